@@ -1,0 +1,10 @@
+# Defines woms::woms. Set WOMS_OPENMP to OFF beforehand to leave OpenMP out.
+if(NOT TARGET woms::woms)
+  include("${CMAKE_CURRENT_LIST_DIR}/womsTargets.cmake")
+  if(WOMS_OPENMP OR NOT DEFINED WOMS_OPENMP)
+    find_package(OpenMP QUIET COMPONENTS CXX)
+    if(OpenMP_CXX_FOUND)
+      target_link_libraries(woms::woms INTERFACE OpenMP::OpenMP_CXX)
+    endif()
+  endif()
+endif()

@@ -1,0 +1,209 @@
+// All machine-specific code: the few operations that differ between instruction sets.
+//
+// Each struct is one instruction set. Its `run` inlines a whole kernel into a function compiled for
+// that set, so no other function holds its instructions and the linker cannot hand them to an older
+// CPU. Vectors cross these functions by reference: passing one by value has a different calling
+// convention on each side of a target attribute, which matters wherever inlining is off.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#if defined(__GNUC__) && !defined(WOMS_NO_VECTORS)
+#define WOMS_VECTORS
+#if defined(__x86_64__)
+#define WOMS_X86
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+#endif
+
+#if defined(__GNUC__)
+#define WOMS_INLINE inline __attribute__((always_inline))
+#define WOMS_NOINLINE inline __attribute__((noinline))
+#define WOMS_UNROLL _Pragma("GCC unroll 32")
+#else
+#define WOMS_INLINE inline
+#define WOMS_NOINLINE inline
+#define WOMS_UNROLL
+#endif
+
+namespace woms::detail {
+
+#ifdef WOMS_VECTORS
+
+/// Two lanes: SSE2, NEON, or whatever the compiler makes of 16-byte vectors.
+struct Baseline {
+  static constexpr std::size_t width = 2, registers = 4;
+  using Reals = double __attribute__((vector_size(16)));
+  using Words = std::uint64_t __attribute__((vector_size(16)));
+  using Flags = decltype(Reals{} < Reals{});
+
+  template <class Kernel, class V, class... Args>
+  __attribute__((flatten)) static void run(Args&... args) {
+    Kernel::template run<V>(args...);
+  }
+  static void fill(Reals& out, double x) { out = Reals{x, x}; }
+  static void less(Flags& out, const Reals& a, const Reals& b) { out = a < b; }
+  static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
+    out = (Reals)((m & (Flags)a) | (~m & (Flags)b));
+  }
+  static void gather(Reals& first, Reals& second, const double* table, const std::uint64_t* at) {
+    first = Reals{table[at[0]], table[at[1]]};
+    second = Reals{table[at[0] + 1], table[at[1] + 1]};
+  }
+  static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
+  static void rsqrt(Reals& out, const Reals& a) {
+    sqrt(out, a);
+    out = 1.0 / out;
+  }
+#ifdef WOMS_X86
+  static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) { out = a * b + c; }
+  static void min(Reals& out, const Reals& a, const Reals& b) { out = _mm_min_pd(a, b); }
+  static void max(Reals& out, const Reals& a, const Reals& b) { out = _mm_max_pd(a, b); }
+  static void sqrt(Reals& out, const Reals& a) { out = _mm_sqrt_pd(a); }
+  static unsigned pack(const Flags& m) { return static_cast<unsigned>(_mm_movemask_pd((Reals)m)); }
+#else
+#ifdef __aarch64__
+  static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) {
+    out = vfmaq_f64(c, a, b);
+  }
+  static void sqrt(Reals& out, const Reals& a) { out = vsqrtq_f64(a); }
+#else
+  static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) { out = a * b + c; }
+  static void sqrt(Reals& out, const Reals& a) { out = Reals{std::sqrt(a[0]), std::sqrt(a[1])}; }
+#endif
+  static void min(Reals& out, const Reals& a, const Reals& b) { select(out, a < b, a, b); }
+  static void max(Reals& out, const Reals& a, const Reals& b) { select(out, a > b, a, b); }
+  static unsigned pack(const Flags& m) { return static_cast<unsigned>((m[0] & 1) | (m[1] & 2)); }
+#endif
+};
+
+#endif
+#ifdef WOMS_X86
+
+#define WOMS_AVX2 __attribute__((target("avx2,fma")))
+struct Avx2 {
+  static constexpr std::size_t width = 4, registers = 4;
+  using Reals = double __attribute__((vector_size(32)));
+  using Words = std::uint64_t __attribute__((vector_size(32)));
+  using Flags = Words;
+
+  static bool available() {
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  }
+  template <class Kernel, class V, class... Args>
+  WOMS_AVX2 __attribute__((flatten)) static void run(Args&... args) {
+    Kernel::template run<V>(args...);
+  }
+  WOMS_AVX2 static void fill(Reals& out, double x) { out = _mm256_set1_pd(x); }
+  WOMS_AVX2 static void less(Flags& out, const Reals& a, const Reals& b) {
+    out = (Flags)_mm256_cmp_pd(a, b, _CMP_LT_OQ);
+  }
+  WOMS_AVX2 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
+    out = _mm256_blendv_pd(b, a, (Reals)m);
+  }
+  // Plain loads: the gather instructions are microcoded on many processors, and slower.
+  WOMS_AVX2 static void gather(Reals& first, Reals& second, const double* table,
+                               const std::uint64_t* at) {
+    const Reals even = _mm256_loadu2_m128d(table + at[2], table + at[0]);
+    const Reals odd = _mm256_loadu2_m128d(table + at[3], table + at[1]);
+    first = _mm256_unpacklo_pd(even, odd);
+    second = _mm256_unpackhi_pd(even, odd);
+  }
+  WOMS_AVX2 static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
+  WOMS_AVX2 static void rsqrt(Reals& out, const Reals& a) { out = 1.0 / _mm256_sqrt_pd(a); }
+  WOMS_AVX2 static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) {
+    out = _mm256_fmadd_pd(a, b, c);
+  }
+  WOMS_AVX2 static void min(Reals& out, const Reals& a, const Reals& b) {
+    out = _mm256_min_pd(a, b);
+  }
+  WOMS_AVX2 static void max(Reals& out, const Reals& a, const Reals& b) {
+    out = _mm256_max_pd(a, b);
+  }
+  WOMS_AVX2 static void sqrt(Reals& out, const Reals& a) { out = _mm256_sqrt_pd(a); }
+  WOMS_AVX2 static unsigned pack(const Flags& m) {
+    return static_cast<unsigned>(_mm256_movemask_pd((Reals)m));
+  }
+};
+#undef WOMS_AVX2
+
+#define WOMS_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma")))
+struct Avx512 {
+  static constexpr std::size_t width = 8, registers = 4;
+  using Reals = double __attribute__((vector_size(64)));
+  using Words = std::uint64_t __attribute__((vector_size(64)));
+  using Flags = __mmask8;
+  // The unmasked intrinsics start from an undefined vector, which GCC 12 warns about.
+  static constexpr Flags all = 0xff;
+
+  static bool available() {
+    return Avx2::available() && __builtin_cpu_supports("avx512f") &&
+           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+  }
+  template <class Kernel, class V, class... Args>
+  WOMS_AVX512 __attribute__((flatten)) static void run(Args&... args) {
+    Kernel::template run<V>(args...);
+  }
+  WOMS_AVX512 static void fill(Reals& out, double x) { out = _mm512_set1_pd(x); }
+  WOMS_AVX512 static void less(Flags& out, const Reals& a, const Reals& b) {
+    out = _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
+  }
+  WOMS_AVX512 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
+    out = _mm512_mask_blend_pd(m, b, a);
+  }
+  WOMS_AVX512 static void gather(Reals& first, Reals& second, const double* table,
+                                 const std::uint64_t* at) {
+    Reals pairs[2] = {};
+    WOMS_UNROLL
+    for (std::size_t i = 0; i < width; ++i) {
+      const auto place = static_cast<Flags>(3U << (i & 6U));
+      pairs[i % 2] = _mm512_mask_broadcast_f64x2(pairs[i % 2], place, _mm_loadu_pd(table + at[i]));
+    }
+    first = _mm512_maskz_unpacklo_pd(all, pairs[0], pairs[1]);
+    second = _mm512_maskz_unpackhi_pd(all, pairs[0], pairs[1]);
+  }
+  // The divider would bound the whole step, so the 14-bit estimates are refined by a series in
+  // their residual e, whose first dropped term is below 2^-54.
+  WOMS_AVX512 static void reciprocal(Reals& out, const Reals& a) {
+    const Reals r = _mm512_maskz_rcp14_pd(all, a);
+    const Reals e = _mm512_fnmadd_pd(a, r, _mm512_set1_pd(1));
+    out = _mm512_fmadd_pd(r, _mm512_fmadd_pd(_mm512_fmadd_pd(e, e, e), e, e), r);
+  }
+  WOMS_AVX512 static void rsqrt(Reals& out, const Reals& a) {
+    const Reals r = _mm512_maskz_rsqrt14_pd(all, a);
+    const Reals e = _mm512_fnmadd_pd(a * r, r, _mm512_set1_pd(1));
+    const Reals p = _mm512_fmadd_pd(e, _mm512_set1_pd(0.3125), _mm512_set1_pd(0.375));
+    out = _mm512_fmadd_pd(r * e, _mm512_fmadd_pd(e, p, _mm512_set1_pd(0.5)), r);
+  }
+  WOMS_AVX512 static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) {
+    out = _mm512_fmadd_pd(a, b, c);
+  }
+  WOMS_AVX512 static void min(Reals& out, const Reals& a, const Reals& b) {
+    out = _mm512_maskz_min_pd(all, a, b);
+  }
+  WOMS_AVX512 static void max(Reals& out, const Reals& a, const Reals& b) {
+    out = _mm512_maskz_max_pd(all, a, b);
+  }
+  WOMS_AVX512 static void sqrt(Reals& out, const Reals& a) { out = _mm512_maskz_sqrt_pd(all, a); }
+  static unsigned pack(const Flags& m) { return m; }
+};
+#undef WOMS_AVX512
+
+#endif
+
+/// Index of the lowest set bit of a non-zero word.
+inline int lowest_bit(std::uint64_t word) {
+#if defined(__GNUC__)
+  return __builtin_ctzll(word);
+#else
+  int i = 0;
+  for (; (word & 1U) == 0; word >>= 1U) ++i;
+  return i;
+#endif
+}
+
+} // namespace woms::detail

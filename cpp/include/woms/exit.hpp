@@ -1,0 +1,58 @@
+// The answer: when, where and on which side a path left.
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+#include <vector>
+
+namespace woms {
+
+/// The values of `side`.
+struct Side {
+  static constexpr std::int8_t lower = -1;
+  static constexpr std::int8_t none = 0;
+  static constexpr std::int8_t upper = 1;
+};
+
+/// A path still inside at the deadline has side 0, time t_max and its exact position then.
+struct Exit {
+  double time;
+  std::int8_t side;
+  double position; ///< on exit, the boundary's value
+  std::int64_t steps;
+};
+
+struct Exits {
+  std::vector<double> time;
+  std::vector<std::int8_t> side;
+  std::vector<double> position;
+  std::vector<std::int64_t> steps;
+
+  [[nodiscard]] std::size_t size() const { return time.size(); }
+};
+
+/// The caller's own arrays, each with room for every sample. A null one is skipped.
+struct ExitBuffers {
+  double* time = nullptr;
+  std::int8_t* side = nullptr;
+  double* position = nullptr;
+  std::int64_t* steps = nullptr;
+};
+
+/// A walk reached Options::max_steps without leaving.
+class StepLimitError : public std::runtime_error {
+public:
+  using std::runtime_error::runtime_error;
+};
+
+namespace detail {
+
+inline void store(const ExitBuffers& out, std::size_t i, const Exit& exit) {
+  if (out.time != nullptr) out.time[i] = exit.time;
+  if (out.side != nullptr) out.side[i] = exit.side;
+  if (out.position != nullptr) out.position[i] = exit.position;
+  if (out.steps != nullptr) out.steps[i] = exit.steps;
+}
+
+} // namespace detail
+} // namespace woms

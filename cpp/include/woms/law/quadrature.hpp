@@ -1,0 +1,82 @@
+// Gauss-Legendre nodes, and polynomial interpolation through them.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+
+#include "../detail/constants.hpp"
+
+namespace woms::detail {
+
+/// P_0 to P_{N-1} at x in [-1, 1].
+template <std::size_t N> std::array<double, N> legendre(double x) {
+  std::array<double, N> p{1, x};
+  for (std::size_t k = 2; k < N; ++k) {
+    const double inverse = 1 / static_cast<double>(k);
+    p[k] = (2 - inverse) * x * p[k - 1] - (1 - inverse) * p[k - 2];
+  }
+  return p;
+}
+
+/// The N-point rule on [0, 1].
+template <std::size_t N> class Gauss {
+public:
+  using Values = std::array<double, N>;
+
+  Values nodes{}, weights{};
+
+  static const Gauss& get() {
+    static const Gauss rule;
+    return rule;
+  }
+
+  template <class F> [[nodiscard]] double integrate(double a, double b, const F& f) const {
+    double sum = 0;
+    for (std::size_t i = 0; i < N; ++i) sum += weights[i] * f(a + (b - a) * nodes[i]);
+    return sum * (b - a);
+  }
+
+  /// The Legendre series of the polynomial with these values at the nodes.
+  [[nodiscard]] Values series(const Values& values) const {
+    Values c{};
+    for (std::size_t i = 0; i < N; ++i) {
+      for (std::size_t k = 0; k < N; ++k) c[k] += projection_[i][k] * values[i];
+    }
+    return c;
+  }
+
+  /// The weight of each node's value in that polynomial at v.
+  [[nodiscard]] Values cardinals(double v) const {
+    const Values p = legendre<N>(2 * v - 1);
+    Values c{};
+    for (std::size_t i = 0; i < N; ++i) {
+      for (std::size_t k = 0; k < N; ++k) c[i] += projection_[i][k] * p[k];
+    }
+    return c;
+  }
+
+private:
+  Gauss() {
+    constexpr double n = N;
+    for (std::size_t i = 0; i < N; ++i) {
+      double x = -std::cos(pi * (static_cast<double>(i) + 0.75) / (n + 0.5));
+      double slope = 0;
+      for (int iteration = 0; iteration < 8; ++iteration) {
+        const auto p = legendre<N + 1>(x);
+        slope = n * (x * p[N] - p[N - 1]) / (x * x - 1);
+        x -= p[N] / slope;
+      }
+      nodes[i] = (x + 1) / 2;
+      weights[i] = 1 / ((1 - x * x) * slope * slope);
+      projection_[i] = legendre<N>(x);
+      for (std::size_t k = 0; k < N; ++k) {
+        projection_[i][k] *= static_cast<double>(2 * k + 1) * weights[i];
+      }
+    }
+  }
+
+  std::array<Values, N> projection_{};
+};
+
+} // namespace woms::detail

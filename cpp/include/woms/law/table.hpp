@@ -1,0 +1,216 @@
+// One side's distribution function and quantiles, from piecewise fits of its log density.
+//
+// Masses are sums of positive terms, kept from both ends. So the distribution function never
+// decreases, and each tail is accurate relative to its own size.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "quadrature.hpp"
+
+namespace woms::detail {
+
+/// A stretch of time, mapped from v in [0, 1].
+struct Panel {
+  enum class Map : std::uint8_t {
+    linear,
+    square, ///< smooths the square root that follows a kink in a curve
+    logarithmic,
+  };
+  double start, end;
+  Map map;
+
+  [[nodiscard]] double time(double v) const {
+    if (map == Map::logarithmic) return start + start * std::expm1(v * log_span());
+    return start + (end - start) * (map == Map::square ? v * v : v);
+  }
+  [[nodiscard]] double place(double t) const {
+    if (map == Map::logarithmic) return std::log1p((t - start) / start) / log_span();
+    const double share = (t - start) / (end - start);
+    return map == Map::square ? std::sqrt(share) : share;
+  }
+  /// dt / dv
+  [[nodiscard]] double stretch(double v) const {
+    if (map == Map::logarithmic) return time(v) * log_span();
+    return (end - start) * (map == Map::square ? 2 * v : 1);
+  }
+  [[nodiscard]] double log_span() const { return std::log1p((end - start) / start); }
+};
+
+/// The log density over a panel, as a Legendre series.
+struct Fit {
+  static constexpr std::size_t order = 16;
+  Panel panel;
+  std::array<double, order> series;
+  double error; ///< in the log
+
+  [[nodiscard]] double log_density(double v) const {
+    const auto p = legendre<order>(2 * v - 1);
+    double sum = 0;
+    for (std::size_t k = order; k-- > 0;) sum += series[k] * p[k];
+    return sum;
+  }
+};
+
+/// Solves f(x) = 0 for an increasing f. `f` returns its value and slope.
+template <class F> double solve_increasing(double low, double high, double tolerance, const F& f) {
+  double x = low + (high - low) / 2;
+  for (int iteration = 0; iteration < 200; ++iteration) {
+    const auto [value, slope] = f(x);
+    (value < 0 ? low : high) = x;
+    const double step = value / slope;
+    if (std::abs(step) <= tolerance) return std::clamp(x - step, low, high);
+    x = x - step > low && x - step < high ? x - step : low + (high - low) / 2;
+    if (high - low <= tolerance) break;
+  }
+  return x;
+}
+
+class Table {
+public:
+  /// What lies beyond the last fit: a mass that decays exponentially.
+  struct Tail {
+    double mass, rate;
+  };
+
+  Table() = default;
+
+  /// The fits are in order and leave no gaps.
+  Table(std::vector<Fit> fits, const Tail& tail) : fits_(std::move(fits)), tail_(tail) {
+    for (std::size_t i = 0; i < fits_.size(); ++i) {
+      cut(i, 0, 0.5, 0);
+      cut(i, 0.5, 1, 0);
+      slices_.back().end = fits_[i].panel.end;
+    }
+    for (Slice& s : slices_) {
+      s.before = body_;
+      body_ += s.mass;
+    }
+    double after = tail_.mass;
+    for (auto s = slices_.rbegin(); s != slices_.rend(); ++s) {
+      s->after = after;
+      after += s->mass;
+    }
+  }
+
+  [[nodiscard]] double mass() const { return body_ + tail_.mass; }
+  [[nodiscard]] double start() const {
+    return fits_.empty() ? infinity : fits_.front().panel.start;
+  }
+  [[nodiscard]] double end() const { return fits_.back().panel.end; }
+  [[nodiscard]] const Tail& tail() const { return tail_; }
+
+  /// The fit that holds t, or the nearest.
+  [[nodiscard]] const Fit& fit_at(double t) const { return fits_[slice_at(t).fit]; }
+
+  [[nodiscard]] double log_density(double t) const {
+    if (t <= start()) return -infinity;
+    if (t > end()) return std::log(tail_.mass) + std::log(tail_.rate) - tail_.rate * (t - end());
+    const Fit& fit = fit_at(t);
+    return fit.log_density(fit.panel.place(t));
+  }
+
+  [[nodiscard]] double below(double t) const {
+    if (t <= start()) return 0;
+    if (t >= end()) return body_ - tail_.mass * std::expm1(-tail_.rate * (t - end()));
+    const Slice& s = slice_at(t);
+    return s.before + part(s, s.from, fits_[s.fit].panel.place(t));
+  }
+
+  [[nodiscard]] double above(double t) const {
+    if (t <= start()) return slices_.empty() ? 0 : slices_[0].after + slices_[0].mass;
+    if (t >= end()) return tail_.mass * std::exp(-tail_.rate * (t - end()));
+    const Slice& s = slice_at(t);
+    return s.after + part(s, fits_[s.fit].panel.place(t), s.to);
+  }
+
+  /// The time with this share of the mass below it, or above it if `from_above`.
+  [[nodiscard]] double quantile(double share, bool from_above) const {
+    const double target = share * mass();
+    if (from_above ? target <= tail_.mass : target >= body_) {
+      const double log_left = from_above
+                                  ? std::log(target / tail_.mass)
+                                  : std::log1p(-std::min((target - body_) / tail_.mass, 1.0));
+      return end() - (tail_.mass > 0 ? log_left / tail_.rate : 0);
+    }
+    const Slice& s = *std::partition_point(slices_.begin(), slices_.end() - 1, [&](const Slice& x) {
+      return from_above ? x.after > target : x.before + x.mass < target;
+    });
+    const Fit& fit = fits_[s.fit];
+    return fit.panel.time(solve_increasing(s.from, s.to, 1e-9 * (s.to - s.from), [&](double v) {
+      return std::pair{from_above ? target - s.after - part(s, v, s.to)
+                                  : part(s, s.from, v) - (target - s.before),
+                       weight(fit, v)};
+    }));
+  }
+
+  /// The integral of (t - about)^power, for a power of 1 or 2.
+  [[nodiscard]] double moment(double about, int power) const {
+    double sum = 0;
+    for (const Slice& s : slices_) {
+      const Fit& fit = fits_[s.fit];
+      sum += Gauss<12>::get().integrate(s.from, s.to, [&](double v) {
+        return weight(fit, v) * std::pow(fit.panel.time(v) - about, power);
+      });
+    }
+    if (tail_.mass == 0) return sum;
+    const double life = 1 / tail_.rate;
+    const double offset = end() + life - about;
+    return sum + tail_.mass * (power == 1 ? offset : offset * offset + life * life);
+  }
+
+private:
+  /// A part of a fit short enough for one Gauss rule.
+  struct Slice {
+    std::size_t fit;
+    double from, to; ///< in v
+    double end;      ///< in time
+    double mass, before, after;
+  };
+
+  static double weight(const Fit& fit, double v) {
+    const double log = fit.log_density(v);
+    if (fit.panel.map != Panel::Map::logarithmic) return std::exp(log) * fit.panel.stretch(v);
+    const double span = fit.panel.log_span(); // the density alone may underflow where time is huge
+    return std::exp(log + v * span + std::log(fit.panel.start)) * span;
+  }
+
+  [[nodiscard]] double part(const Slice& s, double from, double to) const {
+    const Fit& fit = fits_[s.fit];
+    const double sum =
+        Gauss<12>::get().integrate(from, to, [&](double v) { return weight(fit, v); });
+    return std::clamp(sum, 0.0, s.mass);
+  }
+
+  void cut(std::size_t index, double from, double to, int depth) {
+    const Fit& fit = fits_[index];
+    const double span = fit.panel.map == Panel::Map::logarithmic ? fit.panel.log_span() : 0;
+    const auto height = [&](double v) { return fit.log_density(v) + v * span; };
+    const double middle = (from + to) / 2;
+    const double a = height(from);
+    const double b = height(middle);
+    const double c = height(to);
+    const bool counts = std::max({a, b, c}) + std::log(fit.panel.end) > -760;
+    if (counts && depth < 12 && (std::abs(a - c) > 8 || std::abs(a + c - 2 * b) > 1.5)) {
+      cut(index, from, middle, depth + 1);
+      cut(index, middle, to, depth + 1);
+      return;
+    }
+    Slice slice{index, from, to, fit.panel.time(to), infinity, 0, 0};
+    slice.mass = part(slice, from, to);
+    slices_.push_back(slice);
+  }
+
+  [[nodiscard]] const Slice& slice_at(double t) const {
+    return *std::partition_point(slices_.begin(), slices_.end() - 1,
+                                 [t](const Slice& s) { return s.end < t; });
+  }
+
+  std::vector<Fit> fits_;
+  std::vector<Slice> slices_;
+  double body_ = 0;
+  Tail tail_{0, 1};
+};
+
+} // namespace woms::detail

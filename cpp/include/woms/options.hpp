@@ -1,0 +1,56 @@
+// How to sample.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "problem.hpp"
+
+namespace woms {
+
+enum class Method : std::uint8_t {
+  woms,  ///< the tuned walk
+  paper, ///< the paper's spheroid sizes to the letter: theta > 0 and no curves
+};
+
+struct Options {
+  double t_max = infinity;   ///< the deadline at which a path is censored
+  std::optional<double> eps; ///< the stopping distance; by default it follows the problem's scale
+  Method method = Method::woms;
+  std::int64_t max_steps = 10'000'000; ///< per sample
+
+  // The rest apply to sample_exits alone.
+  int threads = 0;         ///< 0 for OpenMP's limit
+  std::uint64_t start = 0; ///< the index of the first sample
+  /// Called on the calling thread about every 20 ms with the number of samples done. An exception
+  /// from it stops the call and comes out of it.
+  std::function<void(std::size_t)> progress;
+};
+
+namespace detail {
+
+inline void check_deadline(double t_max, bool exits_surely) {
+  require(t_max >= 0, "t_max must not be negative or NaN", t_max);
+  require(t_max < infinity || exits_surely, "this problem may never exit, so t_max must be finite",
+          t_max);
+}
+
+/// Checks that the options suit the problem, and joins the two.
+inline Task checked_task(const Problem& problem, const Options& options) {
+  const double eps = options.eps.value_or(0);
+  check_deadline(options.t_max, problem.exits_surely());
+  require(!options.eps || (eps > 0 && eps < infinity), "eps must be positive and finite", eps);
+  require(options.max_steps > 0, "max_steps must be positive",
+          static_cast<double>(options.max_steps));
+  require(options.threads >= 0, "threads must not be negative", options.threads);
+  if (options.method == Method::paper) {
+    const double theta = problem.process().theta();
+    require(theta > 0, "method paper needs theta > 0", theta);
+    if (curves_of(problem).any()) throw std::invalid_argument("method paper takes no Curve");
+  }
+  return task_of(problem, options.t_max, eps);
+}
+
+} // namespace detail
+} // namespace woms

@@ -1,0 +1,91 @@
+// One walk at a time, from any standard generator: the loop of the paper's algorithm box.
+#pragma once
+
+#include <vector>
+
+#include "detail/words.hpp"
+#include "moving.hpp"
+#include "options.hpp"
+
+namespace woms {
+
+/// The skeleton of one path: steps + 1 points, and the shape that led from each to the next.
+/// Shapes live on the Brownian clock with unit noise (clock.hpp).
+struct Walk {
+  std::vector<double> time, position;
+  std::vector<double> size; ///< a spheroid's d, or a strip's half-width
+  std::vector<double> tilt; ///< a strip's slope; 0 for a spheroid
+  std::vector<std::int8_t> is_strip;
+  Exit exit{};
+};
+
+namespace detail {
+
+/// `record(shape, x, time)` sees each step.
+template <class Source, class Record>
+Exit run_walk(const Task& task, const Curves& curves, const Options& options, Source& words,
+              const Record& record) {
+  Setup setup{};
+  prepare(task, curves, setup);
+  if (Exit exit{}; ends_at_once(setup, exit)) return exit;
+
+  const Envelopes& envelopes = Envelopes::get();
+  Frame<double> frame = setup.frame;
+  Walker<double> at{setup.start, 0, 0};
+  const auto tracker = track(curves, nullptr, setup);
+  Course<double> course = curves.any() ? tracker.begin(frame) : Course<double>{};
+
+  while (walks_on(frame, at, static_cast<double>(options.max_steps))) {
+    const Shape<double> shape =
+        options.method == Method::paper ? choose_paper_shape(frame, at) : choose_shape(frame, at);
+    const Walker<double> from = at;
+    at = move(frame, from, shape, draw_kept_exit(shape, envelopes, words));
+    if (curves.any()) tracker.follow(course, from, at, shape.size, 1, frame);
+    if (!(at.time < frame.t_max)) {
+      at = stop_at_deadline(setup, from, shape.size, words);
+      tracker.push(course.drift, task.theta, from.time, 1, at);
+      const Exit exit = censor(setup, curves, at);
+      record(shape, exit.position, exit.time);
+      return exit;
+    }
+    record(shape, setup.anchor + task.sigma * at.y, at.time);
+  }
+  return conclude(setup, curves, frame.lower, frame.upper, at);
+}
+
+/// Records a walk. `on_step` is told the number of steps so far.
+template <class Source, class OnStep>
+Walk trace(const Task& task, const Curves& curves, const Options& options, Source& words,
+           const OnStep& on_step) {
+  Walk path{{0.0}, {task.x0}, {}, {}, {}, {}};
+  path.exit =
+      run_walk(task, curves, options, words, [&](const Shape<double>& s, double x, double t) {
+        path.time.push_back(t);
+        path.position.push_back(x);
+        path.size.push_back(s.size);
+        path.tilt.push_back(s.tilt);
+        path.is_strip.push_back(s.is_strip ? 1 : 0);
+        on_step(path.size.size());
+      });
+  return path;
+}
+
+} // namespace detail
+
+/// One exit. Allocates nothing, so it suits a simulator's event loop.
+template <class Generator>
+Exit sample_exit(const Problem& problem, Generator& generator, const Options& options = {}) {
+  detail::WordSource<Generator> words{generator};
+  return detail::run_walk(detail::checked_task(problem, options), detail::curves_of(problem),
+                          options, words, [](const detail::Shape<double>&, double, double) {});
+}
+
+/// One exit, with every step that led to it.
+template <class Generator>
+Walk walk(const Problem& problem, Generator& generator, const Options& options = {}) {
+  detail::WordSource<Generator> words{generator};
+  return detail::trace(detail::checked_task(problem, options), detail::curves_of(problem), options,
+                       words, [](std::size_t) {});
+}
+
+} // namespace woms

@@ -1,0 +1,14 @@
+// When, and on which side, an Ornstein-Uhlenbeck process leaves an interval.
+//
+// The method is the Walk on Moving Spheres of S. Herrmann and N. Massin, "Exit problem for
+// Ornstein-Uhlenbeck processes: a random walk approach".
+#pragma once
+
+#ifdef __FAST_MATH__
+#error "woms relies on IEEE arithmetic: compile it without -ffast-math"
+#endif
+
+#include "law.hpp"
+#include "sample.hpp"
+#include "walk.hpp"
+#include "xoshiro.hpp"

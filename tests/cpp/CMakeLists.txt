@@ -1,0 +1,20 @@
+set(warnings -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror)
+set(WOMS_SANITIZE OFF CACHE BOOL "Also run the tests under the address and UB sanitizers")
+
+function(woms_test name source)
+  add_executable(${name} ${source}.cpp)
+  target_link_libraries(${name} PRIVATE woms::woms)
+  target_compile_options(${name} PRIVATE ${warnings} ${ARGN})
+  target_link_options(${name} PRIVATE ${ARGN})
+  set_target_properties(${name} PROPERTIES CXX_STANDARD 17 CXX_EXTENSIONS OFF)
+  add_test(NAME ${name} COMMAND ${name})
+endfunction()
+
+foreach(name test_math test_shapes test_api)
+  woms_test(${name} ${name} -O2)
+  if(WOMS_SANITIZE)
+    woms_test(${name}_sanitized ${name} -O0
+      -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  endif()
+endforeach()
+woms_test(test_api_without_vectors test_api -O1 -DWOMS_NO_VECTORS)

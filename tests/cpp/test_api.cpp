@@ -1,0 +1,144 @@
+// The public C++ interface.
+#include <atomic>
+#include <cstdlib>
+#include <random>
+#include <string>
+
+#include <woms/woms.hpp>
+
+#include "check.hpp"
+
+namespace {
+std::atomic<long> allocations{0};
+}
+
+[[gnu::noinline]] void* operator new(std::size_t size) {
+  ++allocations;
+  if (void* block = std::malloc(size)) return block;
+  throw std::bad_alloc();
+}
+[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  return std::malloc(size);
+}
+[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
+[[gnu::noinline]] void operator delete(void* block, std::size_t /*size*/) noexcept {
+  std::free(block);
+}
+
+namespace {
+
+// The values are those of tests/exit_laws.json.
+woms::Problem paper_walk() { return {{0.1, 1.0}, 5.0, 2.0, 7.0}; }
+constexpr double paper_mean = 5.6894225085194945;
+constexpr double paper_upper = 0.12200716895865735;
+
+woms::Problem drift_reversal() {
+  return {{1, 1, 0, woms::Curve({0, 0.3, 0.8}, {0, 2.5, -2}, woms::Curve::Kind::step)}, 0.1, -1, 1};
+}
+constexpr double reversal_upper = 0.56857561; // by t = 0.7
+
+template <class Error, class Action> bool throws(const char* word, const Action& action) {
+  try {
+    action();
+  } catch (const Error& error) {
+    return std::string(error.what()).find(word) != std::string::npos;
+  }
+  return false;
+}
+
+template <class Generator> void single_draws() {
+  Generator rng(1);
+  const woms::Problem curved = drift_reversal();
+  woms::Options deadline;
+  deadline.t_max = 0.7;
+  check::Mean time;
+  check::Mean upper;
+  check::Mean reversed;
+  const long before = allocations;
+  for (int i = 0; i < 20000; ++i) {
+    const woms::Exit exit = woms::sample_exit(paper_walk(), rng);
+    time.add(exit.time);
+    upper.add(exit.position == 7 ? 1 : 0);
+    reversed.add(woms::sample_exit(curved, rng, deadline).side == woms::Side::upper ? 1 : 0);
+  }
+  CHECK(allocations == before);
+  CHECK(time.is(paper_mean) && upper.is(paper_upper) && reversed.is(reversal_upper));
+  const woms::Walk path = woms::walk(curved, rng);
+  CHECK(allocations > before);
+  CHECK(path.time.back() == path.exit.time);
+}
+
+void batches() {
+  for (const woms::Simd simd : check::instruction_sets()) {
+    setenv("PYWOMS_SIMD", woms::name(simd), 1);
+    CHECK(woms::active_simd() == simd);
+    for (const woms::Method method : {woms::Method::woms, woms::Method::paper}) {
+      woms::Options options;
+      options.method = method;
+      const woms::Exits exits = woms::sample_exits(paper_walk(), 6000, 42, options);
+      check::Mean time;
+      for (const double t : exits.time) time.add(t);
+      CHECK(time.is(paper_mean));
+
+      std::vector<double> part(777);
+      options.start = 1001;
+      options.threads = 3;
+      woms::sample_exits(paper_walk(), part.size(), 42, woms::ExitBuffers{part.data()}, options);
+      CHECK(std::equal(part.begin(), part.end(), exits.time.begin() + 1001));
+    }
+    woms::Options deadline;
+    deadline.t_max = 0.7;
+    const woms::Exits exits = woms::sample_exits(drift_reversal(), 6000, 1, deadline);
+    check::Mean upper;
+    for (std::size_t i = 0; i < exits.size(); ++i) {
+      upper.add(exits.side[i] == woms::Side::upper ? 1 : 0);
+      CHECK((exits.side[i] == 0) == (exits.time[i] == 0.7 && std::abs(exits.position[i]) < 1));
+    }
+    CHECK(upper.is(reversal_upper));
+  }
+}
+
+void exact_law() {
+  woms::Law law(paper_walk());
+  CHECK(std::abs(law.mean() / paper_mean - 1) < 1e-10);
+  CHECK(std::abs(law.cdf(5.68942, woms::Side::lower) - 0.5251324327640281) < 1e-10);
+  woms::Xoshiro256pp rng(3);
+  check::Mean time;
+  for (int i = 0; i < 20000; ++i) time.add(law.sample(rng).time);
+  CHECK(time.is(paper_mean) && law.doubts() == 0);
+  woms::Law curved(drift_reversal());
+  CHECK(std::abs(curved.cdf(0.7, woms::Side::upper) - reversal_upper) < 1e-6);
+}
+
+void errors() {
+  using Bad = std::invalid_argument;
+  CHECK(throws<Bad>("sigma", [] { woms::OrnsteinUhlenbeck(1, 0); }));
+  CHECK(throws<Bad>("theta", [] { woms::OrnsteinUhlenbeck(NAN, 1); }));
+  CHECK(throws<Bad>("lower", [] { woms::Problem({1, 1}, 0, 1, -1); }));
+  CHECK(throws<Bad>("x0", [] { woms::Problem({1, 1}, 2, -1, 1); }));
+  CHECK(throws<Bad>("repeated", [] { woms::Curve({0, 1, 1}, {1, 2, 3}); }));
+  CHECK(throws<Bad>("step",
+                    [] { woms::Problem({1, 1}, 0, -1, drift_reversal().process().drift()); }));
+  CHECK(throws<Bad>("t_max", [] { woms::sample_exits({{-1, 1}, 0, -1}, 1, 1); }));
+  CHECK(throws<Bad>("size", [] { woms::sample_exits(paper_walk(), ~std::size_t{0}, 1); }));
+
+  woms::Options options;
+  options.eps = 0;
+  CHECK(throws<Bad>("eps", [&] { woms::sample_exits(paper_walk(), 1, 1, options); }));
+  options.eps.reset();
+  options.threads = 4;
+  options.max_steps = 50;
+  const woms::Problem rare{{1, 1}, 0, -9, 9};
+  CHECK(throws<woms::StepLimitError>("max_steps",
+                                     [&] { woms::sample_exits(rare, 9999, 1, options); }));
+  options.max_steps = std::int64_t{1} << 60U;
+  options.progress = [](std::size_t) { throw std::runtime_error("enough"); };
+  CHECK(throws<std::runtime_error>("enough", [&] { woms::sample_exits(rare, 9999, 1, options); }));
+}
+
+} // namespace
+
+int main() {
+  return check::run(
+      {single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches, exact_law, errors});
+}

@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(woms VERSION ${version} LANGUAGES CXX)
+
+option(WOMS_OPENMP "Link OpenMP where the compiler has it" ON)
+option(WOMS_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
+option(WOMS_BUILD_TESTS "Build the C++ tests" OFF)
+
+add_library(woms INTERFACE)
+add_library(woms::woms ALIAS woms)
+target_compile_features(woms INTERFACE cxx_std_17)
+target_include_directories(woms INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+
+# An installed package looks for OpenMP again, with its consumer's compiler.
+if(WOMS_OPENMP)
+  find_package(OpenMP QUIET COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(woms INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
+  endif()
+endif()
+
+if(SKBUILD)
+  add_subdirectory(cpp/bindings)
+endif()
+
+if(WOMS_INSTALL)
+  include(CMakePackageConfigHelpers)
+  write_basic_package_version_file(womsConfigVersion.cmake
+    COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
+  install(DIRECTORY cpp/include/woms DESTINATION include)
+  install(TARGETS woms EXPORT womsTargets INCLUDES DESTINATION include)
+  install(EXPORT womsTargets NAMESPACE woms:: DESTINATION share/cmake/woms)
+  install(FILES cmake/womsConfig.cmake ${PROJECT_BINARY_DIR}/womsConfigVersion.cmake
+    DESTINATION share/cmake/woms)
+endif()
+
+if(WOMS_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

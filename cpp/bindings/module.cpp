@@ -1,0 +1,34 @@
+// pywoms._core, the private module beneath the Python package. Conversion only.
+#include <woms/detail/threads.hpp>
+#include <woms/simd.hpp>
+
+#include "common.hpp"
+
+namespace py = pybind11;
+
+PYBIND11_MODULE(_core, module) {
+  auto& step_limit =
+      py::register_exception<woms::StepLimitError>(module, "StepLimitError", PyExc_RuntimeError);
+  step_limit.attr("__module__") = "pywoms";
+  step_limit.doc() = "A walk reached max_steps without leaving.";
+
+  py::class_<woms::Curve>(module, "Curve")
+      .def(py::init([](std::vector<double> times, std::vector<double> values, bool step) {
+        return woms::Curve(std::move(times), std::move(values),
+                           step ? woms::Curve::Kind::step : woms::Curve::Kind::linear);
+      }));
+
+  module.attr("VERSION") = WOMS_VERSION;
+  module.attr("COMPILER") = WOMS_COMPILER;
+#ifdef _OPENMP
+  module.attr("OPENMP") = true;
+#else
+  module.attr("OPENMP") = false;
+#endif
+  module.def("active_simd", [] { return woms::name(woms::active_simd()); });
+  module.def("widest_simd", [] { return woms::name(woms::widest_simd()); });
+  module.def("default_threads", &woms::detail::default_threads);
+
+  bindings::bind_walk(module);
+  bindings::bind_law(module);
+}

@@ -1,0 +1,43 @@
+"""When, and on which side, an Ornstein-Uhlenbeck process leaves an interval."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pywoms._build import build_info, get_cmake_dir, get_include
+from pywoms._core import VERSION as __version__
+from pywoms._core import StepLimitError
+from pywoms._curve import Curve
+from pywoms._problem import ExitProblem
+from pywoms._process import BrownianMotion, OrnsteinUhlenbeck
+from pywoms._results import AccuracyWarning, Exits, Side, Walk
+
+__all__ = [
+    "AccuracyWarning",
+    "BrownianMotion",
+    "Curve",
+    "ExitProblem",
+    "Exits",
+    "OrnsteinUhlenbeck",
+    "Side",
+    "StepLimitError",
+    "Walk",
+    "__version__",
+    "build_info",
+    "get_cmake_dir",
+    "get_include",
+]
+
+# Pickles then name the public path, and outlive any move of a private module.
+for _class in (BrownianMotion, Curve, ExitProblem, Exits, OrnsteinUhlenbeck, Side, Walk):
+    _class.__module__ = __name__
+AccuracyWarning.__module__ = __name__
+
+if TYPE_CHECKING:
+    from pywoms import dask as dask
+    from pywoms import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in ("dask", "plot"):
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

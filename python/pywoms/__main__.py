@@ -1,0 +1,3 @@
+from pywoms._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,137 @@
+"""Conversion and validation of arguments. Every error names the argument and its value."""
+
+import math
+import operator
+import os
+import reprlib
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Numbers: TypeAlias = float | Floats
+Shape: TypeAlias = tuple[int, ...]
+
+
+def shape_of(value: Numbers) -> Shape:
+    return value.shape if isinstance(value, np.ndarray) else ()
+
+
+def compact(value: Any) -> Any:
+    """The smallest view that broadcasts back to `value`."""
+    if not isinstance(value, np.ndarray) or 0 not in value.strides:
+        return value
+    return value[tuple(slice(None) if stride else slice(1) for stride in value.strides)]
+
+
+def to_numbers(name: str, value: object, *, copy: bool = True) -> Numbers:
+    """A float, or a read-only float64 array with no NaN. Broadcast axes are not expanded."""
+    numbers = value if type(value) is float else _convert(name, value, copy)
+    require(compact(numbers) == compact(numbers), f"{name} must not be NaN", **{name: numbers})
+    return numbers
+
+
+def to_finite(name: str, value: object) -> Numbers:
+    numbers = to_numbers(name, value)
+    small = compact(numbers)
+    require((small > -math.inf) & (small < math.inf), f"{name} must be finite", **{name: numbers})
+    return numbers
+
+
+def to_positive(name: str, value: object) -> Numbers:
+    numbers = to_finite(name, value)
+    require(compact(numbers) > 0, f"{name} must be positive", **{name: numbers})
+    return numbers
+
+
+def _convert(name: str, value: object, copy: bool) -> Numbers:
+    if isinstance(value, np.ma.MaskedArray):
+        require(~np.ma.getmaskarray(value), f"{name} must not be masked", **{name: value.data})
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular, got {reprlib.repr(value)}") from error
+    small = compact(array)
+    is_real = small.dtype.kind in "fiu" or (
+        small.dtype.kind == "O" and all(isinstance(x, Real | Decimal) for x in small.flat)
+    )
+    if not is_real:
+        raise TypeError(
+            f"{name} must be a real number or an array of them, got {reprlib.repr(value)}"
+        )
+    try:
+        small = small.astype(np.float64, copy=copy or not small.flags.aligned)
+    except OverflowError as error:
+        raise ValueError(f"{name} is too large for a float, got {reprlib.repr(value)}") from error
+    if array.ndim == 0:
+        return float(small)
+    small = small.view()
+    small.flags.writeable = False
+    return np.broadcast_to(small, array.shape)
+
+
+def require(holds: Any, rule: str, /, **values: Numbers) -> None:
+    """Raise ValueError with the values at the first element where `holds` is false."""
+    if holds is True or np.all(holds):
+        return
+    shape = np.broadcast_shapes(np.shape(holds), *map(np.shape, values.values()))
+    first = tuple(map(int, np.unravel_index(np.argmin(holds), np.shape(holds))))
+    index = (0,) * (len(shape) - len(first)) + first
+    if 0 in shape:
+        return
+    got = ", ".join(f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in values.items())
+    where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+    raise ValueError(f"{rule}, got {got}{where}")
+
+
+def broadcast(shapes: Mapping[str, Shape]) -> Shape:
+    arrays = {name: shape for name, shape in shapes.items() if shape}
+    if not arrays:
+        return ()
+    try:
+        return np.broadcast_shapes(*arrays.values())
+    except ValueError:
+        raise ValueError(f"shapes do not broadcast: {describe(arrays)}") from None
+
+
+def describe(shapes: Mapping[str, Shape]) -> str:
+    return ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items() if shape)
+
+
+def to_integer(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, got {reprlib.repr(value)}") from None
+    if not least <= number <= most:
+        bound = f"at least {least}" if number < least else f"at most {most}"
+        raise ValueError(f"{name} must be {bound}, got {number}")
+    return number
+
+
+def to_shape(size: Any) -> Shape:
+    if isinstance(size, tuple | list) or (isinstance(size, np.ndarray) and size.ndim == 1):
+        return tuple(to_integer("size", length, 0) for length in size)
+    return (to_integer("size", size, 0),)
+
+
+def require_memory(shape: Shape, bytes_each: int) -> None:
+    """Fail now, where an allocator that overcommits would have the process killed later."""
+    needed = math.prod(shape) * bytes_each
+    if needed < 2**28:
+        return
+    try:
+        present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        return
+    if needed > present:
+        raise MemoryError(
+            f"size {shape} needs {needed / 2**30:.3g} GiB and this machine has "
+            f"{present / 2**30:.3g} GiB: work in chunks"
+        )

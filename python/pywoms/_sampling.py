@@ -1,0 +1,165 @@
+"""Checks a request for samples and hands it to the compiled core."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pywoms import _checks, _core
+from pywoms._checks import Numbers, Shape, compact, require, shape_of
+from pywoms._curve import Curve
+from pywoms._model import Model, warn_of_doubts
+from pywoms._results import RECORD, Exits
+
+Method: TypeAlias = Literal["woms", "paper", "inverse"]
+Size: TypeAlias = int | np.integer[Any] | Sequence[int] | None
+Rng: TypeAlias = (
+    int
+    | np.integer[Any]
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+
+METHODS = ("woms", "paper", "inverse")
+MAX_STEPS = 10_000_000
+
+
+@dataclass
+class Request:
+    """Validated arguments of ``sample``. An ``eps`` or ``threads`` of 0 means the default."""
+
+    shape: Shape
+    t_max: Numbers
+    eps: Numbers
+    method: Method
+    threads: int
+    start: int
+    max_steps: int
+    seed: int
+
+
+def check_request(
+    model: Model,
+    size: Size,
+    rng: Rng,
+    t_max: ArrayLike,
+    eps: ArrayLike | None,
+    method: Method,
+    threads: int | None = None,
+    start: int = 0,
+    max_steps: int = MAX_STEPS,
+) -> Request:
+    deadline = _checks.to_numbers("t_max", t_max, copy=False)
+    require(compact(deadline) >= 0, "t_max must not be negative", t_max=deadline)
+    distance = 0.0 if eps is None else _checks.to_positive("eps", eps)
+    shapes = {**model.shapes, "t_max": shape_of(deadline), "eps": shape_of(distance)}
+    shape = _output_shape(size, shapes)
+    _check_method(model, method)
+    _check_ending(model, deadline)
+    return Request(
+        shape,
+        deadline,
+        distance,
+        method,
+        0 if threads is None else _checks.to_integer("threads", threads, 1, 2**31 - 1),
+        _checks.to_integer("start", start, 0),
+        _checks.to_integer("max_steps", max_steps, 1),
+        _draw_seed(rng),  # last, so that a refused call leaves a Generator as it was
+    )
+
+
+def _output_shape(size: Size, shapes: dict[str, Shape]) -> Shape:
+    own = _checks.broadcast(shapes)
+    if size is None:
+        return own
+    shape = _checks.to_shape(size)
+    pairs = zip(reversed(own), reversed(shape), strict=False)
+    if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
+        raise ValueError(f"cannot broadcast to size {shape}: {_checks.describe(shapes)}")
+    return shape
+
+
+def _check_method(model: Model, method: object) -> None:
+    if not isinstance(method, str):
+        raise TypeError(f"method must be a string, got {method!r}")
+    if method not in METHODS:
+        raise ValueError(f"method must be 'woms', 'paper' or 'inverse', got {method!r}")
+    if method == "paper":
+        model.require_constant("method='paper'")
+        theta = model.numbers["theta"]
+        require(compact(theta) > 0, "method='paper' needs theta > 0", theta=theta)
+
+
+def _check_ending(model: Model, t_max: Numbers) -> None:
+    numbers = model.numbers
+    has_lower = compact(numbers["lower"]) > -math.inf
+    has_upper = compact(numbers["upper"]) < math.inf
+    enclosed = has_lower & has_upper
+    if enclosed is True or np.all(enclosed):
+        return
+    drift = model.parameters["drift"]
+    final = float(drift.values[-1]) if isinstance(drift, Curve) else drift
+    theta, x0, push = compact(numbers["theta"]), compact(numbers["x0"]), compact(final)
+    carried_out = (has_upper & (push >= 0)) | (has_lower & (push <= 0))
+    ends = (
+        enclosed
+        | ((has_lower | has_upper) & (theta > 0))
+        | ((theta == 0) & carried_out)
+        | (x0 == compact(numbers["lower"]))
+        | (x0 == compact(numbers["upper"]))
+        | (compact(t_max) < math.inf)
+    )
+    shown = {name: numbers[name] for name in ("theta", "lower", "upper")}
+    rule = "this problem may never exit, so it needs a finite t_max"
+    require(ends, rule, t_max=t_max, drift=final, **shown)
+
+
+def _draw_seed(rng: Rng) -> int:
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a Generator, got {rng!r}: {error}") from None
+    return int(generator.integers(2**64, dtype=np.uint64))
+
+
+def draw(model: Model, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
+    """`stream_strides` place the output as a block inside a larger one."""
+    shape = request.shape
+    _checks.require_memory(shape, RECORD.itemsize)
+    by_inversion = request.method == "inverse"
+    try:
+        time, side, position = np.empty(shape), np.empty(shape, np.int8), np.empty(shape)
+        steps = (np.zeros if by_inversion else np.empty)(shape, np.int64)
+    except ValueError as error:
+        raise ValueError(f"size is impossible, got {shape}: {error}") from None
+    arrays = [*model.numbers.values(), request.t_max, request.eps]
+    doubts = 0
+    with progress_bar(time.size, progress) as report:
+        job = (shape, stream_strides, request.seed, request.start, request.threads, report)
+        if by_inversion:
+            doubts = model.laws.sample(arrays, *job, (time, side, position, None))
+        else:
+            out, paper = (time, side, position, steps), request.method == "paper"
+            _core.sample_walks(arrays, model.curves, *job, out, paper, request.max_steps)
+    warn_of_doubts(doubts, "method='inverse'")
+    return Exits(time, side, position, steps)
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], object] | None]:
+    """Yields a function to call with the count so far, or None if not `shown`."""
+    if not shown:
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=" samples", unit_scale=True) as bar:
+        yield lambda done: bar.update(done - bar.n)
+        bar.update(total - bar.n)

@@ -144,21 +144,27 @@ std::size_t sample_inverse(Laws& laws, std::vector<Array> arrays, const Shape& s
   const woms::ExitBuffers buffers = buffers_of(out, grid.size());
   const woms::detail::Streams streams(seed);
   const bool consecutive = !grid.varies(Grid::task_fields) && stream_strides.empty();
-  return laws.for_each(
-      grid, threads, progress, 2048, [&](Law& law, Grid::Cursor& at, std::size_t run) {
-        const auto draw = [&](std::size_t stream, std::size_t place, double t_max) {
-          auto words = streams[std::uint64_t{start + stream}];
-          woms::detail::store(buffers, place, law.sample(words, t_max));
-        };
-        if (consecutive) {
-          const std::size_t first = at.output_index();
-          const double t_max = at.task().t_max;
-          for (std::size_t i = first; i < first + run; ++i) draw(i, i, t_max);
-          return;
-        }
-        for (; run > 0; --run, at.advance())
-          draw(at.stream_index(), at.output_index(), at.task().t_max);
-      });
+  const auto visit = [&](Law& law, Grid::Cursor& at, std::size_t run) {
+    std::array<woms::detail::Inverter::Draw, 64> draws;
+    const std::size_t block = consecutive ? draws.size() : 1;
+    for (std::size_t done = 0; done < run; done += block) {
+      const std::size_t count = std::min(block, run - done);
+      const std::size_t skipped = consecutive ? done : 0; // instead of moving the cursor
+      for (std::size_t i = 0; i < count; ++i) {
+        // Two hashed words are all that a draw needs, so two of the stream's state words serve.
+        const auto state = streams[std::uint64_t{start + at.stream_index() + skipped + i}];
+        draws[i].side_word = state.a;
+        draws[i].level_word = state.b;
+      }
+      const std::size_t first = at.output_index() + skipped;
+      law.invert(draws, count, at.task().t_max,
+                 [buffers, first](std::size_t i, const woms::Exit& exit) {
+                   woms::detail::store(buffers, first + i, exit);
+                 });
+      if (!consecutive) at.advance();
+    }
+  };
+  return laws.for_each(grid, threads, progress, 2048, visit);
 }
 
 } // namespace

@@ -30,7 +30,11 @@ def compact(value: Any) -> Any:
 
 def to_numbers(name: str, value: object, *, copy: bool = True) -> Numbers:
     """A float, or a read-only float64 array with no NaN. Broadcast axes are not expanded."""
-    numbers = value if type(value) is float else _convert(name, value, copy)
+    if type(value) is float and value == value:
+        return value
+    if type(value) is int and abs(value) < 2**63:
+        return float(value)
+    numbers = _convert(name, value, copy)
     require(compact(numbers) == compact(numbers), f"{name} must not be NaN", **{name: numbers})
     return numbers
 
@@ -103,6 +107,8 @@ def describe(shapes: Mapping[str, Shape]) -> str:
 
 
 def to_integer(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     try:

@@ -28,7 +28,7 @@ def evaluate(model: Model, question: str, **arguments: ArrayLike | None) -> Any:
 
     _checks.require_memory(shape, 8)
     out = np.empty(shape)
-    arrays = [*model.numbers.values(), math.inf, 0.0, x, side]
+    arrays = [*model.arrays, math.inf, 0.0, x, side]
     warn_of_doubts(model.laws.evaluate(name, arrays, shape, out), question)
     return out[()]
 

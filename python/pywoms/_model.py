@@ -4,8 +4,10 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from pywoms import _core
-from pywoms._checks import Numbers, Shape, shape_of
+from pywoms._checks import Floats, Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve, initial
 from pywoms._results import AccuracyWarning
 
@@ -21,8 +23,16 @@ class Model:
         return {name: initial(value) for name, value in self.parameters.items()}
 
     @cached_property
+    def arrays(self) -> list[Floats]:
+        return [np.asarray(value) for value in self.numbers.values()]
+
+    @cached_property
+    def is_enclosed(self) -> bool:
+        return all(np.isfinite(compact(self.numbers[name])).all() for name in ("lower", "upper"))
+
+    @cached_property
     def shapes(self) -> dict[str, Shape]:
-        return {name: shape_of(value) for name, value in self.numbers.items()}
+        return {name: shape_of(value) for name, value in self.numbers.items() if shape_of(value)}
 
     @cached_property
     def curves(self) -> list[_core.Curve | None]:

@@ -112,7 +112,7 @@ class ExitProblem(Value):
             raise ValueError(
                 f"walk needs scalar parameters, t_max and eps, got shape {request.shape}"
             )
-        arrays = [*model.numbers.values(), request.t_max, request.eps]
+        arrays = [*model.arrays, request.t_max, request.eps]
         time, position, size, tilt, is_strip, side = _core.trace_walk(
             arrays, model.curves, request.seed, method == "paper", request.max_steps
         )

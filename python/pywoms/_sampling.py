@@ -27,6 +27,8 @@ Rng: TypeAlias = (
     | None
 )
 
+Report: TypeAlias = Callable[[int], object]
+
 METHODS = ("woms", "paper", "inverse")
 MAX_STEPS = 10_000_000
 
@@ -98,18 +100,17 @@ def _check_method(model: Model, method: object) -> None:
 
 
 def _check_ending(model: Model, t_max: Numbers) -> None:
+    if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
+        return
     numbers = model.numbers
     has_lower = compact(numbers["lower"]) > -math.inf
     has_upper = compact(numbers["upper"]) < math.inf
-    enclosed = has_lower & has_upper
-    if enclosed is True or np.all(enclosed):
-        return
     drift = model.parameters["drift"]
     final = float(drift.values[-1]) if isinstance(drift, Curve) else drift
     theta, x0, push = compact(numbers["theta"]), compact(numbers["x0"]), compact(final)
     carried_out = (has_upper & (push >= 0)) | (has_lower & (push <= 0))
     ends = (
-        enclosed
+        (has_lower & has_upper)
         | ((has_lower | has_upper) & (theta > 0))
         | ((theta == 0) & carried_out)
         | (x0 == compact(numbers["lower"]))
@@ -126,7 +127,8 @@ def _draw_seed(rng: Rng) -> int:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng must be a seed or a Generator, got {rng!r}: {error}") from None
-    return int(generator.integers(2**64, dtype=np.uint64))
+    # Two doubles give 64 bits from any bit generator, and far sooner than integers() does.
+    return int(generator.random() * 2**32) << 32 | int(generator.random() * 2**32)
 
 
 def draw(model: Model, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
@@ -139,21 +141,30 @@ def draw(model: Model, request: Request, progress: bool, stream_strides: Shape =
         steps = (np.zeros if by_inversion else np.empty)(shape, np.int64)
     except ValueError as error:
         raise ValueError(f"size is impossible, got {shape}: {error}") from None
-    arrays = [*model.numbers.values(), request.t_max, request.eps]
-    doubts = 0
-    with progress_bar(time.size, progress) as report:
-        job = (shape, stream_strides, request.seed, request.start, request.threads, report)
-        if by_inversion:
-            doubts = model.laws.sample(arrays, *job, (time, side, position, None))
-        else:
-            out, paper = (time, side, position, steps), request.method == "paper"
-            _core.sample_walks(arrays, model.curves, *job, out, paper, request.max_steps)
+    out = (time, side, position, None if by_inversion else steps)
+    if progress:
+        with progress_bar(time.size, True) as report:
+            doubts = _fill(model, request, stream_strides, report, out)
+    else:
+        doubts = _fill(model, request, stream_strides, None, out)
     warn_of_doubts(doubts, "method='inverse'")
     return Exits(time, side, position, steps)
 
 
+def _fill(
+    model: Model, r: Request, strides: Shape, report: Report | None, out: tuple[Any, ...]
+) -> int:
+    """Returns how many samples are in doubt."""
+    arrays = [*model.arrays, r.t_max, r.eps]
+    job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
+    if r.method == "inverse":
+        return model.laws.sample(arrays, *job)
+    _core.sample_walks(arrays, model.curves, *job, r.method == "paper", r.max_steps)
+    return 0
+
+
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], object] | None]:
+def progress_bar(total: int, shown: bool) -> Iterator[Report | None]:
     """Yields a function to call with the count so far, or None if not `shown`."""
     if not shown:
         yield None

@@ -65,7 +65,7 @@ struct Evaluate {
       const V theta = load<V>(&in.theta[i]);
       const Elapsed<V> elapsed = elapse(theta, 1.0 / theta, load<V>(&in.s[i]));
       unload(exponential(x), &out.exp[i]);
-      unload(exp_over_root_below(magnitude(x), y), &out.below[i]);
+      unload(exp2_over_root_below(magnitude(x) * (1 / ln2), y), &out.below[i]);
       unload(rsqrt(y), &out.rsqrt[i]);
       unload(reciprocal(y), &out.reciprocal[i]);
       unload(elapsed.time, &out.time[i]);

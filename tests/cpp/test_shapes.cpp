@@ -32,7 +32,7 @@ void spheroids_are_contained() {
     const double gap = scale(40);
     const double pull = (i % 3 - 1) * scale(decades) / gap;
     const double theta = (i / 3 % 3 - 1) * scale(decades) / gap / gap;
-    const double size = spheroid_size(gap, pull, theta, theta == 0 ? 0 : 1 / theta);
+    const double size = spheroid_size(gap, clearance(pull, theta, theta == 0 ? 0 : 1 / theta));
     const double largest = std::sqrt(longest_step(theta));
     CHECK(reach(std::min(size, largest), gap, pull, theta) <= 1);
     // Nor is it timid, which also shows that `reach` can fail.

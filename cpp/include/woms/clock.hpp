@@ -57,9 +57,9 @@ WOMS_INLINE Elapsed<V> elapse(const V& theta, const V& inverse_theta, const V& s
   const V q = q_squared * decay;
 
   // t = log(q) / theta. Write q = 2^k f with f near 1; log f = 2 atanh(z), z = (f - 1) / (f + 1).
-  const Word<V> power = (to_word(q) + (word_of_one - word_of_root_half)) & 0x7ff0000000000000;
+  const Word<V> power = (to_word(q) + (word_of_one - word_of_root_half)) & 0x7ff0000000000000U;
   const V f = to_real(to_word(q) - power + word_of_one);
-  const V k = to_real((power >> 52U) | 0x4330000000000000) - (0x1p52 + 1023);
+  const V k = to_real((power >> 52U) | to_word(0x1p52)) - (0x1p52 + 1023);
   const V r = reciprocal(f + 1.0);
   const V z = (f - 1.0) * r;
 

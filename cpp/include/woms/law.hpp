@@ -53,7 +53,7 @@ public:
     const detail::Estimate e = log_density(t, side);
     const double density = std::exp(e.log);
     // A density that is tiny on the scale of t needs no relative accuracy.
-    if (e.error > 1e-4 && density * t > 1e-6) ++doubts_;
+    if (e.error > 1e-4 && density * t * std::min(e.error, 1.0) > 1e-5) ++doubts_;
     return checked(density);
   }
   double pdf(double t) { return pdf(t, Side::lower) + pdf(t, Side::upper); }
@@ -64,7 +64,7 @@ public:
     if (t < 0 || p == 0 || (side == Side::none && t < infinity)) return 0;
     if (!solver_ || t >= solver_->latest()) return p;
     const detail::Table& table = solver_->table(index(side));
-    return table.mass() == 0 ? 0 : checked(p * std::min(table.below(t) / table.mass(), 1.0));
+    return checked(table.mass() == 0 ? 0 : p * std::min(table.below(t) / table.mass(), 1.0));
   }
   double cdf(double t) { return std::min(cdf(t, Side::lower) + cdf(t, Side::upper), 1.0); }
 
@@ -75,7 +75,7 @@ public:
     if (t < 0 || p == 0 || side == Side::none) return p;
     if (!solver_ || t >= solver_->latest()) return 0;
     const detail::Table& table = solver_->table(index(side));
-    return table.mass() == 0 ? p : checked(p * (table.above(t) / table.above(0)));
+    return checked(table.mass() == 0 ? p : p * (table.above(t) / table.above(0)));
   }
   /// The probability of still being inside at t.
   double sf(double t) {
@@ -128,33 +128,42 @@ public:
   /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and a
   /// censored `position` is NaN.
   template <class Generator> Exit sample(Generator& generator, double t_max = infinity) {
-    if (!(t_max >= 0) || (t_max == infinity && !sure_)) detail::check_deadline(t_max, sure_);
-    if (!solver_) return {0, at_once_, task_.x0, 0};
-    if (!sampler_) sampler_ = make_sampler();
     detail::WordSource<Generator> words{generator};
-    const double u = detail::uniform(words());
-    const auto up = static_cast<std::size_t>(u >= sampler_->lower);
-    const double t = u < sampler_->exit
-                         ? sampler_->quantiles[up].draw(*sampler_->tables[up], words())
-                         : infinity;
-    doubts_ += sampler_->doubtful;
-    if (!(t < t_max)) {
-      if (t_max == infinity) detail::throw_out_of_range(task_);
-      return {t_max, Side::none, detail::not_a_number, 0};
+    std::array<detail::Inverter::Draw, 1> draws{{{words(), words(), 0, 0}}};
+    Exit exit{};
+    invert(draws, 1, t_max, [&exit](std::size_t, const Exit& result) { exit = result; });
+    return exit;
+  }
+
+  /// For the library's own use: `sample` for several draws at once, each handed to `emit`.
+  template <std::size_t N, class Emit>
+  void invert(std::array<detail::Inverter::Draw, N>& draws, std::size_t count, double t_max,
+              const Emit& emit) {
+    detail::check_deadline(t_max, sure_);
+    if (!solver_) {
+      for (std::size_t i = 0; i < count; ++i) emit(i, Exit{0, at_once_, task_.x0, 0});
+      return;
     }
-    const std::array<double, 2> positions{detail::value_at(curves_.lower, task_.lower, t),
-                                          detail::value_at(curves_.upper, task_.upper, t)};
-    return {t, static_cast<std::int8_t>(2 * up - 1), positions[up], 0};
+    if (!inverter_) make_inverter();
+    if (!solver_->accurate()) doubts_ += count;
+    inverter_->invert(draws, count);
+    const std::array<double, 2> fixed{task_.lower, task_.upper};
+    const std::array<const detail::Knots*, 2> moving{curves_.lower, curves_.upper};
+    const double latest = solver_->latest();
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::size_t side = draws[i].side;
+      const double t = std::min(draws[i].time, latest);
+      if (t < t_max) {
+        const double position = detail::value_at(moving[side], fixed[side], t);
+        emit(i, Exit{t, static_cast<std::int8_t>(2 * side - 1), position, 0});
+      } else {
+        if (t_max == infinity) detail::throw_out_of_range(task_);
+        emit(i, Exit{t_max, Side::none, detail::not_a_number, 0});
+      }
+    }
   }
 
 private:
-  struct Sampler {
-    double lower, exit;
-    std::array<const detail::Table*, 2> tables;
-    std::array<detail::QuantileCache, 2> quantiles;
-    std::size_t doubtful;
-  };
-
   static std::size_t index(int side) { return side == Side::upper ? 1 : 0; }
   static void check_side(int side) {
     detail::require(side >= -1 && side <= 1, "side must be -1, 0 or 1", side);
@@ -170,8 +179,8 @@ private:
   detail::Moments moments() {
     if (!solver_) return {0, 0};
     if (!sure_) return {infinity, infinity};
-    if (!moments_) moments_ = solver_->moments();
-    return {checked(moments_->mean), checked(moments_->deviation)};
+    const detail::Moments m = moments_ ? *moments_ : moments_.emplace(solver_->moments());
+    return {checked(m.mean), checked(m.deviation)};
   }
 
   detail::Estimate log_density(double t, int side) {
@@ -201,19 +210,19 @@ private:
         std::min(table.quantile(std::min(below, above), above < below), solver_->latest()));
   }
 
-  WOMS_NOINLINE Sampler make_sampler() {
-    Sampler s{probability(Side::lower), 1 - probability(Side::none), {}, {}, 0};
+  void make_inverter() {
+    const std::array<const detail::Table*, 2> tables{&solver_->table(0), &solver_->table(1)};
     for (const std::size_t side : {0U, 1U}) {
-      s.tables[side] = &solver_->table(side);
-      if (solver_->probability(side) > 0x1p-60 && !(s.tables[side]->mass() > 0)) {
+      if (!(solver_->probability(side) < 0x1p-60 || tables[side]->mass() > 0)) {
         detail::throw_out_of_range(task_);
       }
     }
     // A side without a table is too unlikely ever to be drawn.
-    if (s.tables[0]->mass() == 0) s.lower = 0;
-    if (s.tables[1]->mass() == 0) s.exit = s.lower = s.lower > 0 ? s.exit : 0;
-    s.doubtful = solver_->accurate() ? 0 : 1;
-    return s;
+    const bool has_lower = tables[0]->mass() > 0;
+    const bool has_upper = tables[1]->mass() > 0;
+    const double exit = has_lower || has_upper ? 1 - probability(Side::none) : 0;
+    const double lower = has_upper ? probability(Side::lower) : exit;
+    inverter_ = std::make_unique<detail::Inverter>(tables, has_lower ? lower : 0, exit);
   }
 
   detail::Task task_;
@@ -224,7 +233,7 @@ private:
   std::int8_t at_once_ = Side::none;       ///< the boundary that the start lies on
   std::unique_ptr<detail::Solver> solver_; ///< null if it does
   std::optional<detail::Moments> moments_;
-  std::optional<Sampler> sampler_;
+  std::unique_ptr<detail::Inverter> inverter_;
 };
 
 } // namespace woms

@@ -122,16 +122,18 @@ private:
 
     const Outlook<V> drift = survey(curves_.drift, 0, c.drift, t, c.window, lanes);
     frame.lower = wall(c.lower.at(t), survey(curves_.lower, -1, c.lower, t, c.window, lanes),
-                       -(frame.drift + drift.low), frame.theta, c.lower_eps);
+                       -(frame.drift + drift.low), frame, c.lower_eps);
     frame.upper = wall(c.upper.at(t), survey(curves_.upper, 1, c.upper, t, c.window, lanes),
-                       frame.drift + drift.high, frame.theta, c.upper_eps);
+                       frame.drift + drift.high, frame, c.upper_eps);
   }
 
   template <class V>
   static WOMS_INLINE Wall<V> wall(const V& at, const Outlook<V>& ahead, const V& outward_drift,
-                                  const V& theta, const V& eps) {
+                                  const Frame<V>& frame, const V& eps) {
+    const V& theta = frame.theta;
     const V pull = outward_drift - min(theta * ahead.low, theta * ahead.high) - ahead.least_slope;
-    return make_wall(min(at, far_away), select(at < far_away, pull, 0.0), eps);
+    return make_wall(min(at, far_away), select(at < far_away, pull, 0.0), eps, theta,
+                     frame.inverse_theta);
   }
 
   /// Moves on the lanes whose leg is over.

@@ -22,11 +22,7 @@ inline void run_batch(const Batch& batch, Simd simd) {
   }
   const Response* shared = response ? &*response : nullptr;
   Team(batch.size, 128, batch.options.threads, batch.options.progress).run([&](Team::Member& me) {
-    if (batch.curves.any()) {
-      dispatch<PoolKernel<true>>(simd, batch, shared, me);
-    } else {
-      dispatch<PoolKernel<false>>(simd, batch, shared, me);
-    }
+    dispatch<PoolKernel>(simd, batch, shared, me);
   });
 }
 

@@ -16,22 +16,31 @@ inline double radius_density(double r) {
   return r > 0 ? std::sqrt(2 / pi) * r * r * std::exp(-r * r / 2) : 0;
 }
 
-/// A size whose spheroid stays short of a wall `gap` away: psi(s) + pull g(s) <= gap for all s.
+/// What a wall's pull means for the size of a spheroid. It must keep psi(s) + pull g(s) <= gap.
 ///
 /// With drift towards the wall, d^2 = gap^2 / (1/e + pull gap); the second term gains a factor 4/3
 /// if theta < 0. With drift away from it the wall recedes on this clock, and d grows by
 /// exp(|pull| reach), where reach is the gap or the wall's distance from the equilibrium, whichever
-/// is less. Any smaller size is as exact, so both factors are rounded down cheaply.
+/// is less.
+template <class V> struct Clearance {
+  V towards;
+  V away, most_away; ///< the growth's log2 per unit of gap, and its limit
+};
+
 template <class V>
-WOMS_INLINE V spheroid_size(const V& gap, const V& pull, const V& theta, const V& inverse_theta) {
-  const V peclet = pull * gap;
-  const V outward = max(fma(peclet, select(theta < 0.0, V(4.0 / 3), 1.0), 1 / euler), 1 / euler);
-  const V no_equilibrium = infinity;
-  const V to_equilibrium = pull * pull * select(0.0 < inverse_theta, inverse_theta, no_equilibrium);
-  const V inward = min(to_equilibrium, min(max(-peclet, 0.0), 700.0));
-  const V size = gap * exp_over_root_below(inward, outward);
-  const Mask<V> overflowed = 1e308 < outward;
-  return pack(overflowed) == 0 ? size : select(overflowed, 0.8 * root(gap) / root(pull), size);
+WOMS_INLINE Clearance<V> clearance(const V& pull, const V& theta, const V& inverse_theta) {
+  const V to_equilibrium = select(0.0 < inverse_theta, pull * inverse_theta * pull, 700.0);
+  return {max(pull, 0.0) * select(theta < 0.0, V(4.0 / 3), 1.0), max(-pull, 0.0) * (1 / ln2),
+          min(to_equilibrium, 700.0) * (1 / ln2)};
+}
+
+/// A safe size. Any smaller one is as exact, so the formula is rounded down cheaply.
+template <class V> WOMS_INLINE V spheroid_size(const V& gap, const Clearance<V>& c) {
+  const V crowding = fma(c.towards, gap, 1 / euler);
+  const V size = gap * exp2_over_root_below(min(c.away * gap, c.most_away), crowding);
+  const Mask<V> overflowed = 1e308 < crowding;
+  return pack(overflowed) == 0 ? size
+                               : select(overflowed, 0.99 * root(gap) / root(c.towards), size);
 }
 
 /// The paper's size (its Proposition 3.2) against one wall. `pull` is the outward drift at the

@@ -16,6 +16,7 @@ template <class V> struct Wall {
   V at;
   V pull; ///< the outward drift at the wall; if it varies, an upper bound over the coming step
   V stop; ///< the walk ends beyond this point, eps short of the wall
+  Clearance<V> clearance;
 };
 
 /// What a step needs to know about its surroundings.
@@ -38,20 +39,24 @@ template <class V> struct Shape {
 };
 
 /// A proposed exit from the shape of size 1. A rejected proposal is a step that goes nowhere.
+///
+/// It is kept if a uniform level falls below its acceptance. Only the level's first bits are drawn,
+/// and the acceptance is only bracketed, unless that leaves the outcome open: see `settle`.
 template <class V> struct Draw {
   V s, w;
-  V level;   ///< the draw is kept if level < ceiling
-  V ceiling; ///< for a strip only a lower bound, until `settle` has been called
-  V weight;  ///< for a strip, an upper bound on the ceiling; otherwise 0
-  V x, width;
+  V level;       ///< the top of the level's range, which is level_step wide
+  V least, most; ///< bounds on the acceptance; equal for a spheroid
+  V x, width;    ///< the point in the envelope, and its rectangle's width
 };
+
+inline constexpr double level_step = 0x1p-20;
 
 template <class V> WOMS_INLINE Shape<V> choose_shape(const Frame<V>& f, const Walker<V>& at) {
   const V below = f.lower.at + at.y;
   const V above = f.upper.at - at.y;
-  const V size = min(min(spheroid_size(below, f.lower.pull, f.theta, f.inverse_theta),
-                         spheroid_size(above, f.upper.pull, f.theta, f.inverse_theta)),
-                     f.largest);
+  const V size =
+      min(min(spheroid_size(below, f.lower.clearance), spheroid_size(above, f.upper.clearance)),
+          f.largest);
 
   // The strip lies along the nearer wall, and must stay clear of the other and of the deadline.
   const V gap = min(below, above);
@@ -75,14 +80,19 @@ template <class V> WOMS_INLINE Shape<V> choose_paper_shape(const Frame<V>& f, co
   return {min(size, f.largest), 0.0, V(1.0) < V(0.0)};
 }
 
-/// Uses two random words: a rectangle, a sign and a point along it; and a height.
-template <class V, class Source>
-WOMS_INLINE Draw<V> draw_exit(const Shape<V>& shape, const Envelopes& envelopes, Source& words) {
-  const Word<V> word = words();
+/// One random word gives, from its top: 32 bits for a point along a rectangle, 20 for the level,
+/// which also pad the point, a sign, a spare bit, and 10 for the rectangle. The draw is written in
+/// place because compilers copy a returned struct of this size through memory.
+template <class V>
+WOMS_INLINE void draw_exit(const Shape<V>& shape, const Envelopes& envelopes, const Word<V>& word,
+                           Draw<V>& draw) {
   const Word<V> first_cell = to_word(select(shape.is_strip, V(to_real(Envelopes::cells)), 0.0));
   const auto cell = envelopes.cell<V>((word & (Envelopes::cells - 1)) | first_cell);
   const V x = max(fma(uniform(word), cell.width, cell.left), 0.0);
   const Word<V> sign = (word << 52U) & sign_bit;
+  draw.level = to_real((word & 0xfffff000) | to_word(0x1p20)) - (0x1p20 - level_step);
+  draw.x = x;
+  draw.width = cell.width;
 
   const V strip_s = min(x, strip_life);
   const V along_end = select(x < strip_life, 1.0, (x - strip_life) * strip_end_scale);
@@ -93,32 +103,36 @@ WOMS_INLINE Draw<V> draw_exit(const Shape<V>& shape, const Envelopes& envelopes,
   const V log_weight = strip_log_weight(shape.tilt * shape.size, strip_s, strip_w);
   const V e = exponential(select(shape.is_strip, log_weight, -0.5 * square));
   const V spheroid_height = square * cell.width * (std::sqrt(2 / pi) / Envelopes::area);
-  return {select(shape.is_strip, strip_s, e * e),
-          select(shape.is_strip, strip_w, to_real(to_word(e * x) ^ sign)),
-          uniform(words()),
-          e * select(shape.is_strip, cell.squeeze, spheroid_height),
-          select(shape.is_strip, e, 0.0),
-          x,
-          cell.width};
+  draw.s = select(shape.is_strip, strip_s, e * e);
+  draw.w = select(shape.is_strip, strip_w, to_real(to_word(e * x) ^ sign));
+  draw.least = e * select(shape.is_strip, cell.squeeze, spheroid_height);
+  draw.most = select(shape.is_strip, e, draw.least);
 }
 
-/// The lanes, about one in a hundred, whose fate needs the strip's exact density.
+template <class V> WOMS_INLINE Mask<V> is_kept(const Draw<V>& draw) {
+  return draw.level < draw.least;
+}
+
+/// The lanes, about one in fifty, that are neither surely kept nor surely rejected.
 template <class V> WOMS_INLINE std::uint64_t unsettled(const Draw<V>& draw) {
-  return pack(draw.level < draw.weight) & ~pack(draw.level < draw.ceiling);
+  return pack(draw.level < draw.most + level_step) & ~pack(is_kept(draw));
 }
 
-/// The exact ceiling of an unsettled draw.
-WOMS_NOINLINE double settle(double weight, double x, double width) {
-  return weight * strip_density(x) * width * (1 / Envelopes::area);
+/// Decides such a draw with its exact acceptance, and the rest of the level's bits from `word`.
+/// Returns a new `least`: one that keeps the draw, or one that does not.
+WOMS_NOINLINE double settle(const Draw<double>& draw, std::uint64_t word) {
+  const double height =
+      draw.least < draw.most ? strip_density(draw.x) * draw.width / Envelopes::area : 1;
+  return draw.level - level_step * uniform(word) < draw.most * height ? 2 : 0;
 }
 
 /// A single walker simply draws until one is kept.
 template <class Source>
 Draw<double> draw_kept_exit(const Shape<double>& shape, const Envelopes& envelopes, Source& words) {
-  for (;;) {
-    Draw<double> draw = draw_exit(shape, envelopes, words);
-    if (unsettled(draw) != 0) draw.ceiling = settle(draw.weight, draw.x, draw.width);
-    if (draw.level < draw.ceiling) return draw;
+  for (Draw<double> draw{};;) {
+    draw_exit(shape, envelopes, words(), draw);
+    if (unsettled(draw) != 0) draw.least = settle(draw, words());
+    if (is_kept(draw)) return draw;
   }
 }
 
@@ -135,7 +149,7 @@ WOMS_INLINE Walker<V> move(const Frame<V>& f, const Walker<V>& at, const Shape<V
                            const Draw<V>& draw) {
   const V s = shape.size * shape.size * draw.s;
   const Walker<V> to = advance(f, at, s, fma(-shape.tilt, s, shape.size * draw.w));
-  const Mask<V> kept = draw.level < draw.ceiling;
+  const Mask<V> kept = is_kept(draw);
   return {select(kept, to.y, at.y), select(kept, to.time, at.time),
           select(kept, to.steps, at.steps)};
 }

@@ -43,8 +43,7 @@ inline double strip_density(double x) {
 /// The least slope that keeps slope s >= pull g(s) for all s up to `life`, or a little more.
 template <class V> WOMS_INLINE V strip_slope(const V& pull, const V& theta, const V& life) {
   // g / s lies between 1 and max(1 - theta life / 2, 0), or 1 + |theta| life if theta < 0.
-  const V bend = theta * life;
-  return max(pull, pull * max(max(fma(bend, -0.5, 1.0), 1.0 - bend), 0.0));
+  return max(pull, pull * max(fma(max(theta * -0.5, -theta), life, 1.0), 0.0));
 }
 
 /// The log of the probability of keeping the exit (s, w) of the unit strip under a tilt k.

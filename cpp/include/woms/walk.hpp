@@ -3,8 +3,8 @@
 
 #include <vector>
 
+#include "deadline.hpp"
 #include "detail/words.hpp"
-#include "moving.hpp"
 #include "options.hpp"
 
 namespace woms {
@@ -42,15 +42,14 @@ Exit run_walk(const Task& task, const Curves& curves, const Options& options, So
     at = move(frame, from, shape, draw_kept_exit(shape, envelopes, words));
     if (curves.any()) tracker.follow(course, from, at, shape.size, 1, frame);
     if (!(at.time < frame.t_max)) {
-      at = stop_at_deadline(setup, from, shape.size, words);
-      tracker.push(course.drift, task.theta, from.time, 1, at);
-      const Exit exit = censor(setup, curves, at);
+      const Exit exit =
+          meet_deadline<Source&>(setup, curves, nullptr, course.drift, from, shape.size, words);
       record(shape, exit.position, exit.time);
       return exit;
     }
     record(shape, setup.anchor + task.sigma * at.y, at.time);
   }
-  return conclude(setup, curves, frame.lower, frame.upper, at);
+  return conclude(setup, curves, frame.lower.stop, frame.upper.stop, at);
 }
 
 /// Records a walk. `on_step` is told the number of steps so far.

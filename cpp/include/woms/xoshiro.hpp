@@ -27,9 +27,6 @@ template <class W> WOMS_INLINE W rotate(const W& word, unsigned n) {
 template <class W> struct Stream {
   W a, b, c, d;
 
-  static constexpr std::uint64_t min() { return 0; }
-  static constexpr std::uint64_t max() { return ~std::uint64_t{0}; }
-
   WOMS_INLINE W operator()() {
     const W result = rotate(a + d, 23) + a;
     const W shifted = b << 17U;

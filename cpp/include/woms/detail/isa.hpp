@@ -36,7 +36,7 @@ namespace woms::detail {
 
 /// Two lanes: SSE2, NEON, or whatever the compiler makes of 16-byte vectors.
 struct Baseline {
-  static constexpr std::size_t width = 2, registers = 4;
+  static constexpr std::size_t width = 2, registers = 2;
   using Reals = double __attribute__((vector_size(16)));
   using Words = std::uint64_t __attribute__((vector_size(16)));
   using Flags = decltype(Reals{} < Reals{});
@@ -86,7 +86,7 @@ struct Baseline {
 
 #define WOMS_AVX2 __attribute__((target("avx2,fma")))
 struct Avx2 {
-  static constexpr std::size_t width = 4, registers = 4;
+  static constexpr std::size_t width = 4, registers = 2;
   using Reals = double __attribute__((vector_size(32)));
   using Words = std::uint64_t __attribute__((vector_size(32)));
   using Flags = Words;
@@ -202,6 +202,17 @@ inline int lowest_bit(std::uint64_t word) {
 #else
   int i = 0;
   for (; (word & 1U) == 0; word >>= 1U) ++i;
+  return i;
+#endif
+}
+
+/// Index of the highest set bit of a non-zero word.
+inline int highest_bit(std::uint64_t word) {
+#if defined(__GNUC__)
+  return 63 - __builtin_clzll(word);
+#else
+  int i = 0;
+  while ((word >>= 1U) != 0) ++i;
   return i;
 #endif
 }

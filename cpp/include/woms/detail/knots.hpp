@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "constants.hpp"
+#include "isa.hpp"
 
 namespace woms::detail {
 
@@ -51,6 +52,9 @@ public:
     first_in_bucket_.assign(last + 2, 0);
     for (std::size_t k = 0; k <= last; ++k) ++first_in_bucket_[bucket(times[k]) + 1];
     for (std::size_t b = 0; b <= last; ++b) first_in_bucket_[b + 1] += first_in_bucket_[b];
+    for (std::size_t k = 0; k < last; ++k) {
+      evenly_spaced_ = evenly_spaced_ && bucket((times[k] + times[k + 1]) / 2) == k;
+    }
   }
 
   [[nodiscard]] bool is_step() const { return is_step_; }
@@ -61,9 +65,14 @@ public:
   /// The segment that holds t >= 0.
   [[nodiscard]] std::size_t find(double t) const {
     const std::size_t b = bucket(t);
+    if (evenly_spaced_ && segments_[b].start <= t && t < segments_[b].end) return b;
+    // Most buckets hold a knot or two, and those are passed without a branch.
+    std::size_t k = std::max<std::size_t>(first_in_bucket_[b], 1) - 1;
+    for (int i = 0; i < 2; ++i) k += static_cast<std::size_t>(segments_[k].end < t);
+    if (t < segments_[k].end) return k;
     const Segment* first = segments_.data();
     const Segment* after =
-        std::upper_bound(first + first_in_bucket_[b], first + first_in_bucket_[b + 1], t,
+        std::upper_bound(first + k, first + first_in_bucket_[b + 1], t,
                          [](double time, const Segment& s) { return time < s.start; });
     return static_cast<std::size_t>(after - first) - 1;
   }
@@ -71,11 +80,13 @@ public:
   /// Bounds that hold from t, in segment k, until t + window.
   [[nodiscard]] Extremes extremes(std::size_t k, double t, double window) const {
     const double now = segments_[k].at(t);
-    // Two neighbouring blocks of the pyramid cover the window.
-    std::size_t last = first_in_bucket_[bucket(t + window) + 1] - 1;
-    if (segments_[last].start > t + 2 * window) last = find(t + window);
-    std::size_t level = 0;
-    while ((last >> level) - (k >> level) > 1) ++level;
+    // A long window is rounded up to whole buckets, which saves a cache miss.
+    const std::size_t last = window * buckets_per_time_ > 2
+                                 ? first_in_bucket_[bucket(t + window) + 1] - 1
+                                 : find(t + window);
+    // Two neighbouring blocks of the pyramid cover it.
+    auto level = static_cast<std::size_t>(highest_bit((last - k) | 1U));
+    level += static_cast<std::size_t>((last >> level) - (k >> level) > 1);
     Extremes e = join(pyramid_[level][k >> level], pyramid_[level][last >> level]);
     if (!is_step_) {
       e.value.low = std::max(e.value.low, now + std::min(e.slope.low, 0.0) * window);
@@ -99,6 +110,7 @@ private:
   bool is_step_;
   std::vector<Segment> segments_;
   std::vector<std::vector<Extremes>> pyramid_; ///< block k of level l joins 2^l segments
+  bool evenly_spaced_ = true;                  ///< a bucket is then a segment
   double buckets_per_time_ = 0;
   std::vector<std::size_t> first_in_bucket_;
 };

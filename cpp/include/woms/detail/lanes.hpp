@@ -49,7 +49,7 @@ template <class V> struct Lanes {
 #define WOMS_EACH(Result, statement)                                                               \
   Result out;                                                                                      \
   WOMS_UNROLL                                                                                      \
-  for (std::size_t i = 0; i < Isa::registers; ++i) statement;                                      \
+  for (std::size_t i = 0; i < Isa::registers; ++i) (statement);                                    \
   return out
 
 template <class Isa> struct Real;
@@ -177,7 +177,8 @@ template <class Isa> struct Lanes<Real<Isa>> {
 
 template <class V> using Word = typename Lanes<V>::Word;
 template <class V> using Mask = typename Lanes<V>::Mask;
-template <class V> inline constexpr std::size_t width = sizeof(V) / sizeof(double);
+template <class T> inline constexpr std::size_t words_in = sizeof(T) / 8;
+template <class V> inline constexpr std::size_t width = words_in<V>;
 
 /// The set bits of a packed mask, to loop over.
 struct LaneSet {
@@ -197,10 +198,14 @@ template <class Wide, class One> WOMS_INLINE Wide load(const One* first) {
   return wide;
 }
 
+template <class Wide, class One> WOMS_INLINE void unload(const Wide& wide, One* first) {
+  std::memcpy(first, &wide, sizeof wide);
+}
+
 /// Copies a struct of 8-byte scalars into one lane of the same struct of vectors.
 template <class Wide, class One>
 WOMS_INLINE void set_lane(Wide& wide, std::size_t lane, const One& one) {
-  constexpr std::size_t lanes = sizeof(Wide) / sizeof(One);
+  constexpr std::size_t lanes = words_in<Wide> / words_in<One>;
   auto* to = reinterpret_cast<unsigned char*>(&wide) + 8 * lane;
   const auto* from = reinterpret_cast<const unsigned char*>(&one);
   WOMS_UNROLL
@@ -209,7 +214,7 @@ WOMS_INLINE void set_lane(Wide& wide, std::size_t lane, const One& one) {
 
 /// The inverse of set_lane.
 template <class One, class Wide> WOMS_INLINE One get_lane(const Wide& wide, std::size_t lane) {
-  constexpr std::size_t lanes = sizeof(Wide) / sizeof(One);
+  constexpr std::size_t lanes = words_in<Wide> / words_in<One>;
   One one;
   auto* to = reinterpret_cast<unsigned char*>(&one);
   const auto* from = reinterpret_cast<const unsigned char*>(&wide) + 8 * lane;

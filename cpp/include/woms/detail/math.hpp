@@ -13,19 +13,13 @@ inline constexpr std::uint64_t word_of_one = 0x3ff0000000000000;
 
 template <class V> WOMS_INLINE V magnitude(const V& x) { return to_real(to_word(x) & ~sign_bit); }
 
-/// c[0] + c[1] x + ..., as two interleaved Horner chains to halve the latency.
+/// c[0] + c[1] x + ...
 template <class V, std::size_t N>
 WOMS_INLINE V polynomial(const V& x, const std::array<double, N>& c) {
-  static_assert(N % 2 == 0);
-  const V square = x * x;
-  V even = c[N - 2];
-  V odd = c[N - 1];
+  V sum = c[N - 1];
   WOMS_UNROLL
-  for (std::size_t i = N - 2; i > 0; i -= 2) {
-    even = fma(even, square, c[i - 2]);
-    odd = fma(odd, square, c[i - 1]);
-  }
-  return fma(odd, x, even);
+  for (std::size_t i = N - 1; i > 0; --i) sum = fma(sum, x, c[i - 1]);
+  return sum;
 }
 
 /// 1 / First!, 1 / (First + 1)!, ...: twelve terms of the exponential series.
@@ -50,12 +44,12 @@ template <class V> WOMS_INLINE V exponential(const V& x) {
                  (to_word(shifted) << 52U));
 }
 
-/// A lower bound on exp(x) / sqrt(y), at most 9% short, for x in [0, 700] and y in [1/4, 1e308].
+/// A lower bound on 2^x / sqrt(y), at most 9% short, for x in [0, 1010] and y in [1/4, 1e308].
 /// The bits of a double, read in fixed point, are its log2 less at most 0.0861.
-template <class V> WOMS_INLINE V exp_over_root_below(const V& x, const V& y) {
+template <class V> WOMS_INLINE V exp2_over_root_below(const V& x, const V& y) {
   constexpr double offset = 1.5 * (1023 - 0.0861);
   // Adding 2^12 leaves the sum in fixed point with 40 fractional bits.
-  return to_real((to_word(fma(x, 1 / ln2, 0x1p12 + offset)) << 12U) - (to_word(y) >> 1U));
+  return to_real((to_word(x + (0x1p12 + offset)) << 12U) - (to_word(y) >> 1U));
 }
 
 /// The top 52 bits of a word as a uniform variate on [0, 1): 0 can occur, 1 cannot.

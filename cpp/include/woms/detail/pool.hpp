@@ -1,38 +1,57 @@
 // One thread's share of a batch: a pool of lanes, each walking its own sample on its own stream.
 //
-// A sweep takes every lane one step on, in three short loops that the CPU can overlap. A lane that
-// finishes is refilled at once. No lane affects another, so scheduling never changes a result.
+// A sweep takes every lane one step on, and a lane that finishes is refilled at once. No lane
+// affects another, so scheduling never changes a result.
 #pragma once
 
 #include <array>
 
-#include "../moving.hpp"
+#include "../deadline.hpp"
 #include "../xoshiro.hpp"
 #include "batch.hpp"
 #include "threads.hpp"
 
 namespace woms::detail {
 
-template <class V, bool Moving> class Pool {
+/// How a task's walks begin, if they are not over at once. `frame` and `course` are for curves.
+struct Start {
+  bool is_over;
+  Exit exit;
+  Frame<double> frame;
+  Course<double> course;
+};
+
+WOMS_NOINLINE void stage(const Task& task, const Curves& curves, const Response* response,
+                         Setup& setup, Start& start) {
+  prepare(task, curves, setup);
+  start.is_over = ends_at_once(setup, start.exit);
+  if (curves.any()) start.course = track(curves, response, setup).begin(start.frame);
+}
+
+template <class V> class Pool {
 public:
   WOMS_INLINE Pool(const Batch& batch, const Response* response, Team::Member& member)
       : batch_(batch), response_(response), member_(member), streams_(batch.seed) {
     if (batch.same_task) {
       batch.source.read_tasks(0, 1, tasks_.data());
-      stage(tasks_[0], setups_[0]);
+      stage(tasks_[0], batch.curves, response, setups_[0], start_);
     }
   }
 
   WOMS_INLINE void run() {
-    for (std::size_t lane = 0; lane < lanes && refill(lane, true); ++lane) {
+    for (std::size_t lane = 0; lane < lanes && refill(lane); ++lane) {
       active_ |= std::uint64_t{1} << lane;
     }
+    const bool plain = batch_.same_task && !moving_;
+    // Without a tabulated response, one sweep can cross any number of knots.
+    const unsigned between_checks =
+        batch_.curves.drift != nullptr && response_ == nullptr ? 0 : 127;
     for (unsigned sweeps = 1; active_ != 0; ++sweeps) {
-      if (sweeps % sweeps_per_check == 0 && !check_in()) return;
-      for (const std::size_t lane : LaneSet{sweep()}) {
+      if ((sweeps & between_checks) == 0 && !check_in()) return;
+      const std::uint64_t ended = sweep();
+      for (const std::size_t lane : LaneSet{plain ? turn_over(ended) : ended}) {
         store(batch_.out, samples_[lane], result(lane));
-        ++finished_;
-        if (!refill(lane, false)) active_ &= ~(std::uint64_t{1} << lane);
+        if (!refill(lane)) active_ &= ~(std::uint64_t{1} << lane);
       }
     }
   }
@@ -40,113 +59,140 @@ public:
 private:
   using OneStream = Stream<std::uint64_t>;
   static constexpr std::size_t w = width<V>;
-  static constexpr std::size_t groups = width<V> == 1 ? 8 : 2;
-  static constexpr std::size_t lanes = groups * w;
-  static constexpr std::size_t queue_size = 64;
-  static constexpr unsigned sweeps_per_check = Moving ? 8 : 256;
+  static constexpr std::size_t lanes = std::clamp<std::size_t>(4 * w, 8, 64);
+  static constexpr std::size_t queue_size = 256;
+  static constexpr std::uint64_t all_lanes = ~std::uint64_t{0};
+
+  /// One vector of lanes.
+  struct Group {
+    Frame<V> frame;
+    Walker<V> at, before;
+    Stream<Word<V>> words;
+    Shape<V> shape;
+    Draw<V> draw;
+    Course<V> course;
+  };
 
   /// Steps the lanes, and returns as bits those whose walks have ended.
   WOMS_INLINE std::uint64_t sweep() {
     const std::uint64_t live = active_ & focus_;
     const std::size_t begin = *LaneSet{live} / w;
-    std::size_t end = groups;
+    std::size_t end = groups_.size();
     while ((live >> ((end - 1) * w)) == 0) --end;
 
-    if (batch_.options.method == Method::paper) {
-      for (auto g = begin; g < end; ++g) shapes_[g] = choose_paper_shape(frames_[g], walkers_[g]);
-    } else {
-      for (auto g = begin; g < end; ++g) shapes_[g] = choose_shape(frames_[g], walkers_[g]);
-    }
-
     std::uint64_t open = 0;
-    for (auto g = begin; g < end; ++g) {
-      draws_[g] = draw_exit(shapes_[g], envelopes_, words_[g]);
-      open |= unsettled(draws_[g]) << (g * w);
+    for (auto i = begin; i < end; ++i) {
+      Group& g = groups_[i];
+      if (batch_.options.method == Method::paper) {
+        g.shape = choose_paper_shape(g.frame, g.at);
+      } else {
+        g.shape = choose_shape(g.frame, g.at);
+      }
+      draw_exit(g.shape, envelopes_, g.words(), g.draw);
+      open |= unsettled(g.draw) << (i * w);
     }
     for (const std::size_t lane : LaneSet{open & live}) {
-      Draw<V>& draws = draws_[lane / w];
-      const auto draw = get_lane<Draw<double>>(draws, lane % w);
-      set_lane(draws.ceiling, lane % w, settle(draw.weight, draw.x, draw.width));
+      Group& g = groups_[lane / w];
+      const std::size_t k = lane % w;
+      auto words = get_lane<OneStream>(g.words, k);
+      set_lane(g.draw.least, k, settle(get_lane<Draw<double>>(g.draw, k), words()));
+      set_lane(g.words, k, words);
     }
 
     const V max_steps = static_cast<double>(batch_.options.max_steps);
     std::uint64_t walking = 0;
-    for (auto g = begin; g < end; ++g) {
-      before_[g] = walkers_[g];
-      walkers_[g] = move(frames_[g], before_[g], shapes_[g], draws_[g]);
-      if constexpr (Moving) {
-        const auto setups = [&](std::size_t k) -> const Setup& { return setup_of(g * w + k); };
+    for (auto i = begin; i < end; ++i) {
+      Group& g = groups_[i];
+      g.before = g.at;
+      g.at = move(g.frame, g.before, g.shape, g.draw);
+      if (moving_) {
+        const auto setups = [&](std::size_t k) -> const Setup& { return setup_of(i * w + k); };
         Tracker(batch_.curves, response_, setups)
-            .follow(courses_[g], before_[g], walkers_[g], shapes_[g].size, live >> (g * w),
-                    frames_[g]);
+            .follow(g.course, g.before, g.at, g.shape.size, live >> (i * w), g.frame);
       }
-      walking |= pack(walks_on(frames_[g], walkers_[g], max_steps)) << (g * w);
+      walking |= pack(walks_on(g.frame, g.at, max_steps)) << (i * w);
     }
     if ((live & ~walking) != 0) focus_ = all_lanes;
     return live & ~walking;
   }
 
-  WOMS_INLINE Exit result(std::size_t lane) {
-    const std::size_t g = lane / w;
-    const std::size_t k = lane % w;
-    const Setup& setup = setup_of(lane);
-    const Curves curves = Moving ? batch_.curves : Curves{};
-    const auto at = get_lane<Walker<double>>(walkers_[g], k);
-    if (at.time < setup.frame.t_max) {
-      return conclude(setup, curves, get_lane<Wall<double>>(frames_[g].lower, k),
-                      get_lane<Wall<double>>(frames_[g].upper, k), at);
+  /// `result` and `refill` for the common case alone, in a loop with no calls: one constant
+  /// problem, an exit at a wall, and a sample waiting. Returns the lanes that it left.
+  WOMS_INLINE std::uint64_t turn_over(std::uint64_t ended) {
+    const Frame<double> frame = setups_[0].frame;
+    const std::array<double, 2> boundaries{setups_[0].task.lower, setups_[0].task.upper};
+    const double start = setups_[0].start;
+    const ExitBuffers out = batch_.out;
+    std::size_t next = queue_next_;
+    std::uint64_t left = 0;
+    for (const std::size_t lane : LaneSet{ended}) {
+      const auto at = get_lane<Walker<double>>(groups_[lane / w].at, lane % w);
+      if (next < queue_end_ && at.time < frame.t_max &&
+          is_at_wall(frame.lower.stop, frame.upper.stop, at.y)) {
+        store(out, samples_[lane],
+              exit_at_wall(frame.lower.stop, frame.upper.stop, boundaries, at));
+        launch(lane, start, next++);
+      } else {
+        left |= std::uint64_t{1} << lane;
+      }
     }
-    const auto from = get_lane<Walker<double>>(before_[g], k);
-    auto words = get_lane<OneStream>(words_[g], k);
-    auto last = stop_at_deadline(setup, from, get_lane<double>(shapes_[g].size, k), words);
-    if constexpr (Moving) {
-      track(batch_.curves, response_, setup)
-          .push(get_lane<Leg<double>>(courses_[g].drift, k), setup.task.theta, from.time, 1, last);
-    }
-    return censor(setup, batch_.curves, last);
+    queue_next_ = next;
+    return left;
   }
 
-  /// Readies a task for walking, or finds that it ends at once.
-  WOMS_INLINE void stage(const Task& task, Setup& setup) {
-    prepare(task, batch_.curves, setup);
-    ends_at_once_ = ends_at_once(setup, immediate_);
-    if constexpr (Moving)
-      first_course_ = track(batch_.curves, response_, setup).begin(first_frame_);
+  WOMS_INLINE Exit result(std::size_t lane) {
+    const Group& g = groups_[lane / w];
+    const std::size_t k = lane % w;
+    const Setup& setup = setup_of(lane);
+    const auto at = get_lane<Walker<double>>(g.at, k);
+    if (at.time < setup.frame.t_max) {
+      return conclude(setup, batch_.curves, get_lane<double>(g.frame.lower.stop, k),
+                      get_lane<double>(g.frame.upper.stop, k), at);
+    }
+    return meet_deadline(setup, batch_.curves, response_, get_lane<Leg<double>>(g.course.drift, k),
+                         get_lane<Walker<double>>(g.before, k), get_lane<double>(g.shape.size, k),
+                         get_lane<OneStream>(g.words, k));
   }
 
   /// Starts the next sample that needs a walk in this lane. False if there is none.
-  WOMS_INLINE bool refill(std::size_t lane, bool first_use) {
-    const bool own_task = !batch_.same_task;
-    for (;; ++queue_next_, ++finished_) {
+  WOMS_INLINE bool refill(std::size_t lane) {
+    for (;; ++queue_next_) {
       if (queue_next_ == queue_end_ && !fill_queue()) return false;
-      if (own_task) stage(tasks_[queue_next_], setups_[lane]);
-      if (!ends_at_once_) break;
-      store(batch_.out, queue_first_ + queue_next_, immediate_);
+      if (!batch_.same_task) {
+        stage(tasks_[queue_next_], batch_.curves, response_, setups_[lane], start_);
+      }
+      if (!start_.is_over) break;
+      store(batch_.out, queue_first_ + queue_next_, start_.exit);
     }
-    const std::size_t g = lane / w;
-    const std::size_t k = lane % w;
+    Group& g = groups_[lane / w];
     const Setup& setup = setup_of(lane);
-    if constexpr (Moving) {
-      set_lane(frames_[g], k, first_frame_);
-      set_lane(courses_[g], k, first_course_);
-    } else if (own_task || first_use) {
-      set_lane(frames_[g], k, setup.frame);
-    }
-    set_lane(walkers_[g], k, Walker<double>{setup.start, 0, 0});
-    set_lane(words_[g], k, get_lane<OneStream>(queue_[queue_next_ / w], queue_next_ % w));
-    samples_[lane] = queue_first_ + queue_next_++;
+    set_lane(g.frame, lane % w, moving_ ? start_.frame : setup.frame);
+    if (moving_) set_lane(g.course, lane % w, start_.course);
+    launch(lane, setup.start, queue_next_++);
     return true;
   }
 
+  WOMS_INLINE void launch(std::size_t lane, double y, std::size_t queued) {
+    Group& g = groups_[lane / w];
+    set_lane(g.at, lane % w, Walker<double>{y, 0, 0});
+    set_lane(g.words, lane % w, get_lane<OneStream>(queue_, queued));
+    samples_[lane] = queue_first_ + queued;
+  }
+
   WOMS_INLINE bool fill_queue() {
+    unreported_ += queue_end_;
     queue_next_ = queue_end_ = 0;
-    if (finished_ >= 1U << 16U && !check_in()) return false;
+    if (unreported_ >= 1U << 16U && !check_in()) return false;
     queue_end_ = member_.take(queue_size, queue_first_);
     if (queue_end_ == 0) return false;
     if (!batch_.same_task) batch_.source.read_tasks(queue_first_, queue_end_, tasks_.data());
     batch_.source.read_streams(queue_first_, queue_end_, indices_.data());
     for (std::size_t i = 0; i < queue_end_; i += w) {
-      queue_[i / w] = streams_[load<Word<V>>(&indices_[i]) + batch_.options.start];
+      const auto streams = streams_[load<Word<V>>(&indices_[i]) + batch_.options.start];
+      unload(streams.a, &queue_.a[i]);
+      unload(streams.b, &queue_.b[i]);
+      unload(streams.c, &queue_.c[i]);
+      unload(streams.d, &queue_.d[i]);
     }
     return true;
   }
@@ -155,52 +201,42 @@ private:
   WOMS_INLINE bool check_in() {
     const double suspect = max(static_cast<double>(batch_.options.max_steps) / 32, 1e5);
     for (const std::size_t lane : LaneSet{active_ & focus_}) {
-      if (get_lane<double>(walkers_[lane / w].steps, lane % w) > suspect) {
+      if (get_lane<double>(groups_[lane / w].at.steps, lane % w) > suspect) {
         focus_ = (all_lanes >> (64 - w)) << (lane - lane % w);
       }
     }
-    return member_.check_in(std::exchange(finished_, 0));
+    return member_.check_in(std::exchange(unreported_, 0));
   }
 
   [[nodiscard]] WOMS_INLINE const Setup& setup_of(std::size_t lane) const {
     return setups_[batch_.same_task ? 0 : lane];
   }
 
-  static constexpr std::uint64_t all_lanes = ~std::uint64_t{0};
-
-  std::array<Frame<V>, groups> frames_{};
-  std::array<Walker<V>, groups> walkers_{}, before_{};
-  std::array<Stream<Word<V>>, groups> words_{};
-  std::array<Course<V>, Moving ? groups : 0> courses_{};
-  std::array<Shape<V>, groups> shapes_;
-  std::array<Draw<V>, groups> draws_;
-  std::array<Stream<Word<V>>, queue_size / w> queue_;
-
+  std::array<Group, lanes / w> groups_{};
   std::array<std::size_t, lanes> samples_{};
-  std::array<Setup, lanes> setups_;
-  std::array<Task, queue_size> tasks_;
+  std::uint64_t active_ = 0, focus_ = all_lanes;
+
+  // The samples waiting for a lane.
+  Stream<std::array<std::uint64_t, queue_size>> queue_;
   std::array<std::uint64_t, queue_size> indices_{};
   std::size_t queue_first_ = 0, queue_next_ = 0, queue_end_ = 0;
-  std::uint64_t active_ = 0, focus_ = all_lanes;
-  std::size_t finished_ = 0;
-
-  // Of the task last staged.
-  bool ends_at_once_ = false;
-  Exit immediate_{};
-  Frame<double> first_frame_{};
-  Course<double> first_course_{};
+  std::size_t unreported_ = 0;
 
   const Batch batch_;
+  const bool moving_ = batch_.curves.any();
   const Response* response_;
   Team::Member& member_;
   const Envelopes& envelopes_ = Envelopes::get();
   const Streams streams_;
+  Start start_{}; ///< of the task last staged
+  std::array<Setup, lanes> setups_;
+  std::array<Task, queue_size> tasks_;
 };
 
-template <bool Moving> struct PoolKernel {
+struct PoolKernel {
   template <class V>
   static WOMS_INLINE void run(const Batch& batch, const Response* response, Team::Member& member) {
-    Pool<V, Moving>(batch, response, member).run();
+    Pool<V>(batch, response, member).run();
   }
 };
 

@@ -27,8 +27,10 @@ struct Setup {
 };
 
 /// Doubles cannot resolve a gap of a few ulp, so eps has a floor. Without one a walk could stall.
-template <class V> WOMS_INLINE Wall<V> make_wall(const V& at, const V& pull, const V& eps) {
-  return {at, pull, at - max(eps, magnitude(at) * 0x1p-48)};
+template <class V>
+WOMS_INLINE Wall<V> make_wall(const V& at, const V& pull, const V& eps, const V& theta,
+                              const V& inverse_theta) {
+  return {at, pull, at - max(eps, magnitude(at) * 0x1p-48), clearance(pull, theta, inverse_theta)};
 }
 
 /// Not inlined, so that a sample gets the same bits whichever loop asks for it.
@@ -65,10 +67,11 @@ WOMS_NOINLINE void prepare(const Task& task, const Curves& curves, Setup& setup)
     const double at = sign * (boundary - anchor) * inverse_sigma;
     const double pull = sign * drift_at(boundary, task.drift);
     eps = 0;
-    if (!(at < far_away && std::abs(pull) < infinity)) return make_wall(far_away, 0.0, eps);
+    if (!(at < far_away && std::abs(pull) < infinity))
+      return make_wall(far_away, 0.0, eps, theta, inverse_theta);
     eps = task.eps > 0 ? task.eps * inverse_sigma
                        : default_precision / max(sharpness, std::abs(pull));
-    return make_wall(at, pull, eps);
+    return make_wall(at, pull, eps, theta, inverse_theta);
   };
 
   setup.task = task;
@@ -90,47 +93,40 @@ WOMS_NOINLINE void prepare(const Task& task, const Curves& curves, Setup& setup)
   }
 }
 
-[[noreturn]] WOMS_NOINLINE void throw_step_limit(double steps, double time) {
-  throw StepLimitError("a path had not left after max_steps = " + to_text(steps) +
-                       " steps, at time " + to_text(time) +
-                       ". Sample so rare an exit with method=\"inverse\" (C++: woms::Law), set a "
-                       "deadline t_max, or raise max_steps.");
+/// Whether y is beyond the stop of a real wall.
+WOMS_INLINE bool is_at_wall(double lower_stop, double upper_stop, double y) {
+  return max(y - upper_stop, -y - lower_stop) >= 0 && std::abs(y) < 0.9 * far_away;
 }
 
-/// The result for a path that is inside, at y, when the deadline comes.
-WOMS_NOINLINE Exit censor(const Setup& setup, const Curves& curves, const Walker<double>& at) {
-  const Task& task = setup.task;
-  double x = setup.anchor + task.sigma * at.y;
-  if (std::isnan(x)) throw_out_of_range(task);
-  // Rounding must not put it on a boundary, where a restart would exit at once.
-  const double lower = value_at(curves.lower, task.lower, task.t_max);
-  const double upper = value_at(curves.upper, task.upper, task.t_max);
-  if (x <= lower && lower > -infinity) x = std::nextafter(lower, upper);
-  if (x >= upper && upper < infinity) x = std::nextafter(upper, lower);
-  return {task.t_max, Side::none, x, static_cast<std::int64_t>(at.steps)};
-}
-
-/// The result for a path that has run off the range of doubles, as a repelled one does.
-WOMS_NOINLINE Exit escape(const Setup& setup, const Walker<double>& at) {
-  const Task& task = setup.task;
-  const double boundary = at.y > 0 ? task.upper : task.lower;
-  if (task.theta > 0 || std::isfinite(boundary) || task.t_max == infinity) throw_out_of_range(task);
-  return {task.t_max, Side::none, boundary, static_cast<std::int64_t>(at.steps)};
-}
-
-/// The result of a walk that stopped short of the deadline between the walls of `frame`.
-WOMS_INLINE Exit conclude(const Setup& setup, const Curves& curves, const Wall<double>& lower,
-                          const Wall<double>& upper, const Walker<double>& at) {
-  const Task& task = setup.task;
-  if (max(at.y - upper.stop, -at.y - lower.stop) < 0) throw_step_limit(at.steps, at.time);
-  if (std::isnan(at.y)) throw_out_of_range(task);
-  if (std::abs(at.y) > 0.9 * far_away) return escape(setup, at);
+WOMS_INLINE Exit exit_at_wall(double lower_stop, double upper_stop,
+                              const std::array<double, 2>& boundaries, const Walker<double>& at) {
   // The side is a coin toss to the branch predictor, so it indexes instead of branching.
-  const auto up = static_cast<std::size_t>(upper.at - at.y < lower.at + at.y);
-  const std::array<double, 2> positions{value_at(curves.lower, task.lower, at.time),
-                                        value_at(curves.upper, task.upper, at.time)};
-  return {at.time, static_cast<std::int8_t>(2 * up - 1), positions[up],
+  const auto up = static_cast<std::size_t>(at.y - upper_stop > -at.y - lower_stop);
+  return {at.time, static_cast<std::int8_t>(2 * up - 1), boundaries[up],
           static_cast<std::int64_t>(at.steps)};
+}
+
+/// The result of a walk that stopped short of the deadline.
+WOMS_NOINLINE Exit conclude(const Setup& setup, const Curves& curves, double lower_stop,
+                            double upper_stop, const Walker<double>& at) {
+  const Task& task = setup.task;
+  if (is_at_wall(lower_stop, upper_stop, at.y)) {
+    const std::array<double, 2> boundaries{value_at(curves.lower, task.lower, at.time),
+                                           value_at(curves.upper, task.upper, at.time)};
+    return exit_at_wall(lower_stop, upper_stop, boundaries, at);
+  }
+  if (at.y < upper_stop && -at.y < lower_stop) {
+    throw StepLimitError("a path had not left after max_steps = " + to_text(at.steps) +
+                         " steps, at time " + to_text(at.time) +
+                         ". Sample so rare an exit with method=\"inverse\" (C++: woms::Law), set a "
+                         "deadline t_max, or raise max_steps.");
+  }
+  // The path has run off the range of doubles, as a repelled one does.
+  const double boundary = at.y > 0 ? task.upper : task.lower;
+  if (std::isnan(at.y) || task.theta > 0 || std::isfinite(boundary) || task.t_max == infinity) {
+    throw_out_of_range(task);
+  }
+  return {task.t_max, Side::none, boundary, static_cast<std::int64_t>(at.steps)};
 }
 
 /// Whether the walk is over before its first step, and if so its result.
@@ -147,18 +143,6 @@ inline bool ends_at_once(const Setup& setup, Exit& exit) {
     exit = {0, Side::lower, task.lower, 0};
   }
   return true;
-}
-
-/// Replaces a spheroid step from `at` that overran the deadline by one that ends on it.
-template <class Source>
-WOMS_NOINLINE Walker<double> stop_at_deadline(const Setup& setup, const Walker<double>& at,
-                                              double size, Source& words) {
-  const Frame<double>& frame = setup.frame;
-  if (frame.t_max == infinity) throw_out_of_range(setup.task);
-  const double s = min(clock_at(frame.theta, frame.t_max - at.time), size * size);
-  Walker<double> to = advance(frame, at, s, position_inside(size, s, words));
-  to.time = frame.t_max;
-  return to;
 }
 
 } // namespace woms::detail

@@ -11,7 +11,10 @@
 #include <omp.h>
 
 #include <condition_variable>
+#include <fstream>
 #include <mutex>
+#include <sstream>
+#include <string>
 #include <thread>
 #ifndef _WIN32
 #include <unistd.h>
@@ -22,7 +25,22 @@ namespace woms::detail {
 
 #if defined(_OPENMP) && !defined(_WIN32)
 inline const pid_t loading_process = getpid();
-inline bool was_forked() { return getpid() != loading_process; }
+
+/// Whether this process is a fork that has not called exec. It may have been one before this code
+/// was loaded, which Linux tells in the ninth field of the process's status.
+inline bool was_forked() {
+  static const bool before_loading = [] {
+    std::string line;
+    std::getline(std::ifstream("/proc/self/stat"), line);
+    std::istringstream fields(line.substr(line.rfind(')') + 1));
+    std::string skipped;
+    for (int field = 3; field < 9; ++field) fields >> skipped;
+    unsigned long flags = 0;
+    constexpr unsigned long forked_without_exec = 0x40;
+    return fields >> flags && (flags & forked_without_exec) != 0;
+  }();
+  return getpid() != loading_process || before_loading;
+}
 #else
 inline bool was_forked() { return false; }
 #endif

@@ -36,7 +36,8 @@ public:
   struct Piece {
     Panel panel;
     std::array<Values, 2> density;
-    std::array<Values, 2> gross; ///< the size of the terms that cancel to give it
+    std::array<Values, 2> gross;  ///< the size of the terms that cancel to give it
+    std::array<Values, 2> misfit; ///< its error from treating it as a polynomial in this panel
   };
 
   explicit Buonocore(const Scene& scene) : scene_(scene) {}
@@ -45,7 +46,8 @@ public:
   [[nodiscard]] Piece solve(const Panel& panel) const {
     const std::size_t walls = scene_.walls();
     const std::size_t n = walls * order;
-    Piece piece{panel, {}, {}};
+    Piece piece{panel, {}, {}, {}};
+    std::array<Weights, order> owns{};
     Matrix rows{};
     for (std::size_t k = 0; k < order; ++k) {
       const double t = panel.time(rule_.nodes[k]);
@@ -53,7 +55,7 @@ public:
       const Flow lately = scene_.flow(panel.start, t);
       std::array<Edge, 2> edges{};
       for (std::size_t i = 0; i < walls; ++i) edges[i] = scene_.edge(i, t);
-      const Weights own = weights(panel, t, edges);
+      const Weights& own = owns[k] = weights(panel, t, edges);
       for (std::size_t i = 0; i < walls; ++i) {
         auto& row = rows[i * order + k];
         std::copy(own[i].begin(), own[i].end(), row.begin());
@@ -77,6 +79,15 @@ public:
     }
     eliminate(rows, n);
     for (std::size_t c = 0; c < n; ++c) piece.density[c / order][c % order] = rows[c][n];
+    for (std::size_t j = 0; j < walls; ++j) {
+      const double tail = std::abs(rule_.series(piece.density[j])[order - 1]);
+      for (std::size_t c = 0; c < n; ++c) {
+        for (std::size_t k = 0; k < order; ++k) {
+          piece.misfit[c / order][c % order] +=
+              0.1 * tail * std::abs(owns[c % order][c / order][j * order + k]);
+        }
+      }
+    }
     return piece;
   }
 

@@ -39,7 +39,7 @@ public:
   }
 
   Estimate log_density(double t) {
-    double low = std::ldexp(1.0, std::ilogb(t) & ~1);
+    double low = std::ldexp(1.0, std::ilogb(t) - std::abs(std::ilogb(t) % 2));
     double high = 4 * low;
     for (;;) {
       const auto [entry, is_new] = bins_.try_emplace({low, high});
@@ -49,9 +49,8 @@ public:
       if (bin.saddle.is_sharp(bin.centre)) {
         if (const Saddle own = find_saddle(t, 0); own.is_sharp(t)) return own.gaussian(t);
       }
-      const double ratio = std::pow(high / low, 1.0 / bin.parts);
-      for (int i = 1; i < bin.parts && t >= low * ratio; ++i) low *= ratio;
-      high = low * ratio;
+      for (int i = 1; i < bin.parts && t >= low * bin.ratio; ++i) low *= bin.ratio;
+      high = low * bin.ratio;
     }
   }
 
@@ -78,6 +77,7 @@ private:
 
   struct Bin {
     int parts = 1;
+    double ratio = 1; ///< of each part's ends
     double centre = 0;
     Saddle saddle{};
     double step = 0;
@@ -116,9 +116,10 @@ private:
   void plan(Bin& bin, double low, double high) {
     bin.centre = std::sqrt(low) * std::sqrt(high);
     const Saddle s = bin.saddle = find_saddle(bin.centre, 2);
-    const double parts = (high - low) / (5 * s.deviation);
+    const double parts = (high - low) / (6 * s.deviation);
     if (parts > 1 && high - low > 1e-12 * high) {
       bin.parts = static_cast<int>(std::ceil(std::min(parts, 8.0)));
+      bin.ratio = std::pow(high / low, 1.0 / bin.parts);
       return;
     }
 
@@ -142,7 +143,7 @@ private:
       bin.noise.push_back(4 * ulp * (bulk(whole) * (base_noise + bulk(k)) + bulk(term)));
       const double size = bulk(term) * std::exp(shift.real() * (low - bin.centre));
       largest = std::max(largest, size);
-      if (j > 4 && !(size > 1e-16 * largest)) return;
+      if (j > 4 && !(size > 1e-14 * largest)) return;
     }
     bin.noise[0] = infinity;
   }
@@ -159,7 +160,7 @@ private:
     for (std::size_t j = 0; j < bin.terms.size(); ++j) {
       total += factor.real() * bin.terms[j].imag() + factor.imag() * bin.terms[j].real();
       noise += bulk(factor) * bin.noise[j];
-      factor *= ratio;
+      factor = times(factor, ratio);
       ratio *= shrink * shrink;
     }
     const double kept = total < noise ? noise : total;

@@ -8,6 +8,11 @@ namespace woms::detail {
 
 using Complex = std::complex<double>;
 
+/// a b, without the standard product's rescue of infinities, which doubles its cost.
+inline Complex times(const Complex& a, const Complex& b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
 struct Jet {
   Complex value, first, second; ///< value + first e + second e^2
 
@@ -27,9 +32,10 @@ struct Jet {
   }
   friend Jet operator*(const Jet& a, double b) { return {a.value * b, a.first * b, a.second * b}; }
   friend Jet operator*(const Jet& a, const Jet& b) {
-    return {a.value * b.value, a.value * b.first + a.first * b.value,
-            a.value * b.second + a.first * b.first + a.second * b.value};
+    return {times(a.value, b.value), times(a.value, b.first) + times(a.first, b.value),
+            times(a.value, b.second) + times(a.first, b.first) + times(a.second, b.value)};
   }
+  friend Jet times(const Jet& a, const Jet& b) { return a * b; }
   friend Jet operator/(const Jet& a, const Jet& b) {
     const Complex inverse = 1.0 / b.value;
     const Complex q = a.value * inverse;
@@ -57,6 +63,12 @@ inline Complex value_of(const Jet& z) { return z.value; }
 
 /// Within a factor sqrt(2) of the modulus, and much cheaper.
 inline double bulk(const Complex& z) { return std::abs(z.real()) + std::abs(z.imag()); }
+
+/// std::abs, but quick where nothing can overflow.
+inline double modulus(const Complex& z) {
+  const double square = z.real() * z.real() + z.imag() * z.imag();
+  return square > 1e-290 && square < 1e290 ? std::sqrt(square) : std::abs(z);
+}
 
 inline Complex log_one_plus(const Complex& z) {
   if (bulk(z) > 0.5) return std::log(1.0 + z);

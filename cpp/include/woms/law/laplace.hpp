@@ -12,7 +12,14 @@ namespace woms::detail {
 class LaplaceSolver final : public Solver {
 public:
   LaplaceSolver(const Task& task, Poll poll)
-      : passages_{passage_of(task, -1), passage_of(task, 1)}, poll_(std::move(poll)) {}
+      : passages_{passage_of(task, -1), passage_of(task, 1)}, poll_(std::move(poll)) {
+    // A boundary whose numbers overflow counts as absent, which is right if no path goes there.
+    const std::array<bool, 2> present{task.lower > -infinity, task.upper < infinity};
+    for (const std::size_t side : {0U, 1U}) {
+      expect(std::isfinite(passages_[side].drift) && passages_[side].ahead > 0);
+      if (present[side] && !reachable(side)) expect(reachable(1 - side) && tendency(side) == 0);
+    }
+  }
 
   double probability(std::size_t side) override { return reachable(side) ? tendency(side) : 0; }
 
@@ -100,13 +107,17 @@ private:
         std::min(is_peaked ? m.mean : std::fmin(m.mean, p.ahead * p.ahead), settled);
     const double first_span = is_peaked ? 3 * m.deviation / m.mean : 1.5;
 
+    // Where doubles run out the table falls short, and the check on its mass reports that.
+    if (!(middle > 1e-290 && first_span > 1e-12)) return {};
+
     std::vector<Fit> fits;
+    int attempts = 0;
     for (const double direction : {-1.0, 1.0}) {
       std::reverse(fits.begin(), fits.end());
       double span = first_span;
       for (double t = middle; direction < 0 ? t > 1e-305 : t < settled;) {
         const double next = std::clamp(t * std::exp(direction * span), 1e-305, settled);
-        if (next == t || fits.size() > 4000) break; // the check on the mass reports it
+        if (next == t || ++attempts > 400) break;
         const auto fit =
             fit_panel(f, std::min(t, next), std::max(t, next), span < first_span / 500);
         span = std::min(span * (fit ? 1.6 : 0.5), 50.0);

@@ -16,14 +16,15 @@ public:
   /// Integrates from the other boundary, through the start, to the target.
   Shooter(const Passage& p, const T& lambda) : theta_(p.theta), lambda_(lambda) {
     cross(-reach_behind(p), 0, p.drift);
-    using std::log;
-    log_start_ = scale_ + log(u_);
+    start_ = u_;
+    start_scale_ = scale_;
     slope_ = slope_ / u_;
     u_ = 1.0;
     scale_ = 0.0;
     // Positions are finest near their origin, so it goes where the drift is weakest.
     const bool one_step = std::abs(p.drift) < std::abs(p.pull) ? cross(0, p.ahead, p.drift)
                                                                : cross(-p.ahead, 0, p.pull);
+    using std::log;
     log_growth_ = one_step ? log_one_plus(last_change_) : scale_ + log(u_);
   }
 
@@ -31,21 +32,27 @@ public:
   [[nodiscard]] T log_transform() const { return log_growth_ * -1.0; }
 
   /// log u(target). The zeros of u(target) in lambda are the transform's poles.
-  [[nodiscard]] T log_denominator() const { return log_start_ + log_growth_; }
+  [[nodiscard]] T log_denominator() const { return start_scale_ + log(start_) + log_growth_; }
 
 private:
   /// How far back to begin: what lies beyond is damped by exp(-50) on its way to the start, and by
   /// enough more to outweigh a well, which can amplify it by 1 / lambda.
   [[nodiscard]] double reach_behind(const Passage& p) const {
     const Complex lambda = value_of(lambda_);
+    const double strongest = std::max(std::abs(p.drift), std::abs(p.drift_at(-p.behind)));
+    if (p.behind * (strongest + std::sqrt(2 * bulk(lambda))) < 25) return p.behind;
     const double scale = p.drift * p.drift + p.pull * p.pull + std::abs(theta_);
     const double needed = std::fmin(50 + std::log1p(scale / bulk(lambda)), 800.0);
     double near = 0;
     double far = 2 / (bulk(Wkb::root(p.drift, lambda)) + std::sqrt(std::abs(theta_)));
-    for (double damping = 0; far < p.behind; near = far, far *= 1.5) {
+    double damping = 0;
+    while (far < p.behind) {
       const double weakest = least_drift(p.drift_at(-near), p.drift_at(-far));
       damping += 2 * (far - near) * Wkb::root(weakest, lambda).real();
       if (damping > needed) return far;
+      if (!(far > 0)) break;
+      near = far;
+      far *= 1.5;
     }
     return p.behind;
   }
@@ -59,15 +66,16 @@ private:
       // Near a turning point the solution is slow but for a factor exp(-m x): take that out.
       const bool turning = bulk(2.0 * lambda + m * m) < m * m / 2 && std::abs(m) * left > 1;
       const double gauge = turning ? m : 0;
-      const double rate = std::abs(m - gauge) + std::sqrt(bulk(2.0 * lambda + gauge * m)) / 2 +
-                          2 * std::sqrt(std::abs(theta_)) +
+      const double frequency = std::sqrt(bulk(2.0 * lambda + gauge * m));
+      const double rate = std::abs(m - gauge) + frequency / 4 + 2 * std::sqrt(std::abs(theta_)) +
                           (turning ? std::cbrt(2 * std::abs(m * theta_)) : 0);
       double h = wkb_reach(m, left, rate);
       if (h > 0) {
         wkb_step(m, h);
       } else {
         h = std::min(left, 1.5 / rate);
-        taylor_step(m, gauge, h, static_cast<int>(14 + 11 * std::min(1.5, h * rate)));
+        taylor_step(m, gauge, h,
+                    static_cast<int>(13 + 4.3 * std::fmin(h * (2 * rate + frequency / 2), 6.0)));
         if (steps == 0 && h == left && !turning) return true;
       }
       if (!(x + h > x) || steps > 20000) { // beyond the resolution of doubles
@@ -87,15 +95,13 @@ private:
   /// The length of a WKB step that is both accurate and worth its cost, or 0.
   [[nodiscard]] double wkb_reach(double m, double left, double rate) const {
     const Complex lambda = value_of(lambda_);
-    const double shortest = (theta_ == 0 ? 1.5 : 20) / rate;
+    const double shortest = (theta_ == 0 ? 1.5 : 12) / rate;
     if (!(left > shortest && Wkb::parameter(theta_, m, lambda) < Wkb::limit)) return 0;
     if (theta_ == 0) return left;
     const double to_turning_point = std::abs(std::abs(m) - std::sqrt(-2.0 * lambda));
-    for (double h = std::min(left, to_turning_point / (2 * std::abs(theta_))); h > shortest;
-         h /= 2) {
-      if (Wkb::parameter(theta_, m - theta_ * h, lambda) < Wkb::limit) return h;
-    }
-    return 0;
+    double h = std::min(left, to_turning_point / (2 * std::abs(theta_)));
+    while (h > shortest && !(Wkb::parameter(theta_, m - theta_ * h, lambda) < Wkb::limit)) h /= 2;
+    return h > shortest ? h : 0;
   }
 
   /// Sums the series of y = u exp(gauge s). Its terms a_k include the factor h^k.
@@ -108,11 +114,12 @@ private:
     T term = (slope_ + u_ * gauge) * h;
     T change = term;
     T slope = term;
-    for (int i = 0; i < terms; ++i) {
-      const double k = i;
-      const T next = ((stiffness + bend * k) * old + term * (friction * (k + 1)) -
-                      older * (bend * gauge * h)) *
-                     (1 / ((k + 1) * (k + 2)));
+    double k = 0;
+    for (int i = 0; i < terms; ++i, ++k) {
+      T early = times(stiffness + bend * k, old);
+      if (gauge != 0) early = early - older * (bend * gauge * h);
+      const double inverse = 1 / ((k + 1) * (k + 2));
+      const T next = early * inverse + term * (friction * (k + 1) * inverse);
       older = old;
       old = term;
       term = next;
@@ -153,7 +160,7 @@ private:
   double theta_;
   T lambda_;
   T u_ = 0.0, slope_ = 1.0, scale_ = 0.0; ///< the solution is u_ exp(scale_)
-  T last_change_ = 0.0, log_start_ = 0.0, log_growth_ = 0.0;
+  T last_change_ = 0.0, start_ = 0.0, start_scale_ = 0.0, log_growth_ = 0.0;
 };
 
 /// The slowest rate of decay: the transform is analytic to the right of -rate.

@@ -169,13 +169,17 @@ private:
       const double ripple = ripple_in(panel);
       const double allowed =
           std::min(tolerance * std::max(left_, 1e-3), 1e-5 * s.gross + 1e-14) + ripple * s.gross;
-      if (can_shrink && s.error > allowed) {
+      std::array<LogFit, 2> logs{};
+      for (std::size_t i = 0; i < scene_.walls(); ++i) logs[i] = fit_log(piece, i, ripple);
+      const bool rough_log = span > 1e-4 * t && (logs[0].could_improve || logs[1].could_improve);
+      if (rough_log || (can_shrink && s.error > allowed)) {
         length = span / 2;
         continue;
       }
       if (!std::isfinite(s.mass)) break;
       equation.accept(piece);
-      record(piece, ripple);
+      for (std::size_t i = 0; i < scene_.walls(); ++i)
+        fits_[scene_.side_of(i)].push_back(logs[i].fit);
       left_ -= s.mass;
       doubt_ = std::hypot(doubt_, ripple * s.mass / 3);
       t = panel.end;
@@ -193,35 +197,61 @@ private:
     expect(left_ < 1e-6);
   }
 
-  /// Fits the log of the density, if the density stands clear of its error.
-  void record(const Piece& piece, double ripple) {
+  struct LogFit {
+    Fit fit;
+    bool could_improve; ///< on a shorter panel
+  };
+
+  /// Fits the log of one wall's density, or a constant where the density is lost in its error.
+  [[nodiscard]] LogFit fit_log(const Piece& piece, std::size_t wall, double ripple) const {
     const auto& rule = Gauss<order>::get();
-    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
-      Buonocore::Values logs{};
-      double error = 0;
-      double mean = 0;
-      for (std::size_t k = 0; k < order; ++k) {
-        const double f = piece.density[wall][k];
-        const double gross = piece.gross[wall][k];
-        const bool underflows = gross < 1e-280;
-        logs[k] = underflows ? log_forcing(wall, piece.panel.time(rule.nodes[k])) : std::log(f);
-        if (!underflows) error = std::max(error, f > 0 ? (1e-9 + ripple) * gross / f : infinity);
-        mean += rule.weights[k] * std::max(f, 1e-9 * gross);
+    Buonocore::Values logs{};
+    double noise = 0; // relative, and whatever the panel's length
+    double misfit = 0;
+    double mean = 0;
+    bool matters = false;
+    for (std::size_t k = 0; k < order; ++k) {
+      const double f = piece.density[wall][k];
+      const double gross = piece.gross[wall][k];
+      mean += rule.weights[k] * std::max(f, 1e-9 * gross);
+      matters = matters || gross > 1e-120;
+      if (gross < 1e-280) {
+        logs[k] = log_forcing(wall, piece.panel.time(rule.nodes[k]));
+        continue;
       }
-      Fit fit{piece.panel, {}, infinity};
-      const auto series = rule.series(logs);
-      if (error < 1 && std::abs(series[order - 1]) < 0.01 + 1e-6 * std::abs(series[0])) {
-        std::copy(series.begin(), series.end(), fit.series.begin());
-        fit.error = error + 0.3 * std::abs(series[order - 1]);
-      } else {
-        fit.series[0] = std::log(std::max(mean, 1e-300));
+      logs[k] = std::log(f);
+      misfit = std::max(misfit, piece.misfit[wall][k] / std::max(f, 1e-4 * gross));
+      noise = std::max(noise, f > 0 ? (1e-9 + ripple) * gross / f : infinity);
+    }
+    const auto series = rule.series(logs);
+    const double tail = 0.3 * std::abs(series[order - 1]);
+    Fit fit{piece.panel, {}, noise + misfit + tail};
+    if (fit.error < 0.1 + 1e-6 * std::abs(series[0])) {
+      std::copy(series.begin(), series.end(), fit.series.begin());
+    } else {
+      fit = {piece.panel, {std::log(std::max(mean, 1e-300))}, infinity};
+    }
+    return {fit, matters && (misfit > 2e-5 + 100 * ripple || tail > 2e-5 + 10 * noise)};
+  }
+
+  /// Drops the last few panels if they hold only noise, so that the tail continues a real slope.
+  void trim() {
+    for (double dropped = 0; std::max(fits_[0].size(), fits_[1].size()) > 1;) {
+      for (const auto& fits : fits_) {
+        if (fits.empty()) continue;
+        const Fit& fit = fits.back();
+        dropped += std::exp(fit.log_density(0.5)) * (fit.panel.end - fit.panel.start);
+        if (fit.error < 1e-3 || dropped > 1e-4) return;
       }
-      fits_[scene_.side_of(wall)].push_back(fit);
+      for (auto& fits : fits_) {
+        if (!fits.empty()) fits.pop_back();
+      }
     }
   }
 
   void finish() {
     if (fits_[0].empty() && fits_[1].empty()) return;
+    if (left_ < 1e-3) trim();
     const auto last_log = [this](std::size_t side, double v) {
       return fits_[side].empty() ? -infinity : fits_[side].back().log_density(v);
     };

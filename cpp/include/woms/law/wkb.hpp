@@ -26,7 +26,7 @@ public:
   /// The series' small parameter, |theta| max(1, |c|) / |R|^2.
   static double parameter(double theta, double m, const Complex& lambda) {
     if (theta == 0 || std::abs(m) > 1e100) return 0;
-    const double square = std::abs(2.0 * lambda + m * m);
+    const double square = modulus(2.0 * lambda + m * m);
     return std::abs(theta) * std::max(1.0, std::abs(m) / std::sqrt(square)) / square;
   }
 
@@ -53,8 +53,8 @@ public:
         T even = 0.0;
         T odd = 0.0;
         for (std::size_t j = (k + 1) / 2; j-- > 0;) {
-          even = even * c_squared + table.p_[k][2 * j];
-          odd = odd * c_squared + table.p_[k][2 * j + 1];
+          even = times(even, c_squared) + table.p_[k][2 * j];
+          odd = times(odd, c_squared) + table.p_[k][2 * j + 1];
         }
         plus = plus + power * (even + odd * c);
         minus = minus + power * (even - odd * c);

@@ -131,7 +131,7 @@ void errors() {
   const woms::Problem rare{{1, 1}, 0, -9, 9};
   CHECK(throws<woms::StepLimitError>("max_steps",
                                      [&] { woms::sample_exits(rare, 9999, 1, options); }));
-  options.max_steps = std::int64_t{1} << 60U;
+  options.max_steps = 1'000'000'000'000'000;
   options.progress = [](std::size_t) { throw std::runtime_error("enough"); };
   CHECK(throws<std::runtime_error>("enough", [&] { woms::sample_exits(rare, 9999, 1, options); }));
 }

@@ -14,10 +14,6 @@ using namespace woms::detail;
 using Batch = std::array<double, 32>;
 using WordBatch = std::array<std::uint64_t, 32>;
 
-template <class V, class T> WOMS_INLINE void unload(const V& value, T* out) {
-  std::memcpy(out, &value, sizeof value);
-}
-
 struct Generate {
   template <class V>
   static WOMS_INLINE void run(const WordBatch& indices, WordBatch& seeded, WordBatch& known) {

@@ -1,0 +1,20 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import pywoms as pw
+
+os.environ["MPLBACKEND"] = "Agg"
+pytest.register_assert_rewrite("checks")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+INSTRUCTION_SETS = ["scalar", "baseline", "avx2", "avx512"]
+
+
+@pytest.fixture(params=INSTRUCTION_SETS[: INSTRUCTION_SETS.index(pw.build_info()["simd"]) + 1])
+def simd(request, monkeypatch):
+    """Forces each instruction set that this machine has."""
+    monkeypatch.setenv("PYWOMS_SIMD", request.param)
+    assert pw.build_info()["simd"] == request.param

@@ -1,0 +1,117 @@
+"""Awkward scales give the right law, or a clear error."""
+
+import warnings
+
+import cases
+import numpy as np
+import pytest
+from checks import assert_follows, assert_law, assert_mean, assert_share
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pywoms as pw
+
+
+@pytest.mark.parametrize("method", ["woms", "paper", "inverse"])
+@pytest.mark.parametrize(
+    ("clock", "unit", "shift"),
+    [(1e9, 1, 0), (1e-9, 1, 0), (1, 1e9, 0), (1, 1e-9, 0), (1e-9, 1e9, 0), (1, 1, 1e7)],
+)
+def test_units_do_not_matter(clock, unit, shift, method):
+    problem = cases.build(
+        theta=0.5 / clock,
+        sigma=unit / clock**0.5,
+        drift=unit / clock,
+        mu=shift,
+        x0=shift,
+        lower=shift - unit,
+        upper=shift + unit,
+    )
+    exits = problem.sample(200_000, rng=1, method=method)
+    assert_law(exits.time / clock, exits.side, cases.CONSTANT["leaky_decision"])
+    assert problem.mean() / clock == pytest.approx(0.8646200345813421, rel=1e-12)
+
+
+def test_a_start_next_to_a_boundary():
+    x0 = 1 - 1e-12
+    exits = cases.problem("leaky_decision", x0=x0).sample(200_000, rng=2)
+    assert_share(exits.time < (1 - x0) ** 2, 0.3173105078629141)  # Levy's law: 2 Phi(-1)
+
+
+@pytest.mark.parametrize("theta", [0, 0.5])
+def test_very_low_noise(theta):
+    exits = cases.build(theta=theta, sigma=1e-6, drift=1, lower=-1, upper=1).sample(50_000, rng=3)
+    mean, variance = (2 * np.log(2), 3e-12) if theta else (1, 1e-12)
+    assert_mean(exits.time, mean)
+    assert_mean((exits.time - mean) ** 2, variance)
+
+
+@pytest.mark.parametrize("method", ["woms", "paper", "inverse"])
+def test_a_boundary_at_1e300(method):
+    exits = cases.problem("passage_up", lower=-1e300).sample(200_000, rng=4, method=method)
+    assert_law(exits.time, exits.side, cases.CONSTANT["passage_up"])
+
+
+def test_boundaries_at_1e300_that_are_reached():
+    carried = cases.build(drift=2, lower=-1e300, upper=1e300).sample(100, rng=5)
+    np.testing.assert_allclose(carried.time, 5e299, rtol=1e-12)
+    repelled = cases.build(theta=-1, lower=-1e300, upper=1e300).sample(500, rng=5)
+    assert_mean(repelled.time, np.log(1e300) + np.log(2) + np.euler_gamma / 2)
+
+
+def test_a_start_far_from_the_equilibrium():
+    problem = cases.build(theta=1, x0=-1e13, upper=1)
+    assert_follows(problem.sample(100_000, rng=6), problem)
+
+
+@pytest.mark.parametrize("method", ["woms", "paper"])
+def test_an_eps_too_small_for_doubles(method):
+    exits = cases.problem("paper_walk").sample(100_000, rng=7, eps=5e-324, method=method)
+    assert_law(exits.time, exits.side, cases.CONSTANT["paper_walk"])
+
+
+def test_an_exit_time_that_overflows_is_an_error():
+    with pytest.raises(ValueError, match="overflows"):
+        cases.build(lower=-1e160, upper=1e160, drift=1e-150).sample(1, rng=8)
+
+
+sizes = st.floats(-12, 12).map(lambda e: 10.0**e) | st.floats(0, 1e308) | st.floats(0, 10)
+numbers = sizes | sizes.map(lambda x: -x)
+gaps = sizes | st.just(np.inf)
+wild = st.fixed_dictionaries(
+    {"theta": numbers, "sigma": sizes, "mu": numbers, "drift": numbers, "x0": numbers}
+)
+
+
+@settings(max_examples=1000)
+@given(wild, gaps, gaps, gaps, st.none() | sizes, st.sampled_from(["woms", "paper"]))
+def test_any_input_gives_a_valid_sample_or_a_clear_error(p, below, above, t_max, eps, method):
+    lower, upper = p["x0"] - below, p["x0"] + above
+    try:
+        exits = cases.build(**p, lower=lower, upper=upper).sample(
+            8, rng=1, t_max=t_max, eps=eps, method=method, max_steps=3000
+        )
+    except (ValueError, pw.StepLimitError):
+        return
+    assert (np.isfinite(exits.time) & (exits.time >= 0) & (exits.time <= t_max)).all()
+    assert ((lower <= exits.position) & (exits.position <= upper)).all()
+    assert (exits.position[exits.side == 1] == upper).all()
+    assert (exits.position[exits.side == -1] == lower).all()
+    assert np.isfinite(exits.position[exits.side != 0]).all()
+    assert (exits.time[exits.side == 0] == t_max).all()
+
+
+@settings(max_examples=100)
+@given(wild, gaps, gaps, sizes)
+def test_any_input_gives_a_valid_law_or_says_so(p, below, above, t):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            problem = cases.build(**p, lower=p["x0"] - below, upper=p["x0"] + above)
+            total, mean = problem.probability([-1, 0, 1]).sum(), problem.mean()
+            pdf, cdf, sf = problem.pdf(t), problem.cdf(t), problem.sf(t)
+        except (ValueError, pw.AccuracyWarning):
+            return
+    assert total == pytest.approx(1)
+    assert cdf + sf == pytest.approx(1)
+    assert min(mean, pdf, cdf, sf) >= 0

@@ -1,0 +1,133 @@
+"""Life inside other programs: limits, interrupts, forks, threads and progress bars."""
+
+import ctypes.util
+import os
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import cases
+import numpy as np
+import pytest
+from checks import assert_identical, run_python
+from threadpoolctl import threadpool_limits
+
+import pywoms as pw
+
+needs_openmp = pytest.mark.skipif(not pw.build_info()["openmp"], reason="built without OpenMP")
+
+
+def test_a_rare_exit_hits_the_step_limit_whatever_the_size():
+    with pytest.raises(
+        pw.StepLimitError, match=r'max_steps = 10000000 .*method="inverse"'
+    ) as caught:
+        cases.problem("rare_escape").sample(50_000_000, rng=1)
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), RuntimeError)
+
+
+def test_the_step_limit_is_exact_and_leaves_any_thread():
+    problem = cases.problem("paper_walk")
+    most = problem.sample(50_000, rng=2).steps.max()
+    assert problem.sample(50_000, rng=2, max_steps=most, threads=4).steps.max() == most
+    with pytest.raises(pw.StepLimitError):
+        problem.sample(50_000, rng=2, max_steps=most - 1, threads=4)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "rare.sample(10**6, max_steps=10**15)",
+        "rare.sample(1, max_steps=10**15)",
+        "rare.walk(max_steps=10**15)",
+        "cases.problem('rare_escape', x0=[8] * 999 + [0]).sample(max_steps=10**15)",
+        "many.sample(method='inverse')",
+        "many.cdf(1)",
+    ],
+)
+def test_ctrl_c_stops_a_call(call):
+    """Each call would outlast the test's time-out. bench/ measures how soon it stops."""
+    printed = run_python(f"""
+        import os, signal, threading, cases, numpy as np
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rare = cases.problem("rare_escape")
+        many = cases.problem("paper_walk", theta=np.linspace(0, 1, 10**6))
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print(many.sample(rng=1).time.size, round(rare.cdf(np.inf)))
+    """)
+    assert printed == "1000000 1\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+def test_forked_children_give_the_same_results():
+    printed = run_python("""
+        import os, signal, cases
+        def run():
+            exits = cases.problem("paper_walk").sample(100_000, rng=1, threads=3)
+            means = cases.problem("paper_walk", x0=exits.time[:64] % 1 + 3).mean()
+            return exits.time.sum(), means.sum()
+        expected = run()
+        for generation in range(2):
+            if pid := os.fork():
+                raise SystemExit(os.waitpid(pid, 0)[1] != 0)
+            signal.alarm(60)
+            print(run() == expected, flush=True)
+    """)
+    assert printed == "True\nTrue\n"
+
+
+@needs_openmp
+@pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="no GNU OpenMP runtime")
+def test_a_child_that_imports_after_another_library_used_openmp():
+    printed = run_python("""
+        import ctypes, os, signal
+        body = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda data: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(body, None, 2, 0)
+        if pid := os.fork():
+            raise SystemExit(os.waitpid(pid, 0)[1] != 0)
+        signal.alarm(60)
+        import cases
+        print(cases.problem("paper_walk").sample(10_000, threads=2).time.size)
+    """)
+    assert printed == "10000\n"
+
+
+def test_concurrent_python_threads():
+    def run(problem, seed):
+        exits = problem.sample(20_000, rng=seed, method="inverse" if seed % 2 else "woms")
+        return np.append(exits.time, problem.cdf(exits.time[:50]))
+
+    shared = cases.problem("paper_walk")
+    with ThreadPoolExecutor(6) as pool:
+        results = list(pool.map(run, [shared] * 18, range(18)))
+    np.testing.assert_array_equal(results, [run(cases.problem("paper_walk"), s) for s in range(18)])
+
+
+@needs_openmp
+@pytest.mark.skipif(not os.access("/proc/self/task", os.R_OK), reason="cannot count threads")
+@pytest.mark.parametrize(("limit", "expected"), [("None", 4), ("2", 1)])
+def test_thread_limits_are_honoured(limit, expected):
+    source = f"""
+        import os, cases, threadpoolctl
+        before = len(os.listdir("/proc/self/task"))
+        with threadpoolctl.threadpool_limits({limit}, user_api="openmp"):
+            cases.problem("paper_walk").sample(100_000)
+        print(len(os.listdir("/proc/self/task")) - before)
+    """
+    assert int(run_python(source, OMP_NUM_THREADS="5")) == expected
+
+
+@needs_openmp
+def test_build_info_reports_the_limit():
+    with threadpool_limits(3, user_api="openmp"):
+        assert pw.build_info()["threads"] == 3
+
+
+@pytest.mark.parametrize("method", ["woms", "inverse"])
+def test_progress_changes_no_result(capsys, method):
+    problem = cases.problem("paper_walk")
+    quiet = problem.sample(1_000_000, rng=3, method=method)
+    assert capsys.readouterr().err == ""
+    assert_identical(problem.sample(1_000_000, rng=3, method=method, progress=True), quiet)
+    assert "100%" in capsys.readouterr().err

@@ -47,6 +47,7 @@ public:
       size_ *= axis.length;
       if (axis.length > 1) axes_.push_back(axis);
     }
+    if (axes_.empty()) axes_.push_back({1, {}});
   }
   Grid(const Grid&) = delete;
   Grid& operator=(const Grid&) = delete;
@@ -75,20 +76,29 @@ public:
       }
     }
 
-    void advance() {
-      for (std::size_t a = 0; a < grid_.axes_.size(); ++a) {
-        if (++index_[a] < grid_.axes_[a].length) return shift(a, 1);
-        shift(a, 1 - index_[a]);
+    /// How many elements remain along the fastest axis, this one included.
+    [[nodiscard]] std::size_t row() const { return grid_.axes_[0].length - index_[0]; }
+
+    /// Moves on by at most row() elements.
+    void advance(std::size_t steps = 1) {
+      for (std::size_t a = 0; a < grid_.axes_.size(); ++a, steps = 1) {
+        if (index_[a] + steps < grid_.axes_[a].length) {
+          index_[a] += steps;
+          return shift(a, steps);
+        }
+        shift(a, 0 - index_[a]);
         index_[a] = 0;
       }
     }
 
-    [[nodiscard]] double operator[](std::size_t i) const {
-      return grid_.data_[i][static_cast<std::ptrdiff_t>(offsets_[i])];
+    /// Array i's value, `ahead` elements along the row.
+    [[nodiscard]] double value(std::size_t i, std::size_t ahead = 0) const {
+      const std::size_t offset = offsets_[i] + ahead * grid_.axes_[0].strides[i];
+      return grid_.data_[i][static_cast<std::ptrdiff_t>(offset)];
     }
-    [[nodiscard]] woms::detail::Task task() const {
-      const Cursor& c = *this;
-      return {c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]};
+    [[nodiscard]] woms::detail::Task task(std::size_t ahead = 0) const {
+      const auto v = [&](std::size_t i) { return value(i, ahead); };
+      return {v(0), v(1), v(2), v(3), v(4), v(5), v(6), v(7), v(8)};
     }
     [[nodiscard]] std::size_t output_index() const { return offsets_[output]; }
     [[nodiscard]] std::size_t stream_index() const { return offsets_[stream]; }

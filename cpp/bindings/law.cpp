@@ -23,16 +23,11 @@ public:
   Law& find(const woms::detail::Task& t, const woms::detail::Curves& curves) {
     const Key key{t.theta, t.sigma, t.mu, t.drift, t.x0, t.lower, t.upper};
     if (last_ != laws_.end() && last_->first == key) return last_->second;
-    check_in(0);
+    member->check_in(0);
     last_ = laws_.end();
     if (laws_.size() >= capacity && laws_.count(key) == 0) laws_.clear();
-    last_ = laws_.try_emplace(key, t, curves, [this] { check_in(0); }).first;
+    last_ = laws_.try_emplace(key, t, curves, [this] { member->check_in(0); }).first;
     return last_->second;
-  }
-
-  /// Another thread's error is the one that gets reported.
-  void check_in(std::size_t finished) const {
-    if (!member->check_in(finished)) throw std::runtime_error("stopped");
   }
 
 private:
@@ -74,7 +69,7 @@ public:
           done += run;
           if (law.doubts() != before) doubts += std::min(law.doubts() - before, run);
         }
-        shelf->check_in(count);
+        member.check_in(count);
       }
       const std::lock_guard<std::mutex> lock(mutex);
       shelves.push_back(std::move(shelf));
@@ -131,8 +126,8 @@ std::size_t evaluate(Laws& laws, const std::string& name, std::vector<Array> arr
   auto* answers = buffer_of<double>(out, grid.size());
   return laws.for_each(grid, 0, py::none(), 32, [&](Law& law, Grid::Cursor& at, std::size_t run) {
     for (; run > 0; --run, at.advance()) {
-      answers[at.output_index()] =
-          question(law, at[Grid::task_fields], static_cast<int>(at[Grid::task_fields + 1]));
+      answers[at.output_index()] = question(law, at.value(Grid::task_fields),
+                                            static_cast<int>(at.value(Grid::task_fields + 1)));
     }
   });
 }

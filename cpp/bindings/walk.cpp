@@ -13,7 +13,12 @@ public:
 
   void read_tasks(std::size_t first, std::size_t count, woms::detail::Task* tasks) const override {
     Grid::Cursor at(grid_, first);
-    for (std::size_t i = 0; i < count; ++i, at.advance()) tasks[i] = at.task();
+    while (count > 0) {
+      const std::size_t run = std::min(count, at.row());
+      for (std::size_t i = 0; i < run; ++i) *tasks++ = at.task(i);
+      at.advance(run);
+      count -= run;
+    }
   }
 
   void read_streams(std::size_t first, std::size_t count, std::uint64_t* streams) const override {

@@ -10,7 +10,7 @@ namespace woms::detail {
 template <class Source>
 WOMS_NOINLINE Exit meet_deadline(const Setup& setup, const Curves& curves, const Response* response,
                                  const Leg<double>& drift, const Walker<double>& from, double size,
-                                 Source words) {
+                                 Source& words) {
   const Task& task = setup.task;
   const Frame<double>& frame = setup.frame;
   if (task.t_max == infinity) throw_out_of_range(task);

@@ -21,20 +21,13 @@ struct Walk {
 
 namespace detail {
 
-/// `record(shape, x, time)` sees each step.
+/// Walks on from `at` to the end. `record(shape, x, time)` sees each step.
 template <class Source, class Record>
-Exit run_walk(const Task& task, const Curves& curves, const Options& options, Source& words,
-              const Record& record) {
-  Setup setup{};
-  prepare(task, curves, setup);
-  if (Exit exit{}; ends_at_once(setup, exit)) return exit;
-
+WOMS_NOINLINE Exit finish_walk(const Setup& setup, const Curves& curves, const Response* response,
+                               const Options& options, Frame<double> frame, Course<double> course,
+                               Walker<double> at, Source& words, const Record& record) {
   const Envelopes& envelopes = Envelopes::get();
-  Frame<double> frame = setup.frame;
-  Walker<double> at{setup.start, 0, 0};
-  const auto tracker = track(curves, nullptr, setup);
-  Course<double> course = curves.any() ? tracker.begin(frame) : Course<double>{};
-
+  const auto tracker = track(curves, response, setup);
   while (walks_on(frame, at, static_cast<double>(options.max_steps))) {
     const Shape<double> shape =
         options.method == Method::paper ? choose_paper_shape(frame, at) : choose_shape(frame, at);
@@ -43,13 +36,25 @@ Exit run_walk(const Task& task, const Curves& curves, const Options& options, So
     if (curves.any()) tracker.follow(course, from, at, shape.size, 1, frame);
     if (!(at.time < frame.t_max)) {
       const Exit exit =
-          meet_deadline<Source&>(setup, curves, nullptr, course.drift, from, shape.size, words);
+          meet_deadline(setup, curves, response, course.drift, from, shape.size, words);
       record(shape, exit.position, exit.time);
       return exit;
     }
-    record(shape, setup.anchor + task.sigma * at.y, at.time);
+    record(shape, setup.anchor + setup.task.sigma * at.y, at.time);
   }
   return conclude(setup, curves, frame.lower.stop, frame.upper.stop, at);
+}
+
+template <class Source, class Record>
+Exit run_walk(const Task& task, const Curves& curves, const Options& options, Source& words,
+              const Record& record) {
+  Setup setup{};
+  prepare(task, curves, setup);
+  if (Exit exit{}; ends_at_once(setup, exit)) return exit;
+  Frame<double> frame = setup.frame;
+  const auto course = curves.any() ? track(curves, nullptr, setup).begin(frame) : Course<double>{};
+  return finish_walk(setup, curves, nullptr, options, frame, course, {setup.start, 0, 0}, words,
+                     record);
 }
 
 /// Records a walk. `on_step` is told the number of steps so far.

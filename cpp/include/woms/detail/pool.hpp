@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "../deadline.hpp"
+#include "../walk.hpp"
 #include "../xoshiro.hpp"
 #include "batch.hpp"
 #include "threads.hpp"
@@ -28,6 +28,16 @@ WOMS_NOINLINE void stage(const Task& task, const Curves& curves, const Response*
   if (curves.any()) start.course = track(curves, response, setup).begin(start.frame);
 }
 
+/// Keeps a lone walk interruptible.
+struct CheckIn {
+  Team::Member& member;
+  mutable unsigned steps = 0;
+
+  void operator()(const Shape<double>& /*shape*/, double /*x*/, double /*time*/) const {
+    if (++steps % 256 == 0) member.check_in(0);
+  }
+};
+
 template <class V> class Pool {
 public:
   WOMS_INLINE Pool(const Batch& batch, const Response* response, Team::Member& member)
@@ -47,7 +57,7 @@ public:
     const unsigned between_checks =
         batch_.curves.drift != nullptr && response_ == nullptr ? 0 : 127;
     for (unsigned sweeps = 1; active_ != 0; ++sweeps) {
-      if ((sweeps & between_checks) == 0 && !check_in()) return;
+      if ((sweeps & between_checks) == 0) check_in();
       const std::uint64_t ended = sweep();
       for (const std::size_t lane : LaneSet{plain ? turn_over(ended) : ended}) {
         store(batch_.out, samples_[lane], result(lane));
@@ -61,7 +71,10 @@ private:
   static constexpr std::size_t w = width<V>;
   static constexpr std::size_t lanes = std::clamp<std::size_t>(4 * w, 8, 64);
   static constexpr std::size_t queue_size = 256;
-  static constexpr std::uint64_t all_lanes = ~std::uint64_t{0};
+
+  /// A walk this long leaves the pool and goes on alone. One lane reaches max_steps far sooner than
+  /// all of them do, so the error for a hopeless problem is prompt.
+  static constexpr double long_walk = 0x1p20;
 
   /// One vector of lanes.
   struct Group {
@@ -75,10 +88,9 @@ private:
 
   /// Steps the lanes, and returns as bits those whose walks have ended.
   WOMS_INLINE std::uint64_t sweep() {
-    const std::uint64_t live = active_ & focus_;
-    const std::size_t begin = *LaneSet{live} / w;
+    const std::size_t begin = *LaneSet{active_} / w;
     std::size_t end = groups_.size();
-    while ((live >> ((end - 1) * w)) == 0) --end;
+    while ((active_ >> ((end - 1) * w)) == 0) --end;
 
     std::uint64_t open = 0;
     for (auto i = begin; i < end; ++i) {
@@ -91,7 +103,7 @@ private:
       draw_exit(g.shape, envelopes_, g.words(), g.draw);
       open |= unsettled(g.draw) << (i * w);
     }
-    for (const std::size_t lane : LaneSet{open & live}) {
+    for (const std::size_t lane : LaneSet{open & active_}) {
       Group& g = groups_[lane / w];
       const std::size_t k = lane % w;
       auto words = get_lane<OneStream>(g.words, k);
@@ -99,7 +111,7 @@ private:
       set_lane(g.words, k, words);
     }
 
-    const V max_steps = static_cast<double>(batch_.options.max_steps);
+    const V max_steps = min(static_cast<double>(batch_.options.max_steps), long_walk);
     std::uint64_t walking = 0;
     for (auto i = begin; i < end; ++i) {
       Group& g = groups_[i];
@@ -108,12 +120,11 @@ private:
       if (moving_) {
         const auto setups = [&](std::size_t k) -> const Setup& { return setup_of(i * w + k); };
         Tracker(batch_.curves, response_, setups)
-            .follow(g.course, g.before, g.at, g.shape.size, live >> (i * w), g.frame);
+            .follow(g.course, g.before, g.at, g.shape.size, active_ >> (i * w), g.frame);
       }
       walking |= pack(walks_on(g.frame, g.at, max_steps)) << (i * w);
     }
-    if ((live & ~walking) != 0) focus_ = all_lanes;
-    return live & ~walking;
+    return active_ & ~walking;
   }
 
   /// `result` and `refill` for the common case alone, in a loop with no calls: one constant
@@ -145,13 +156,20 @@ private:
     const std::size_t k = lane % w;
     const Setup& setup = setup_of(lane);
     const auto at = get_lane<Walker<double>>(g.at, k);
-    if (at.time < setup.frame.t_max) {
-      return conclude(setup, batch_.curves, get_lane<double>(g.frame.lower.stop, k),
-                      get_lane<double>(g.frame.upper.stop, k), at);
+    const auto lower_stop = get_lane<double>(g.frame.lower.stop, k);
+    const auto upper_stop = get_lane<double>(g.frame.upper.stop, k);
+    if (at.time < setup.frame.t_max && at.steps < long_walk) {
+      return conclude(setup, batch_.curves, lower_stop, upper_stop, at);
     }
-    return meet_deadline(setup, batch_.curves, response_, get_lane<Leg<double>>(g.course.drift, k),
-                         get_lane<Walker<double>>(g.before, k), get_lane<double>(g.shape.size, k),
-                         get_lane<OneStream>(g.words, k));
+    auto words = get_lane<OneStream>(g.words, k);
+    if (!(at.time < setup.frame.t_max)) {
+      return meet_deadline(
+          setup, batch_.curves, response_, get_lane<Leg<double>>(g.course.drift, k),
+          get_lane<Walker<double>>(g.before, k), get_lane<double>(g.shape.size, k), words);
+    }
+    return finish_walk(setup, batch_.curves, response_, batch_.options,
+                       get_lane<Frame<double>>(g.frame, k), get_lane<Course<double>>(g.course, k),
+                       at, words, CheckIn{member_});
   }
 
   /// Starts the next sample that needs a walk in this lane. False if there is none.
@@ -182,7 +200,7 @@ private:
   WOMS_INLINE bool fill_queue() {
     unreported_ += queue_end_;
     queue_next_ = queue_end_ = 0;
-    if (unreported_ >= 1U << 16U && !check_in()) return false;
+    if (unreported_ >= 1U << 16U) check_in();
     queue_end_ = member_.take(queue_size, queue_first_);
     if (queue_end_ == 0) return false;
     if (!batch_.same_task) batch_.source.read_tasks(queue_first_, queue_end_, tasks_.data());
@@ -197,16 +215,7 @@ private:
     return true;
   }
 
-  /// A lane that is well on its way to max_steps then runs alone, so that the error comes soon.
-  WOMS_INLINE bool check_in() {
-    const double suspect = max(static_cast<double>(batch_.options.max_steps) / 32, 1e5);
-    for (const std::size_t lane : LaneSet{active_ & focus_}) {
-      if (get_lane<double>(groups_[lane / w].at.steps, lane % w) > suspect) {
-        focus_ = (all_lanes >> (64 - w)) << (lane - lane % w);
-      }
-    }
-    return member_.check_in(std::exchange(unreported_, 0));
-  }
+  WOMS_INLINE void check_in() { member_.check_in(std::exchange(unreported_, 0)); }
 
   [[nodiscard]] WOMS_INLINE const Setup& setup_of(std::size_t lane) const {
     return setups_[batch_.same_task ? 0 : lane];
@@ -214,7 +223,7 @@ private:
 
   std::array<Group, lanes / w> groups_{};
   std::array<std::size_t, lanes> samples_{};
-  std::uint64_t active_ = 0, focus_ = all_lanes;
+  std::uint64_t active_ = 0;
 
   // The samples waiting for a lane.
   Stream<std::array<std::uint64_t, queue_size>> queue_;

@@ -62,7 +62,7 @@ WOMS_NOINLINE void prepare(const Task& task, const Curves& curves, Setup& setup)
   // The law changes over the start's gap, the noise's reach within 1 / theta or t_max, and the
   // boundary layer 1 / pull.
   const double rate = std::abs(theta) + (task.t_max < infinity ? 1 / task.t_max : 0);
-  const double sharpness = max(1 / gap, std::sqrt(rate));
+  const double length = task.eps > 0 || gap * gap * rate < 1 ? gap : min(1 / std::sqrt(rate), gap);
   const auto wall = [&](double sign, double boundary, double& eps) {
     const double at = sign * (boundary - anchor) * inverse_sigma;
     const double pull = sign * drift_at(boundary, task.drift);
@@ -70,7 +70,7 @@ WOMS_NOINLINE void prepare(const Task& task, const Curves& curves, Setup& setup)
     if (!(at < far_away && std::abs(pull) < infinity))
       return make_wall(far_away, 0.0, eps, theta, inverse_theta);
     eps = task.eps > 0 ? task.eps * inverse_sigma
-                       : default_precision / max(sharpness, std::abs(pull));
+                       : default_precision * min(1 / std::abs(pull), length);
     return make_wall(at, pull, eps, theta, inverse_theta);
   };
 

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <exception>
 #include <functional>
+#include <stdexcept>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -77,11 +78,12 @@ public:
       return next_ - first;
     }
 
-    /// Reports newly finished work. Call it often, and give up if it returns false.
-    bool check_in(std::size_t finished) {
+    /// Reports newly finished work. Call it often: it throws once the team has been stopped.
+    void check_in(std::size_t finished) {
       if (finished > 0) team_.done_.fetch_add(finished, std::memory_order_relaxed);
       if (is_caller_) team_.report();
-      return !team_.stopped_.load(std::memory_order_relaxed);
+      // The error that stopped the team is the one that its caller sees.
+      if (team_.stopped_.load(std::memory_order_relaxed)) throw std::runtime_error("stopped");
     }
 
   private:

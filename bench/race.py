@@ -1,0 +1,119 @@
+"""Time per sample and bias of every sampler, with a picture of error against time."""
+
+from statistics import geometric_mean
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import pywoms as pw
+from bench import runners
+from bench.timing import FIGURES, Runner, describe_machine, duration, interleave, percent, table
+from tests import cases
+
+EPS = 1e-6
+SAMPLES = np.geomspace(1e2, 1e11, 60)
+
+
+def all_of_ours(problem: pw.ExitProblem) -> list[Runner]:
+    threads = sorted({1, pw.build_info()["threads"]})
+    walks = [
+        runners.ours(f"{m}, {simd}, {n} thread(s)", problem, simd, method=m, threads=n, eps=EPS)
+        for m in ("woms", "paper")
+        for simd in runners.instruction_sets()
+        for n in threads
+    ]
+    inverses = [
+        runners.ours(f"inverse, {n} thread(s)", problem, method="inverse", threads=n)
+        for n in threads
+    ]
+    return walks + inverses
+
+
+def own_theta(name: str, simd: str) -> Runner:
+    """Within 10% of the case's theta. Making and checking the problem is on the clock."""
+    thetas = cases.CONSTANT[name]["theta"] * np.random.default_rng(0).uniform(0.9, 1.1, 1_000_000)
+
+    def run(n: int, seed: int) -> pw.Exits:
+        return runners.ours("", cases.problem(name, theta=thetas), simd, eps=EPS).run(n, seed)
+
+    return Runner(f"woms, a theta per sample, {simd}, 1 thread(s)", run, thetas.size)
+
+
+def worst_bias(row: tuple[Runner, ...]) -> str:
+    """The most significant of the four cases' biases. A varying theta has no one exact mean."""
+    if "a theta per sample" in row[0].name:
+        return ""
+    biases = [r.bias(cases.problem(name)) for r, name in zip(row, cases.PAPER, strict=True)]
+    return percent(max(biases, key=lambda bias: abs(bias[0] / bias[1])))
+
+
+def against_the_textbook() -> None:
+    fields = []
+    for name in cases.PAPER:
+        problem = cases.problem(name)
+        field = [runners.baseline("textbook", problem, EPS), *all_of_ours(problem)]
+        field[1:1] = [own_theta(name, simd) for simd in runners.instruction_sets()[:2]]
+        interleave(field, rounds=11, slot=0.05)
+        fields.append(field)
+    rows = [
+        (
+            row[0].name,
+            *(duration(runner.cost) for runner in row),
+            f"{geometric_mean(r.speed_over(f[0]) for r, f in zip(row, fields, strict=True)):.1f}",
+            worst_bias(row),
+        )
+        for row in zip(*fields, strict=True)
+    ]
+    table(f"Time per sample at eps={EPS:g}", ["", *cases.PAPER, "speed", "worst bias"], rows)
+
+
+def against_the_field(name: str, with_peers: bool, ax: Axes, styles: dict[str, int]) -> None:
+    problem = cases.problem(name)
+    rivals = [
+        runners.baseline("textbook", problem, EPS),
+        runners.python_reference(problem, EPS),
+        *(runners.baseline("corrected Euler", problem, dt, f", dt={dt:g}") for dt in (1e-2, 1e-3)),
+    ]
+    if name == "paper_passage":
+        rivals.append(runners.baseline("exact rejection", problem, 0))
+    if with_peers:
+        rivals += [runners.numba_euler(problem, dt) for dt in (1e-3, 1e-4)]
+        rivals += [runners.diffusionx(problem, dt) for dt in (1e-2, 1e-3)]
+        rivals += [runners.ssm(problem)] if name == "leaky_decision" else []
+    field = [runners.ours(m, problem, method=m) for m in ("woms", "paper", "inverse")]
+    interleave([*field, *rivals], rounds=11, slot=0.25)
+    rows = [
+        (r.name, duration(r.cost), f"{field[0].speed_over(r):.3g}", percent(r.bias(problem)))
+        for r in field + rivals
+    ]
+    table(
+        f"{name}, default eps, one thread", ["", "time", "relative time", "bias of the mean"], rows
+    )
+
+    for i, runner in enumerate(field + rivals):
+        bias, error = runner.bias(problem)
+        floor = bias if abs(bias) > 3 * error else 0
+        errors = np.hypot(floor, problem.std() / problem.mean() / np.sqrt(SAMPLES))
+        number = styles.setdefault(runner.name, len(styles))
+        style = {"color": f"C{number}", "linestyle": "--" if number > 9 else "-"}
+        style["linewidth"] = 3 if i < len(field) else 1.3
+        ax.loglog(runner.cost * SAMPLES, errors, label=runner.name, **style)
+    ax.set(title=name, xlabel="seconds", xlim=(1e-4, 1e2), ylim=(1e-5, 0.3))
+    ax.legend(fontsize="x-small", loc="lower left")
+
+
+def main() -> None:
+    describe_machine()
+    against_the_textbook()
+    with_peers = runners.has_peers()
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    axes, styles = figure.subplots(1, 2, sharey=True), {}
+    for name, ax in zip(("leaky_decision", "paper_passage"), axes, strict=True):
+        against_the_field(name, with_peers, ax, styles)
+    axes[0].set_ylabel("relative error of the mean (noise, and any significant bias)")
+    figure.savefig(FIGURES / "race.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+"""Every sampler in the race, behind one signature."""
+
+import math
+import os
+import random
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import pywoms as pw
+from bench import baselines
+from bench.timing import Runner
+from tests import reference
+
+os.environ["RAYON_NUM_THREADS"] = "1"  # diffusionx, like every other rival, gets one thread
+
+
+def has_peers() -> bool:
+    missing = [name for name in ("ssms", "diffusionx", "numba", "pyddm") if not find_spec(name)]
+    if missing:
+        print(f'\nLeaving out the peers, for want of {missing}: pip install ".[peers]"')
+    return not missing
+
+
+def instruction_sets() -> list[str]:
+    sets = ["avx512", "avx2", "baseline", "scalar"]
+    return sets[sets.index(pw.build_info()["simd"]) :]
+
+
+def ours(name: str, problem: pw.ExitProblem, simd: str = "", **options: Any) -> Runner:
+    def run(n: int, seed: int) -> pw.Exits:
+        with patch.dict(os.environ, {"PYWOMS_SIMD": simd} if simd else {}):
+            return problem.sample(n, rng=seed, **{"threads": 1} | options)
+
+    fast = simd in ("", "avx512", "avx2") and options.get("method") != "paper"
+    return Runner(name, run, 1_000_000 if fast else 0)
+
+
+def baseline(name: str, problem: pw.ExitProblem, setting: float, label: str = "") -> Runner:
+    return Runner(name + label, lambda n, seed: baselines.run(name, problem, setting, n, seed)[0])
+
+
+def python_reference(problem: pw.ExitProblem, eps: float) -> Runner:
+    def run(n: int, seed: int) -> ArrayLike:
+        rng, numbers = random.Random(seed), baselines.centred(problem)
+        return [reference.sample_exit(rng, *numbers, eps)[0] for _ in range(n)]
+
+    return Runner("Python reference", run)
+
+
+def simulate_ssm(problem: pw.ExitProblem, n: int, seed: int, dt: float = 1e-3) -> dict[str, Any]:
+    """For unit noise, a start at 0, and symmetric bounds that are fixed or collapse linearly."""
+    from ssms.basic_simulators.simulator import simulator
+
+    p, upper = problem.process, problem.upper
+    values, model = {"v": p.drift, "g": p.theta, "a": upper, "z": 0.5, "t": 0.0}, "ornstein"
+    if isinstance(upper, pw.Curve):
+        angle = math.atan((upper.values[0] - upper.values[1]) / upper.times[1])
+        values, model = values | {"a": upper.values[0], "theta": angle}, "ornstein_angle"
+    return simulator(values, model=model, n_samples=n, delta_t=dt, random_state=seed)
+
+
+def ssm(problem: pw.ExitProblem, dt: float = 1e-3) -> Runner:
+    name = f"ssm-simulators, dt={dt:g}"
+    return Runner(name, lambda n, seed: simulate_ssm(problem, n, seed, dt)["rts"])
+
+
+def diffusionx(problem: pw.ExitProblem, dt: float) -> Runner:
+    from diffusionx.simulation import OU
+
+    theta, sigma, x0, a, b = baselines.centred(problem)
+    process = OU(theta, sigma, x0)
+    name = f"diffusionx, dt={dt:g}"
+
+    def run(n: int, _: int) -> float:
+        return process.fpt_moment((a, b), 1, particles=n, time_step=dt)
+
+    return Runner(name, run)
+
+
+@cache
+def _euler_loop() -> Callable[..., ArrayLike]:
+    import numba
+
+    @numba.njit(fastmath=True)
+    def loop(numbers: tuple[float, ...], dt: float, n: int, rng: np.random.Generator) -> ArrayLike:
+        theta, sigma, x0, a, b = numbers
+        times, decay, noise = np.empty(n), 1 - theta * dt, sigma * math.sqrt(dt)
+        for i in range(n):
+            x, steps = x0, 0
+            while a < x < b:
+                x = decay * x + noise * rng.standard_normal()
+                steps += 1
+            times[i] = steps * dt
+        return times
+
+    return loop
+
+
+def numba_euler(problem: pw.ExitProblem, dt: float) -> Runner:
+    loop, numbers = _euler_loop(), baselines.centred(problem)
+    name = f"Numba Euler, dt={dt:g}"
+    return Runner(name, lambda n, seed: loop(numbers, dt, n, np.random.default_rng(seed)))

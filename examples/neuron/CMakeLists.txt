@@ -1,0 +1,12 @@
+# An outside project. It finds an installed woms, or with -DWOMS_SOURCE=<a clone> builds in a copy.
+cmake_minimum_required(VERSION 3.21)
+project(neuron LANGUAGES CXX)
+
+if(WOMS_SOURCE)
+  add_subdirectory(${WOMS_SOURCE} woms)
+else()
+  find_package(woms 0.1 REQUIRED)
+endif()
+
+add_executable(neuron neuron.cpp)
+target_link_libraries(neuron PRIVATE woms::woms)

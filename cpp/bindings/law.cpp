@@ -2,6 +2,7 @@
 #include <atomic>
 #include <map>
 #include <mutex>
+#include <utility>
 
 #include <woms/detail/threads.hpp>
 #include <woms/law.hpp>

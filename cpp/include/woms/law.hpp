@@ -100,7 +100,7 @@ public:
     // The answer lies between the two sides' own quantiles.
     double low = infinity;
     double high = 0;
-    for (const int side : {Side::lower, Side::upper}) {
+    for (const int side : {-1, 1}) {
       if (solver_->table(index(side)).mass() == 0) continue;
       const double t = quantile(side, q / (q + rest), rest / (q + rest));
       low = std::min(low, t);

@@ -1,6 +1,7 @@
 // The description of many samples: their problems, their streams and where their results go.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "../exit.hpp"

@@ -4,7 +4,9 @@
 // affects another, so scheduling never changes a result.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <utility>
 
 #include "../walk.hpp"
 #include "../xoshiro.hpp"

@@ -5,6 +5,7 @@
 // shares one parabola, so many times cost little more than one and each gets the same bits alone.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <optional>
 #include <vector>

@@ -49,9 +49,10 @@ public:
   double survival_error(double t, double survival) override {
     const double guessed =
         tail_error_ < infinity ? 0 : tables_[0].tail().mass + tables_[1].tail().mass;
-    return guessed / survival + (survival < 1e-3 ? add(log_density(t, 0), log_density(t, 1)).error *
-                                                       (1 - never() / survival)
-                                                 : 0);
+    if (survival > 1e-3) return guessed / survival;
+    // Late in a decay, the mass that is still to leave is about as uncertain as its density.
+    const double leaving = 1 - never() / survival;
+    return guessed / survival + leaving * add(log_density(t, 0), log_density(t, 1)).error;
   }
 
   double latest() override { return closing_; }

@@ -72,6 +72,13 @@ def test_the_walk_never_steps_over_a_dip(width):
     assert_allclose(exits.time[exits.side == 1], 1, atol=2 * width)
 
 
+@pytest.mark.parametrize("width", [1e-2, 1e-4])
+def test_the_law_sees_a_dip(width):
+    upper = pw.Curve([0, 0.5, 0.5 + width, 0.5 + 2 * width], [1, 1, 0.1, 1])
+    problem = cases.build(theta=0.5, lower=-1, upper=upper)
+    assert_follows(problem.sample(200_000, rng=5), problem)
+
+
 def test_every_path_has_left_when_the_boundaries_meet():
     lower, upper = pw.Curve([0, 0.02], [-1, 1]), pw.Curve([0, 0.02], [1, -1])
     problem = cases.build(theta=1, drift=3, lower=lower, upper=upper)

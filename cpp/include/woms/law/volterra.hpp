@@ -107,6 +107,17 @@ private:
     return false;
   }
 
+  /// Whether the panel's exits are spread too widely to act as point sources later. A fast wall can
+  /// turn at the next break, `room` away, and sweep back over them while they are still narrow.
+  [[nodiscard]] bool smears_sources(const Panel& panel, double room) const {
+    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
+      const double sweep = std::abs(scene_.edge(wall, panel.start).pull) * std::sqrt(room);
+      const bool affordable = sweep < 2000; // beyond that, the check on the total mass reports it
+      if (affordable && sweep * (panel.end - panel.start) > 2 * room) return true;
+    }
+    return false;
+  }
+
   [[nodiscard]] double ripple_in(const Panel& panel) const {
     auto kink = std::partition_point(weak_.begin(), weak_.end(),
                                      [&](const Scene::Kink& k) { return k.time < panel.start; });
@@ -173,7 +184,8 @@ private:
       std::array<LogFit, 2> logs{};
       for (std::size_t i = 0; i < scene_.walls(); ++i) logs[i] = fit_log(piece, i, ripple);
       const bool rough_log = span > 1e-4 * t && (logs[0].could_improve || logs[1].could_improve);
-      if (rough_log || (can_shrink && s.error > allowed)) {
+      const bool coarse = s.error > allowed || (s.mass > 1e-10 && smears_sources(panel, room));
+      if (rough_log || (can_shrink && coarse)) {
         length = span / 2;
         continue;
       }

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -24,6 +25,17 @@ def two_threads() -> Pair:
     pair = [runners.ours(f"{n} thread(s), per sample", LEAKY, threads=n) for n in (2, 1)]
     pair[0].n = pair[1].n = 2_000_000
     return pair[0], pair[1]
+
+
+def two_calls() -> Pair:
+    """What the machine gives two threads that share nothing: the ceiling for `two_threads`."""
+
+    def run(n: int, seed: int) -> pw.Exits:
+        with ThreadPoolExecutor(2) as pool:
+            first, _ = pool.map(lambda s: LEAKY.sample(n // 2, rng=[seed, s], threads=1), (0, 1))
+        return first
+
+    return Runner("2 separate calls at once, per sample", run, 2_000_000), two_threads()[1]
 
 
 def single_draw() -> Pair:
@@ -140,10 +152,9 @@ def stopping() -> None:
 def main() -> None:
     describe_machine()
     with_peers = runners.has_peers()
-    pairs = [two_threads(), single_draw(), inversion(), dense_curves()]
+    pairs = [two_threads(), two_calls(), single_draw(), inversion(), dense_curves()]
     pairs += [likelihood()] if with_peers else []
-    for pair in pairs:
-        interleave(pair, rounds=21)
+    interleave([runner for pair in pairs for runner in pair], rounds=21)
     rows = [
         (a.name, duration(a.cost), b.name, duration(b.cost), f"{a.speed_over(b):.3g}")
         for a, b in pairs

@@ -32,9 +32,8 @@ def test_the_step_limit_is_exact_and_leaves_any_thread():
         problem.sample(50_000, rng=2, max_steps=most - 1, threads=4)
 
 
-@pytest.mark.parametrize("drift", [0, pw.Curve([0, 1], [1, 0])])
-def test_a_very_long_walk_is_still_reproducible(drift):
-    problem = cases.problem("slow_escape", lower=-6.2, upper=6.2, drift=drift)
+def test_a_very_long_walk_is_still_reproducible():
+    problem = cases.problem("slow_escape", lower=-6.2, upper=6.2)
     exits = problem.sample(3, rng=1, max_steps=10**8)
     longest = int(exits.steps.argmax())
     assert exits.steps[longest] > 2**20

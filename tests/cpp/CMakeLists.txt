@@ -19,9 +19,6 @@ foreach(name test_math test_shapes test_api)
 endforeach()
 woms_test(test_api_without_vectors test_api -O1 -DWOMS_NO_VECTORS)
 
-# The other two pairings of -O0 or -O2 with OpenMP or none are in scripts/portability.
-foreach(flags "-O0;-fopenmp" "-O2")
-  string(REPLACE ";" "" suffix "${flags}")
-  add_test(NAME docs_example${suffix}
-    COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/docs_example.sh ${CMAKE_CXX_COMPILER} ${flags})
-endforeach()
+# The other pairings of -O0 or -O2 with OpenMP or none are in scripts/portability.
+add_test(NAME docs_example
+  COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/docs_example.sh ${CMAKE_CXX_COMPILER} -O0)

@@ -247,15 +247,19 @@ private:
     return {fit, matters && (misfit > 2e-5 + 100 * ripple || tail > 2e-5 + 10 * noise)};
   }
 
+  [[nodiscard]] double last_log(std::size_t side, double v) const {
+    return fits_[side].empty() ? -infinity : fits_[side].back().log_density(v);
+  }
+
+  /// The side with the higher density at the end.
+  [[nodiscard]] std::size_t main_side() const { return last_log(1, 1) > last_log(0, 1) ? 1 : 0; }
+
   /// Drops the last few panels if they hold only noise, so that the tail continues a real slope.
   void trim() {
-    for (double dropped = 0; std::max(fits_[0].size(), fits_[1].size()) > 1;) {
-      for (const auto& fits : fits_) {
-        if (fits.empty()) continue;
-        const Fit& fit = fits.back();
-        dropped += std::exp(fit.log_density(0.5)) * (fit.panel.end - fit.panel.start);
-        if (fit.error < 1e-3 || dropped > 1e-4) return;
-      }
+    for (double dropped = 0; fits_[main_side()].size() > 1;) {
+      const Fit& fit = fits_[main_side()].back();
+      dropped += std::exp(fit.log_density(0.5)) * (fit.panel.end - fit.panel.start);
+      if (fit.error < 1e-3 || dropped > 1e-4) return;
       for (auto& fits : fits_) {
         if (!fits.empty()) fits.pop_back();
       }
@@ -265,10 +269,7 @@ private:
   void finish() {
     if (fits_[0].empty() && fits_[1].empty()) return;
     if (left_ < 1e-3) trim();
-    const auto last_log = [this](std::size_t side, double v) {
-      return fits_[side].empty() ? -infinity : fits_[side].back().log_density(v);
-    };
-    const std::size_t main = last_log(1, 1) > last_log(0, 1) ? 1 : 0;
+    const std::size_t main = main_side();
     const Fit last = fits_[main].back();
     const double span = last.panel.end - last.panel.start;
     const double slope = (last_log(main, 0) - last_log(main, 1)) / span;

@@ -154,7 +154,9 @@ def main() -> None:
     with_peers = runners.has_peers()
     pairs = [two_threads(), two_calls(), single_draw(), inversion(), dense_curves()]
     pairs += [likelihood()] if with_peers else []
-    interleave([runner for pair in pairs for runner in pair], rounds=21)
+    # Each pair alternates on its own, so that both find freed memory equally fresh.
+    for group in ([*pairs[0], *pairs[1]], *pairs[2:]):
+        interleave(group, rounds=21)
     rows = [
         (a.name, duration(a.cost), b.name, duration(b.cost), f"{a.speed_over(b):.3g}")
         for a, b in pairs

@@ -12,4 +12,6 @@ cat >"$work/second.cpp" <<'CPP'
 double second(woms::Xoshiro256pp& rng) { return woms::sample_exit({{1, 1}, 0, -1, 1}, rng).time; }
 CPP
 "$@" -std=c++17 -Wall -Wextra -Werror -I"$root/cpp/include" "$work"/*.cpp -o "$work/guide"
-"$work/guide" | tee /dev/stderr | grep -q 'mean 5\.[67].*exact 5\.6894'
+printed=$("$work/guide")
+echo "$printed"
+grep -q 'mean 5\.[67].*exact 5\.6894' <<<"$printed"

@@ -4,7 +4,7 @@
 #include <mutex>
 #include <utility>
 
-#include <woms/detail/threads.hpp>
+#include <woms/base/threads.hpp>
 #include <woms/law.hpp>
 #include <woms/xoshiro.hpp>
 

@@ -1,5 +1,5 @@
 // pywoms._core, the private module beneath the Python package. Conversion only.
-#include <woms/detail/threads.hpp>
+#include <woms/base/threads.hpp>
 #include <woms/simd.hpp>
 
 #include "common.hpp"

@@ -1,7 +1,7 @@
 // The shapes stay inside their walls, and their exits have the right law.
 #include <random>
 
-#include <woms/step.hpp>
+#include <woms/walk/step.hpp>
 #include <woms/xoshiro.hpp>
 
 #include "check.hpp"

@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
-#include "detail/knots.hpp"
-#include "detail/require.hpp"
+#include "base/knots.hpp"
+#include "base/require.hpp"
 
 namespace woms {
 

@@ -31,6 +31,16 @@ struct Exits {
   [[nodiscard]] std::size_t size() const { return time.size(); }
 };
 
+/// The skeleton of one path: steps + 1 points, and the shape that led from each to the next.
+/// Shapes live on the Brownian clock with unit noise (walk/clock.hpp).
+struct Walk {
+  std::vector<double> time, position;
+  std::vector<double> size; ///< a spheroid's d, or a strip's half-width
+  std::vector<double> tilt; ///< a strip's slope; 0 for a spheroid
+  std::vector<std::int8_t> is_strip;
+  Exit exit{};
+};
+
 /// The caller's own arrays, each with room for every sample. A null one is skipped.
 struct ExitBuffers {
   double* time = nullptr;

@@ -5,12 +5,13 @@
 #include <memory>
 #include <optional>
 
-#include "detail/words.hpp"
+#include "base/words.hpp"
 #include "exit.hpp"
+#include "law/constant/laplace.hpp"
 #include "law/inverse.hpp"
-#include "law/laplace.hpp"
-#include "law/volterra.hpp"
+#include "law/moving/volterra.hpp"
 #include "options.hpp"
+#include "simd.hpp"
 
 namespace woms {
 
@@ -28,7 +29,7 @@ public:
     if (task.x0 == task.lower || task.x0 == task.upper) {
       at_once_ = task.x0 == task.lower ? Side::lower : Side::upper;
     } else if (curves.any()) {
-      solver_ = std::make_unique<detail::VolterraSolver>(task, curves, poll);
+      solver_ = std::make_unique<detail::VolterraSolver>(task, curves, active_simd(), poll);
     } else {
       solver_ = std::make_unique<detail::LaplaceSolver>(task, poll);
     }

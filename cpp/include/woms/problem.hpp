@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "base/require.hpp"
 #include "curve.hpp"
-#include "detail/require.hpp"
 
 namespace woms {
 

@@ -3,30 +3,12 @@
 // Sample i depends only on the seed, on Options::start + i and on its own problem.
 #pragma once
 
-#include <optional>
 #include <vector>
 
-#include "detail/pool.hpp"
 #include "simd.hpp"
+#include "walk/pool.hpp"
 
 namespace woms {
-namespace detail {
-
-inline void run_batch(const Batch& batch, Simd simd) {
-  if (batch.size == 0) return;
-  std::optional<Response> response;
-  if (batch.curves.drift != nullptr && batch.same_theta) {
-    Task task{};
-    batch.source.read_tasks(0, 1, &task);
-    response.emplace(batch.curves.drift, task.theta).tabulate();
-  }
-  const Response* shared = response ? &*response : nullptr;
-  Team(batch.size, 128, batch.options.threads, batch.options.progress).run([&](Team::Member& me) {
-    dispatch<PoolKernel>(simd, batch, shared, me);
-  });
-}
-
-} // namespace detail
 
 /// Writes `size` exits into the caller's buffers.
 inline void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,

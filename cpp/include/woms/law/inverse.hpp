@@ -7,7 +7,7 @@
 #include <array>
 #include <vector>
 
-#include "../detail/math.hpp"
+#include "../base/math.hpp"
 #include "table.hpp"
 
 namespace woms::detail {

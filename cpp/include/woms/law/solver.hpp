@@ -3,8 +3,7 @@
 
 #include <functional>
 
-#include "contour.hpp"
-#include "moments.hpp"
+#include "answers.hpp"
 #include "table.hpp"
 
 namespace woms::detail {

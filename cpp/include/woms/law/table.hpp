@@ -5,9 +5,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <vector>
 
-#include "quadrature.hpp"
+#include "../base/quadrature.hpp"
 
 namespace woms::detail {
 

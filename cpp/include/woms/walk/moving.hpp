@@ -6,8 +6,8 @@
 // depends on the past alone, so its choice affects the number of steps and never the law.
 #pragma once
 
-#include "detail/response.hpp"
-#include "detail/setup.hpp"
+#include "../base/response.hpp"
+#include "setup.hpp"
 
 namespace woms::detail {
 

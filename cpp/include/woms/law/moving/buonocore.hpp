@@ -13,9 +13,9 @@
 #include <array>
 #include <vector>
 
-#include "../simd.hpp"
+#include "../../base/dispatch.hpp"
+#include "../table.hpp"
 #include "scene.hpp"
-#include "table.hpp"
 
 namespace woms::detail {
 
@@ -40,7 +40,7 @@ public:
     std::array<Values, 2> misfit; ///< its error from treating it as a polynomial in this panel
   };
 
-  explicit Buonocore(const Scene& scene) : scene_(scene) {}
+  Buonocore(const Scene& scene, Simd simd) : scene_(scene), simd_(simd) {}
 
   /// Solves the panel that follows those accepted so far.
   [[nodiscard]] Piece solve(const Panel& panel) const {
@@ -219,7 +219,7 @@ private:
 
   const Scene& scene_;
   const Gauss<order>& rule_ = Gauss<order>::get();
-  Simd simd_ = active_simd();
+  Simd simd_;
   std::vector<Piece> near_;
   Sources far_;
 };

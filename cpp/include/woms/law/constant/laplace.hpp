@@ -4,8 +4,9 @@
 #include <array>
 #include <optional>
 
+#include "../solver.hpp"
 #include "density.hpp"
-#include "solver.hpp"
+#include "moments.hpp"
 
 namespace woms::detail {
 

@@ -6,12 +6,14 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <utility>
 
-#include "../walk.hpp"
-#include "../xoshiro.hpp"
+#include "../base/dispatch.hpp"
+#include "../base/streams.hpp"
+#include "../base/threads.hpp"
 #include "batch.hpp"
-#include "threads.hpp"
+#include "lone.hpp"
 
 namespace woms::detail {
 
@@ -250,5 +252,19 @@ struct PoolKernel {
     Pool<V>(batch, response, member).run();
   }
 };
+
+inline void run_batch(const Batch& batch, Simd simd) {
+  if (batch.size == 0) return;
+  std::optional<Response> response;
+  if (batch.curves.drift != nullptr && batch.same_theta) {
+    Task task{};
+    batch.source.read_tasks(0, 1, &task);
+    response.emplace(batch.curves.drift, task.theta).tabulate();
+  }
+  const Response* shared = response ? &*response : nullptr;
+  Team(batch.size, 128, batch.options.threads, batch.options.progress).run([&](Team::Member& me) {
+    dispatch<PoolKernel>(simd, batch, shared, me);
+  });
+}
 
 } // namespace woms::detail

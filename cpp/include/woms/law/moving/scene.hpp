@@ -5,8 +5,8 @@
 #include <array>
 #include <vector>
 
-#include "../detail/response.hpp"
-#include "../problem.hpp"
+#include "../../base/response.hpp"
+#include "../../problem.hpp"
 
 namespace woms::detail {
 

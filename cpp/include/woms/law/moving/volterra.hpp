@@ -2,20 +2,20 @@
 // (buonocore.hpp), decides where to stop, and attaches the tail.
 #pragma once
 
+#include "../constant/density.hpp"
+#include "../solver.hpp"
 #include "buonocore.hpp"
-#include "density.hpp"
-#include "solver.hpp"
 
 namespace woms::detail {
 
 class VolterraSolver final : public Solver {
 public:
-  VolterraSolver(const Task& task, const Curves& curves, const Poll& poll)
+  VolterraSolver(const Task& task, const Curves& curves, Simd simd, const Poll& poll)
       : scene_(task, curves), closing_(scene_.closing_time()), sure_(exits_surely(task, curves)) {
     if (scene_.walls() == 0) return;
     scene_.sort_kinks(breaks_, weak_);
     describe_ending();
-    march(poll);
+    march(simd, poll);
     finish();
   }
 
@@ -148,7 +148,7 @@ private:
     return s;
   }
 
-  void march(const Poll& poll) {
+  void march(Simd simd, const Poll& poll) {
     double t =
         std::min(breaks_.empty() ? infinity : breaks_[0] / 2, 0.01 / std::abs(scene_.theta()));
     for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
@@ -158,7 +158,7 @@ private:
     }
     const double horizon = 1e40 * std::max(t, scene_.last_knot());
 
-    Buonocore equation(scene_);
+    Buonocore equation(scene_, simd);
     auto next_break = breaks_.begin();
     bool at_kink = false;
     double length = t;

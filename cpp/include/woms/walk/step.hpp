@@ -1,11 +1,11 @@
 // One step of the walk (the algorithm of Herrmann and Massin, section 4), for one lane or many:
 // choose a shape that fits between the walls, draw its exit, and move there.
 //
-// Space is measured from an anchor in units of sigma (detail/setup.hpp), so the noise is 1.
+// Space is measured from an anchor in units of sigma (setup.hpp), so the noise is 1.
 #pragma once
 
 #include "clock.hpp"
-#include "detail/envelope.hpp"
+#include "envelope.hpp"
 #include "spheroid.hpp"
 #include "strip.hpp"
 

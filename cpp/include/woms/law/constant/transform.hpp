@@ -5,8 +5,8 @@
 // stiff, so the cost stays bounded however low the noise. T is Complex, or Jet for derivatives.
 #pragma once
 
+#include "../../base/quadrature.hpp"
 #include "passage.hpp"
-#include "quadrature.hpp"
 #include "wkb.hpp"
 
 namespace woms::detail {

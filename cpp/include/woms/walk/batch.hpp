@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "../base/response.hpp"
 #include "../exit.hpp"
 #include "../options.hpp"
-#include "response.hpp"
 
 namespace woms::detail {
 

@@ -5,8 +5,8 @@
 
 #include <array>
 
-#include "../spheroid.hpp"
-#include "../strip.hpp"
+#include "spheroid.hpp"
+#include "strip.hpp"
 
 namespace woms::detail {
 

@@ -10,22 +10,10 @@
 #include <optional>
 #include <vector>
 
+#include "../answers.hpp"
 #include "transform.hpp"
 
 namespace woms::detail {
-
-/// A logarithm and a bound on its rounding error.
-struct Estimate {
-  double log;
-  double error;
-};
-
-inline Estimate add(const Estimate& a, const Estimate& b) {
-  if (b.log > a.log) return add(b, a);
-  if (b.log == -infinity) return a;
-  const double ratio = std::exp(b.log - a.log);
-  return {a.log + std::log1p(ratio), (a.error + ratio * b.error) / (1 + ratio)};
-}
 
 /// Inverts the transform of a passage, or of a detour and then a passage.
 class Inversion {

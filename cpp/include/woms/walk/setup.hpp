@@ -6,7 +6,7 @@
 
 #include "../exit.hpp"
 #include "../problem.hpp"
-#include "../step.hpp"
+#include "step.hpp"
 
 namespace woms::detail {
 

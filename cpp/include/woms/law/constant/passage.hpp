@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "../problem.hpp"
+#include "../../problem.hpp"
 
 namespace woms::detail {
 

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "../detail/constants.hpp"
+#include "constants.hpp"
 
 namespace woms::detail {
 

@@ -1,6 +1,7 @@
 // The probability of each side, from the scale function, and the moments, from the transform.
 #pragma once
 
+#include "../answers.hpp"
 #include "transform.hpp"
 
 namespace woms::detail {
@@ -63,11 +64,6 @@ inline double scale_probability(const Passage& target, const Passage& other) {
                       : std::exp(log_odds) / (1 + std::exp(log_odds));
 }
 
-/// The deviation is kept, not the variance, because it overflows later.
-struct Moments {
-  double mean, deviation;
-};
-
 /// The moments given that the path leaves by the target. They come from the cumulants, so a
 /// variance far below the squared mean loses nothing to cancellation.
 inline Moments side_moments(const Passage& p) {
@@ -88,14 +84,6 @@ inline double well_depth(const Passage& lower, const Passage& upper) {
   if (!(lower.theta > 0 && lower.pull < 0 && upper.pull < 0)) return 0;
   const double pull = std::max(lower.pull, upper.pull);
   return pull / lower.theta * pull;
-}
-
-/// The moments of a mixture with weights p and q.
-inline Moments mix_moments(double p, const Moments& a, double q, const Moments& b) {
-  if (p == 0 || q == 0) return p == 0 ? b : a;
-  return {p * a.mean + q * b.mean,
-          std::hypot(std::hypot(std::sqrt(p) * a.deviation, std::sqrt(q) * b.deviation),
-                     std::sqrt(p * q) * (a.mean - b.mean))};
 }
 
 } // namespace woms::detail

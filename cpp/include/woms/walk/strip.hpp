@@ -11,7 +11,7 @@
 
 #include <cmath>
 
-#include "detail/math.hpp"
+#include "../base/math.hpp"
 
 namespace woms::detail {
 

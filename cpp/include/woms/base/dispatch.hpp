@@ -1,0 +1,26 @@
+// Runs a kernel on the instruction set that was chosen at run time.
+#pragma once
+
+#include "lanes.hpp"
+
+namespace woms {
+
+/// `baseline` is two lanes: SSE2 on x86-64, NEON on aarch64.
+enum class Simd : std::uint8_t { scalar, baseline, avx2, avx512 };
+
+namespace detail {
+
+/// Calls Kernel::run<V>(args...) compiled for `simd`. Kernel::run must be WOMS_INLINE.
+template <class Kernel, class... Args> void dispatch([[maybe_unused]] Simd simd, Args&... args) {
+#ifdef WOMS_X86
+  if (simd == Simd::avx512) return Avx512::run<Kernel, Real<Avx512>>(args...);
+  if (simd == Simd::avx2) return Avx2::run<Kernel, Real<Avx2>>(args...);
+#endif
+#ifdef WOMS_VECTORS
+  if (simd == Simd::baseline) return Baseline::run<Kernel, Real<Baseline>>(args...);
+#endif
+  return Kernel::template run<double>(args...);
+}
+
+} // namespace detail
+} // namespace woms

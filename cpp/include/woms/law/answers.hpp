@@ -1,0 +1,36 @@
+// The forms in which the solvers answer.
+#pragma once
+
+#include <cmath>
+
+#include "../base/constants.hpp"
+
+namespace woms::detail {
+
+/// A logarithm and a bound on its rounding error.
+struct Estimate {
+  double log;
+  double error;
+};
+
+inline Estimate add(const Estimate& a, const Estimate& b) {
+  if (b.log > a.log) return add(b, a);
+  if (b.log == -infinity) return a;
+  const double ratio = std::exp(b.log - a.log);
+  return {a.log + std::log1p(ratio), (a.error + ratio * b.error) / (1 + ratio)};
+}
+
+/// The deviation is kept, not the variance, because it overflows later.
+struct Moments {
+  double mean, deviation;
+};
+
+/// The moments of a mixture with weights p and q.
+inline Moments mix_moments(double p, const Moments& a, double q, const Moments& b) {
+  if (p == 0 || q == 0) return p == 0 ? b : a;
+  return {p * a.mean + q * b.mean,
+          std::hypot(std::hypot(std::sqrt(p) * a.deviation, std::sqrt(q) * b.deviation),
+                     std::sqrt(p * q) * (a.mean - b.mean))};
+}
+
+} // namespace woms::detail

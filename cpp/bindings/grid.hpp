@@ -60,6 +60,8 @@ public:
     return std::any_of(axes_.begin(), axes_.end(), [&](const Axis& a) { return a.moves(count); });
   }
 
+  [[nodiscard]] bool varies_along_row(std::size_t count) const { return axes_[0].moves(count); }
+
   /// Reorders the visit so that the elements that share a problem come together.
   void group_by_problem() {
     std::stable_partition(axes_.begin(), axes_.end(),
@@ -93,17 +95,24 @@ public:
 
     /// Array i's value, `ahead` elements along the row.
     [[nodiscard]] double value(std::size_t i, std::size_t ahead = 0) const {
-      const std::size_t offset = offsets_[i] + ahead * grid_.axes_[0].strides[i];
-      return grid_.data_[i][static_cast<std::ptrdiff_t>(offset)];
+      return grid_.data_[i][static_cast<std::ptrdiff_t>(offset(i, ahead))];
     }
     [[nodiscard]] woms::detail::Task task(std::size_t ahead = 0) const {
       const auto v = [&](std::size_t i) { return value(i, ahead); };
       return {v(0), v(1), v(2), v(3), v(4), v(5), v(6), v(7), v(8)};
     }
-    [[nodiscard]] std::size_t output_index() const { return offsets_[output]; }
-    [[nodiscard]] std::size_t stream_index() const { return offsets_[stream]; }
+    [[nodiscard]] std::size_t output_index(std::size_t ahead = 0) const {
+      return offset(output, ahead);
+    }
+    [[nodiscard]] std::size_t stream_index(std::size_t ahead = 0) const {
+      return offset(stream, ahead);
+    }
 
   private:
+    [[nodiscard]] std::size_t offset(std::size_t i, std::size_t ahead) const {
+      return offsets_[i] + ahead * grid_.axes_[0].strides[i];
+    }
+
     /// Unsigned arithmetic wraps, which serves for negative strides and steps.
     void shift(std::size_t axis, std::size_t steps) {
       const auto& strides = grid_.axes_[axis].strides;

@@ -1,6 +1,7 @@
 // Bindings for the walk. Python has validated every argument.
 #include <woms/sample.hpp>
 #include <woms/walk.hpp>
+#include <woms/xoshiro.hpp>
 
 #include "common.hpp"
 
@@ -78,10 +79,25 @@ py::tuple trace_walk(std::vector<Array> arrays, const CurveList& curves, std::ui
                         to_array(path.tilt), to_array(path.is_strip), int{path.exit.side});
 }
 
+/// The flat index of the first element that may never end, or -1.
+py::ssize_t first_endless(std::vector<Array> arrays, const CurveList& curves, const Shape& shape) {
+  const Grid grid(std::move(arrays), shape, {});
+  if (grid.size() == 0) return -1;
+  const auto tables = tables_of(curves);
+  Grid::Cursor at(grid, 0);
+  for (std::size_t i = 0; i < grid.size(); ++i, at.advance()) {
+    const auto task = at.task();
+    if (task.t_max == woms::infinity && !exits_surely(task, tables))
+      return static_cast<py::ssize_t>(i);
+  }
+  return -1;
+}
+
 } // namespace
 
 void bind_walk(py::module_& module) {
   module.def("sample_walks", &sample_walks);
+  module.def("first_endless", &first_endless);
   module.def("trace_walk", &trace_walk);
   module.attr("STRIP_LIFE") = woms::detail::strip_life;
   woms::detail::Envelopes::get(); // built now, so that no fork can interrupt it

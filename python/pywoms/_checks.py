@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | Floats
+Answer: TypeAlias = np.float64 | Floats
 Shape: TypeAlias = tuple[int, ...]
 
 
@@ -80,10 +81,16 @@ def _convert(name: str, value: object, copy: bool) -> Numbers:
 
 def require(holds: Any, rule: str, /, **values: Numbers) -> None:
     """Raise ValueError with the values at the first element where `holds` is false."""
-    if holds is True or np.all(holds):
+    if not (holds is True or np.all(holds)):
+        refuse(int(np.argmin(holds)), np.shape(holds), rule, **values)
+
+
+def refuse(flat: int, checked: Shape, rule: str, /, **values: Numbers) -> None:
+    """Raise ValueError with the values at this flat index into `checked`, unless it is -1."""
+    if flat < 0:
         return
-    shape = np.broadcast_shapes(np.shape(holds), *map(np.shape, values.values()))
-    first = tuple(map(int, np.unravel_index(np.argmin(holds), np.shape(holds))))
+    shape = np.broadcast_shapes(checked, *map(np.shape, values.values()))
+    first = tuple(map(int, np.unravel_index(flat, checked)))
     index = (0,) * (len(shape) - len(first)) + first
     if 0 in shape:
         return

@@ -1,13 +1,15 @@
 """ExitProblem: the public face of the samplers and of the exact law."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from pywoms import _checks, _core, _law, _sampling
-from pywoms._checks import Numbers, Shape, compact, require
+from pywoms._checks import Answer, Numbers, Shape, compact, require
+from pywoms._core import Laws
 from pywoms._curve import Curve
+from pywoms._law import evaluate, to_level, to_side, to_side_or_either
 from pywoms._model import Model
 from pywoms._process import OrnsteinUhlenbeck
 from pywoms._results import Exits, Side, Walk
@@ -118,43 +120,43 @@ class ExitProblem(Value):
         )
         return Walk(self, time, position, size, tilt, is_strip.astype(bool), Side(side))
 
-    def mean(self) -> Any:
+    def mean(self) -> Answer:
         """The mean exit time; ``inf`` if it is infinite or the path may never leave."""
-        return _law.evaluate(self._model, "mean")
+        return evaluate(self._model, Laws.mean, to_side_or_either(None))
 
-    def var(self) -> Any:
+    def var(self) -> Answer:
         """The variance of the exit time."""
-        return _law.evaluate(self._model, "var")
+        return evaluate(self._model, Laws.var, to_side_or_either(None))
 
-    def std(self) -> Any:
+    def std(self) -> Answer:
         """The standard deviation of the exit time."""
-        return _law.evaluate(self._model, "std")
+        return evaluate(self._model, Laws.std, to_side_or_either(None))
 
-    def probability(self, side: ArrayLike) -> Any:
+    def probability(self, side: ArrayLike) -> Answer:
         """The probability of leaving by ``side``; for ``Side.NONE``, of never leaving."""
-        return _law.evaluate(self._model, "probability", side=side)
+        return evaluate(self._model, Laws.probability, to_side(side))
 
-    def pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Any:
+    def pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The density of the exit time. With a side, it integrates to ``probability(side)``."""
-        return _law.evaluate(self._model, "pdf", t=t, side=side)
+        return evaluate(self._model, Laws.pdf, to_side_or_either(side), t=t)
 
-    def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Any:
+    def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of having left by time ``t``, by ``side`` if given."""
-        return _law.evaluate(self._model, "cdf", t=t, side=side)
+        return evaluate(self._model, Laws.cdf, to_side_or_either(side), t=t)
 
-    def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Any:
+    def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of being inside at ``t``, and of then leaving by ``side`` if given."""
-        return _law.evaluate(self._model, "sf", t=t, side=side)
+        return evaluate(self._model, Laws.sf, to_side_or_either(side), t=t)
 
-    def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Any:
+    def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The time at which ``cdf(t, side)`` reaches ``q``; ``inf`` if it never does."""
-        return _law.evaluate(self._model, "ppf", q=q, side=side)
+        return evaluate(self._model, Laws.ppf, to_side_or_either(side), q=to_level(q))
 
-    def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Any:
+    def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0."""
-        return _law.evaluate(self._model, "log_likelihood", time=time, side=side)
+        return evaluate(self._model, Laws.log_likelihood, to_side(side), time=time)
 
-    def error_bound(self, eps: ArrayLike, exponent: ArrayLike = 1.0) -> tuple[Any, Any]:
+    def error_bound(self, eps: ArrayLike, exponent: ArrayLike = 1.0) -> tuple[Answer, Answer]:
         """The paper's bound on a walk stopped at ``eps``: ``(delay, xi)``.
 
         With ``delay = eps**exponent`` and small ``eps``, the walk's CDF ``G`` and the true ``F``

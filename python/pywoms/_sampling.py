@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from pywoms import _checks, _core
 from pywoms._checks import Numbers, Shape, compact, require, shape_of
-from pywoms._curve import Curve
 from pywoms._model import Model, warn_of_doubts
 from pywoms._results import RECORD, Exits
 
@@ -102,24 +101,12 @@ def _check_method(model: Model, method: object) -> None:
 def _check_ending(model: Model, t_max: Numbers) -> None:
     if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
-    numbers = model.numbers
-    has_lower = compact(numbers["lower"]) > -math.inf
-    has_upper = compact(numbers["upper"]) < math.inf
-    drift = model.parameters["drift"]
-    final = float(drift.values[-1]) if isinstance(drift, Curve) else drift
-    theta, x0, push = compact(numbers["theta"]), compact(numbers["x0"]), compact(final)
-    carried_out = (has_upper & (push >= 0)) | (has_lower & (push <= 0))
-    ends = (
-        (has_lower & has_upper)
-        | ((has_lower | has_upper) & (theta > 0))
-        | ((theta == 0) & carried_out)
-        | (x0 == compact(numbers["lower"]))
-        | (x0 == compact(numbers["upper"]))
-        | (compact(t_max) < math.inf)
-    )
-    shown = {name: numbers[name] for name in ("theta", "lower", "upper")}
+    arrays = [compact(np.asarray(array)) for array in (*model.arrays, t_max)]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    first = _core.first_endless(arrays, model.curves, shape)
+    shown = {name: model.numbers[name] for name in ("drift", "theta", "lower", "upper")}
     rule = "this problem may never exit, so it needs a finite t_max"
-    require(ends, rule, t_max=t_max, drift=final, **shown)
+    _checks.refuse(first, shape, rule, t_max=t_max, **shown)
 
 
 def _draw_seed(rng: Rng) -> int:

@@ -6,6 +6,21 @@
 
 namespace woms::detail {
 
+/// How a task's walks begin, if they are not over at once. `frame` and `course` are for curves.
+struct Start {
+  bool is_over;
+  Exit exit;
+  Frame<double> frame;
+  Course<double> course;
+};
+
+WOMS_NOINLINE void stage(const Task& task, const Curves& curves, const Response* response,
+                         Setup& setup, Start& start) {
+  prepare(task, curves, setup);
+  start.is_over = ends_at_once(setup, start.exit);
+  if (curves.any()) start.course = track(curves, response, setup).begin(start.frame);
+}
+
 /// Walks on from `at` to the end. `record(shape, x, time)` sees each step.
 template <class Source, class Record>
 WOMS_NOINLINE Exit finish_walk(const Setup& setup, const Curves& curves, const Response* response,
@@ -34,12 +49,11 @@ template <class Source, class Record>
 Exit run_walk(const Task& task, const Curves& curves, const Options& options, Source& words,
               const Record& record) {
   Setup setup{};
-  prepare(task, curves, setup);
-  if (Exit exit{}; ends_at_once(setup, exit)) return exit;
-  Frame<double> frame = setup.frame;
-  const auto course = curves.any() ? track(curves, nullptr, setup).begin(frame) : Course<double>{};
-  return finish_walk(setup, curves, nullptr, options, frame, course, {setup.start, 0, 0}, words,
-                     record);
+  Start start{};
+  stage(task, curves, nullptr, setup, start);
+  if (start.is_over) return start.exit;
+  return finish_walk(setup, curves, nullptr, options, curves.any() ? start.frame : setup.frame,
+                     start.course, {setup.start, 0, 0}, words, record);
 }
 
 /// Records a walk. `on_step` is told the number of steps so far.

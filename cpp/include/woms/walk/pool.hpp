@@ -17,21 +17,6 @@
 
 namespace woms::detail {
 
-/// How a task's walks begin, if they are not over at once. `frame` and `course` are for curves.
-struct Start {
-  bool is_over;
-  Exit exit;
-  Frame<double> frame;
-  Course<double> course;
-};
-
-WOMS_NOINLINE void stage(const Task& task, const Curves& curves, const Response* response,
-                         Setup& setup, Start& start) {
-  prepare(task, curves, setup);
-  start.is_over = ends_at_once(setup, start.exit);
-  if (curves.any()) start.course = track(curves, response, setup).begin(start.frame);
-}
-
 /// Keeps a lone walk interruptible.
 struct CheckIn {
   Team::Member& member;

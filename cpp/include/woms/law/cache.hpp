@@ -1,0 +1,67 @@
+// Keeps solved laws between calls, on one shelf for each thread.
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "../base/threads.hpp"
+#include "distribution.hpp"
+
+namespace woms::detail {
+
+/// The laws that one thread has solved, for problems that share their curves.
+class Shelf {
+public:
+  /// Hands the shelf to a thread.
+  void assign(Team::Member& member, Simd simd) {
+    member_ = &member;
+    simd_ = simd;
+  }
+
+  Distribution& find(const Task& t, const Curves& curves) {
+    const Key key{t.theta, t.sigma, t.mu, t.drift, t.x0, t.lower, t.upper};
+    if (last_ != laws_.end() && last_->first == key) return last_->second;
+    member_->check_in(0);
+    last_ = laws_.end();
+    if (laws_.size() >= capacity && laws_.count(key) == 0) laws_.clear();
+    last_ = laws_.try_emplace(key, t, curves, simd_, [this] { member_->check_in(0); }).first;
+    return last_->second;
+  }
+
+private:
+  using Key = std::array<double, 7>;
+  static constexpr std::size_t capacity = 64;
+
+  std::map<Key, Distribution> laws_;
+  std::map<Key, Distribution>::iterator last_ = laws_.end();
+  Team::Member* member_ = nullptr;
+  Simd simd_ = Simd::scalar;
+};
+
+class LawCache {
+public:
+  /// Runs work(member, shelf) on each thread of the team. A shelf whose work throws may hold half a
+  /// solution, so it is not put back.
+  template <class Work> void run(Team& team, Simd simd, const Work& work) {
+    std::mutex mutex;
+    team.run([&](Team::Member& member) {
+      std::unique_lock<std::mutex> lock(mutex);
+      if (shelves_.empty()) shelves_.push_back(std::make_unique<Shelf>());
+      auto shelf = std::move(shelves_.back());
+      shelves_.pop_back();
+      lock.unlock();
+      shelf->assign(member, simd);
+      work(member, *shelf);
+      lock.lock();
+      shelves_.push_back(std::move(shelf));
+    });
+  }
+
+private:
+  std::vector<std::unique_ptr<Shelf>> shelves_;
+};
+
+} // namespace woms::detail

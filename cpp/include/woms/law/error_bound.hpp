@@ -1,0 +1,34 @@
+// Herrmann and Massin's bound on the law of a walk that stops short, taken on the
+// Brownian clock so that it holds for any theta, mu and drift.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "../problem.hpp"
+
+namespace woms {
+
+/// The walk's CDF G and the true F obey (1 - rho xi) G(t - delay) <= F(t) <= G(t), for rho > 2.
+struct ErrorBound {
+  double delay, xi;
+};
+
+namespace detail {
+
+inline ErrorBound error_bound(const Task& task, double eps, double exponent) {
+  const auto pull = [&](double boundary) {
+    return std::abs(boundary) < infinity ? std::abs(task.drift - task.theta * (boundary - task.mu))
+                                         : 0;
+  };
+  const auto mean_decay = [](double x) { return x > 0 ? -std::expm1(-x) / x : 1; };
+  // Numerator and denominator are scaled by exp(-theta delay) if theta > 0, against overflow.
+  const double delay = std::pow(eps, exponent);
+  const double x = std::abs(task.theta) * delay;
+  const double gap = eps * std::exp(-std::max(task.theta, 0.0) * delay);
+  const double reach = std::max(pull(task.lower), pull(task.upper)) * delay * mean_decay(x);
+  return {delay, (gap + reach) / (task.sigma * std::sqrt(2 * pi * delay * mean_decay(2 * x)))};
+}
+
+} // namespace detail
+} // namespace woms

@@ -21,7 +21,8 @@ if(WOMS_OPENMP)
   endif()
 endif()
 
-if(SKBUILD)
+# SKBUILD is also set inside any other project that scikit-build-core builds.
+if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
   add_subdirectory(cpp/bindings)
 endif()
 

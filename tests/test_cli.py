@@ -82,6 +82,12 @@ def test_a_bad_flag_gives_one_line(tmp_path, flags, named):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_format_that_needs_a_missing_program_is_refused_before_sampling(tmp_path):
+    result = run(tmp_path, "-n", "1e12", "--plot", "o.pgf", env={**os.environ, "PATH": ""})
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "--plot cannot write .pgf" in result.stderr
+
+
 @pytest.fixture
 def existing(tmp_path):
     """A file that a failed run must leave as it was, and alone."""

@@ -5,7 +5,7 @@ import signal
 import time
 
 import cases
-import dask
+import dask.array
 import numpy as np
 import pytest
 from checks import FIELDS, assert_identical
@@ -36,6 +36,16 @@ def test_scalar_problems(size):
     problem = cases.problem("paper_walk")
     lazy = pw.dask.sample(problem, size, chunks=3, rng=2)
     assert_identical(compute(lazy), problem.sample(size, rng=2))
+
+
+def test_no_naming_keyword_reaches_dask(monkeypatch):
+    """`token` warns in some releases, and `name` means different things in others."""
+    calls, map_blocks = [], dask.array.map_blocks
+    monkeypatch.setattr(
+        "dask.array.map_blocks", lambda *a, **k: calls.append(k) or map_blocks(*a, **k)
+    )
+    pw.dask.sample(cases.problem("brownian"), 4, chunks=2)
+    assert [{"token", "name"} & set(keywords) for keywords in calls] == [set()]
 
 
 def test_the_seed_is_drawn_once_for_each_call():

@@ -1,6 +1,7 @@
 """The ``pywoms`` command."""
 
 import argparse
+import io
 import math
 import re
 import signal
@@ -99,9 +100,18 @@ def _check_paths(args: argparse.Namespace) -> None:
         raise ValueError(f"--out and --plot must differ, got '{args.out}' for both")
     import pywoms.plot  # noqa: F401, I001  (first, because its error names the extra)
     from matplotlib.backend_bases import FigureCanvasBase
+    from matplotlib.figure import Figure
 
-    if args.plot.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+    suffix = args.plot.suffix[1:].lower()
+    if suffix not in FigureCanvasBase.get_supported_filetypes():
         raise ValueError(f"--plot must end in an image suffix such as .png, got '{args.plot}'")
+    rehearsal = Figure(figsize=(1, 1))
+    rehearsal.text(0, 0, "time")
+    try:  # a format can need a program that is missing, as .pgf needs TeX
+        rehearsal.savefig(io.BytesIO(), format=suffix)
+    except Exception as error:
+        reason = str(error).partition("\n")[0]
+        raise ValueError(f"--plot cannot write .{suffix} here: {reason}") from error
 
 
 def _save_plot(problem: pw.ExitProblem, kept: list[pw.Exits], path: Path, stream: BinaryIO) -> None:

@@ -58,7 +58,6 @@ def sample(
         partial(_sample_block, replace(request, t_max=0.0, eps=0.0), shared, tuple(arrays)),
         template,
         *(_split(array, template.chunks) for array in arrays.values()),
-        token="pywoms-sample",
         dtype=RECORD,
         meta=np.empty((0,) * template.ndim, RECORD),
     )

@@ -31,6 +31,8 @@ import pywoms as pw
             ValueError,
             "masked, got theta=2.0 at index 1",
         ),
+        ({"mu": [[0, 1], np.ma.array([1.0, 2], mask=[0, 1])]}, ValueError, "2.0 at index (1, 1)"),
+        ({"mu": ([0.0], [np.ma.masked])}, ValueError, "mu must not be masked"),
         ({"theta": "1"}, TypeError, "theta must be a real number or an array of them, got '1'"),
         ({"sigma": 1j}, TypeError, "sigma"),
         ({"upper": None}, TypeError, "upper"),

@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 import pywoms as pw
 
 needs_openmp = pytest.mark.skipif(not pw.build_info()["openmp"], reason="built without OpenMP")
+needs_gomp = pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="no GNU OpenMP")
+needs_proc = pytest.mark.skipif(not os.access("/proc/self/task", os.R_OK), reason="no /proc")
 
 
 def test_a_rare_exit_hits_the_step_limit_whatever_the_size():
@@ -70,31 +72,26 @@ def test_ctrl_c_stops_a_call(call):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
 def test_forked_children_give_the_same_results():
     printed = run_python("""
-        import os, signal, cases
+        import cases, watch
         def run():
             exits = cases.problem("paper_walk").sample(100_000, rng=1, threads=3)
             means = cases.problem("paper_walk", x0=exits.time[:64] % 1 + 3).mean()
             return exits.time.sum(), means.sum()
         expected = run()
         for generation in range(2):
-            if pid := os.fork():
-                raise SystemExit(os.waitpid(pid, 0)[1] != 0)
-            signal.alarm(60)
+            watch.go_on_in_a_child()
             print(run() == expected, flush=True)
     """)
     assert printed == "True\nTrue\n"
 
 
 @needs_openmp
-@pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="no GNU OpenMP runtime")
+@needs_gomp
 def test_a_child_that_imports_after_another_library_used_openmp():
     printed = run_python("""
-        import ctypes, os, signal
-        body = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda data: None)
-        ctypes.CDLL("libgomp.so.1").GOMP_parallel(body, None, 2, 0)
-        if pid := os.fork():
-            raise SystemExit(os.waitpid(pid, 0)[1] != 0)
-        signal.alarm(60)
+        import watch
+        watch.use_gnu_openmp()
+        watch.go_on_in_a_child()
         import cases
         print(cases.problem("paper_walk").sample(10_000, threads=2).time.size)
     """)
@@ -113,17 +110,85 @@ def test_concurrent_python_threads():
 
 
 @needs_openmp
-@pytest.mark.skipif(not os.access("/proc/self/task", os.R_OK), reason="cannot count threads")
-@pytest.mark.parametrize(("limit", "expected"), [("None", 4), ("2", 1)])
-def test_thread_limits_are_honoured(limit, expected):
+@needs_proc
+@pytest.mark.parametrize(
+    ("limit", "threads", "environment", "expected"),
+    [(None, None, {}, 4), (2, None, {}, 1), (None, 8, {"OMP_THREAD_LIMIT": "3"}, 2)],
+)
+@pytest.mark.parametrize("forked", [False, True])
+def test_thread_limits_are_honoured(limit, threads, environment, expected, forked):
     source = f"""
-        import os, cases, threadpoolctl
-        before = len(os.listdir("/proc/self/task"))
+        import pywoms, threadpoolctl, watch
+        watch.go_on_in_a_child({forked})
         with threadpoolctl.threadpool_limits({limit}, user_api="openmp"):
-            cases.problem("paper_walk").sample(100_000)
-        print(len(os.listdir("/proc/self/task")) - before)
+            print(len(watch.helpers({threads})))
     """
-    assert int(run_python(source, OMP_NUM_THREADS="5")) == expected
+    assert int(run_python(source, OMP_NUM_THREADS="5", **environment)) == expected
+
+
+@needs_openmp
+@needs_proc
+@pytest.mark.skipif(pw.build_info()["threads"] < 2, reason="one CPU")
+@pytest.mark.parametrize("forked", [False, True])
+def test_bound_threads_get_their_own_cpus(forked):
+    source = f"""
+        import os, watch
+        watch.go_on_in_a_child({forked})
+        print(any(cpus.isdisjoint(os.sched_getaffinity(0)) for cpus in watch.helpers(2)))
+    """
+    assert run_python(source, OMP_PROC_BIND="true", OMP_PLACES="threads") == "True\n"
+
+
+@needs_openmp
+@needs_gomp
+def test_another_library_can_use_openmp_in_a_child():
+    printed = run_python(
+        """
+        import cases, numpy as np, watch
+        cases.problem("paper_walk", x0=np.linspace(3, 6, 800)).mean()
+        cases.problem("paper_walk").sample(100_000, threads=2)
+        watch.go_on_in_a_child()
+        watch.use_gnu_openmp()
+        print("done")
+    """,
+        OMP_NUM_THREADS="2",
+    )
+    assert printed == "done\n"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "problem.sample(10)",
+        "problem.sample(10**7, threads=2)",
+        "problem.sample(10**7, threads=1, progress=True)",
+        "problem.sample(10**5, method='inverse')",
+        "problem.walk()",
+        "cases.problem('paper_walk', x0=[3, 4, 5, 6] * 9).cdf(1)",
+    ],
+)
+def test_python_exits_cleanly_while_a_daemon_thread_works(call):
+    printed = run_python(f"""
+        import threading, time, cases
+        problem = cases.problem("paper_walk")
+        def work():
+            while True:
+                {call}
+        class Slow:  # keeps the interpreter half closed while the thread asks for the GIL
+            def __del__(self, sleep=time.sleep):
+                sleep(0.1)
+        time.slow = Slow()
+        threading.Thread(target=work, daemon=True).start()
+        time.sleep(0.2)
+        print("done")
+    """)
+    assert printed == "done\n"
+
+
+def test_the_memory_check_knows_the_containers_limit(monkeypatch):
+    monkeypatch.setattr("pywoms._core.memory_limit", lambda: 2.0**28)
+    with pytest.raises(MemoryError, match=r"may use 0\.25 GiB"):
+        cases.problem("paper_walk").sample(2**24)
 
 
 @needs_openmp

@@ -1,10 +1,9 @@
 // What the walk's and the law's bindings share.
 #pragma once
 
-#include <functional>
-
 #include <woms/exit.hpp>
 
+#include "gil.hpp"
 #include "grid.hpp"
 
 namespace bindings {
@@ -18,15 +17,6 @@ using CurveList = std::array<std::optional<woms::Curve>, 3>;
 inline woms::detail::Curves tables_of(const CurveList& curves) {
   const auto table = [&](std::size_t i) { return curves[i] ? curves[i]->knots() : nullptr; };
   return {table(0), table(1), table(2)};
-}
-
-/// The progress hook for work done without the GIL. It lets Ctrl-C through.
-inline std::function<void(std::size_t)> watcher(const py::handle& progress) {
-  return [progress](std::size_t done) {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!progress.is_none()) progress(done);
-  };
 }
 
 /// Arrays that Python allocated, for C++ to fill in place.

@@ -52,7 +52,7 @@ public:
     const woms::Simd simd = woms::active_simd();
     auto cache = std::exchange(cache_, {}); // under the GIL, so that concurrent calls share none
     {
-      const py::gil_scoped_release released;
+      const Released released;
       cache.run(team, simd, work);
     }
     cache_ = std::move(cache);

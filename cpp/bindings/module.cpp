@@ -1,4 +1,5 @@
 // pywoms._core, the private module beneath the Python package. Conversion only.
+#include <woms/base/cgroup.hpp>
 #include <woms/base/threads.hpp>
 #include <woms/simd.hpp>
 
@@ -7,6 +8,7 @@
 namespace py = pybind11;
 
 PYBIND11_MODULE(_core, module) {
+  woms::detail::require_ieee();
   auto& step_limit =
       py::register_exception<woms::StepLimitError>(module, "StepLimitError", PyExc_RuntimeError);
   step_limit.attr("__module__") = "pywoms";
@@ -27,7 +29,8 @@ PYBIND11_MODULE(_core, module) {
 #endif
   module.def("active_simd", [] { return woms::name(woms::active_simd()); });
   module.def("widest_simd", [] { return woms::name(woms::widest_simd()); });
-  module.def("default_threads", &woms::detail::default_threads);
+  module.def("default_threads", [] { return woms::detail::usable_threads(); });
+  module.def("memory_limit", [] { return woms::detail::read_allowance().bytes; });
 
   bindings::bind_walk(module);
   bindings::bind_law(module);

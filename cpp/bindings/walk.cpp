@@ -54,12 +54,14 @@ void sample_walks(std::vector<Array> arrays, const CurveList& curves, const Shap
       source, grid.size(), !grid.varies(Grid::task_fields), !grid.varies(1), tables_of(curves),
       seed,   options,     buffers_of(out, grid.size())};
   const woms::Simd simd = woms::active_simd(); // the GIL guards the environment
-  const py::gil_scoped_release released;
+  const Released released;
   woms::detail::run_batch(batch, simd);
 }
 
 template <class T> py::array_t<T> to_array(const std::vector<T>& values) {
-  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+  py::array_t<T> array(static_cast<py::ssize_t>(values.size()));
+  std::copy(values.begin(), values.end(), array.mutable_data()); // NumPy's copy would drop the GIL
+  return array;
 }
 
 py::tuple trace_walk(std::vector<Array> arrays, const CurveList& curves, std::uint64_t seed,
@@ -68,7 +70,7 @@ py::tuple trace_walk(std::vector<Array> arrays, const CurveList& curves, std::ui
   const auto watch = watcher(py::none());
   woms::Walk path;
   {
-    const py::gil_scoped_release released;
+    const Released released;
     woms::Xoshiro256pp words(seed);
     path = woms::detail::trace(Grid::Cursor(grid, 0).task(), tables_of(curves),
                                options_for(paper, max_steps), words, [&](std::size_t steps) {

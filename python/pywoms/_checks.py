@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pywoms import _core
+
 Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | Floats
 Answer: TypeAlias = np.float64 | Floats
@@ -54,8 +56,9 @@ def to_positive(name: str, value: object) -> Numbers:
 
 
 def _convert(name: str, value: object, copy: bool) -> Numbers:
-    if isinstance(value, np.ma.MaskedArray):
-        require(~np.ma.getmaskarray(value), f"{name} must not be masked", **{name: value.data})
+    if masked := _first_masked(value):
+        index, hidden = masked
+        raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{_at(index)}")
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -79,6 +82,23 @@ def _convert(name: str, value: object, copy: bool) -> Numbers:
     return np.broadcast_to(small, array.shape)
 
 
+def _first_masked(value: object, depth: int = 64) -> tuple[Shape, object] | None:
+    """Its index and what it hides. NumPy drops the masks of arrays that are inside a list."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        index = tuple(map(int, np.argwhere(np.ma.getmaskarray(value))[0]))
+        hidden = np.asarray(value.data, object)[index]
+        return index, float(hidden) if isinstance(hidden, Real) else hidden
+    if depth and isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
+        for i, item in enumerate(value):
+            if masked := _first_masked(item, depth - 1):
+                return (i, *masked[0]), masked[1]
+    return None
+
+
+def _at(index: Shape) -> str:
+    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+
+
 def require(holds: Any, rule: str, /, **values: Numbers) -> None:
     """Raise ValueError with the values at the first element where `holds` is false."""
     if not (holds is True or np.all(holds)):
@@ -95,8 +115,7 @@ def refuse(flat: int, checked: Shape, rule: str, /, **values: Numbers) -> None:
     if 0 in shape:
         return
     got = ", ".join(f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in values.items())
-    where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
-    raise ValueError(f"{rule}, got {got}{where}")
+    raise ValueError(f"{rule}, got {got}{_at(index)}")
 
 
 def broadcast(shapes: Mapping[str, Shape]) -> Shape:
@@ -140,11 +159,12 @@ def require_memory(shape: Shape, bytes_each: int) -> None:
     if needed < 2**28:
         return
     try:
-        present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        present: float = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):
         return
+    present = min(present, _core.memory_limit())
     if needed > present:
         raise MemoryError(
-            f"size {shape} needs {needed / 2**30:.3g} GiB and this machine has "
+            f"size {shape} needs {needed / 2**30:.3g} GiB and this process may use "
             f"{present / 2**30:.3g} GiB: work in chunks"
         )

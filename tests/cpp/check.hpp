@@ -3,7 +3,9 @@
 
 #include <cmath>
 #include <cstdio>
+#include <cstdlib>
 #include <initializer_list>
+#include <string>
 #include <vector>
 
 #include <woms/simd.hpp>
@@ -28,6 +30,15 @@ inline int run(std::initializer_list<void (*)()> tests) {
   return failures == 0 ? 0 : 1;
 }
 
+template <class Error, class Action> bool throws(const char* word, const Action& action) {
+  try {
+    action();
+  } catch (const Error& error) {
+    return std::string(error.what()).find(word) != std::string::npos;
+  }
+  return false;
+}
+
 inline std::vector<woms::Simd> instruction_sets() {
   using woms::Simd;
   std::vector<Simd> sets;
@@ -35,6 +46,14 @@ inline std::vector<woms::Simd> instruction_sets() {
     if (simd <= woms::widest_simd()) sets.push_back(simd);
   }
   return sets;
+}
+
+inline void use(woms::Simd simd) {
+#ifdef _WIN32
+  _putenv_s("PYWOMS_SIMD", woms::name(simd));
+#else
+  setenv("PYWOMS_SIMD", woms::name(simd), 1);
+#endif
 }
 
 /// A running mean, compared at 4.5 standard errors.

@@ -37,14 +37,7 @@ woms::Problem drift_reversal() {
 }
 constexpr double reversal_upper = 0.56857561; // by t = 0.7
 
-template <class Error, class Action> bool throws(const char* word, const Action& action) {
-  try {
-    action();
-  } catch (const Error& error) {
-    return std::string(error.what()).find(word) != std::string::npos;
-  }
-  return false;
-}
+using check::throws;
 
 template <class Generator> void single_draws() {
   Generator rng(1);
@@ -70,7 +63,7 @@ template <class Generator> void single_draws() {
 
 void batches() {
   for (const woms::Simd simd : check::instruction_sets()) {
-    setenv("PYWOMS_SIMD", woms::name(simd), 1);
+    check::use(simd);
     CHECK(woms::active_simd() == simd);
     for (const woms::Method method : {woms::Method::woms, woms::Method::paper}) {
       woms::Options options;

@@ -8,6 +8,8 @@
 #include "base/knots.hpp"
 #include "base/require.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// Starts at time 0 and holds its last value. Immutable; copies share the table.
@@ -25,13 +27,13 @@ public:
             static_cast<double>(values.size()));
     require(times[0] == 0, "times must start at 0", times[0]);
     for (std::size_t i = 0; i < times.size(); ++i) {
-      require(std::isfinite(times[i]), "times must be finite", times[i]);
-      require(std::isfinite(values[i]), "values must be finite", values[i]);
+      require(detail::is_finite(times[i]), "times must be finite", times[i]);
+      require(detail::is_finite(values[i]), "values must be finite", values[i]);
       if (i == 0) continue;
       require(times[i] != times[i - 1], "times must not be repeated", times[i]);
       require(times[i] > times[i - 1], "times must be sorted in increasing order", times[i]);
       require(kind == Kind::step ||
-                  std::isfinite((values[i] - values[i - 1]) / (times[i] - times[i - 1])),
+                  detail::is_finite((values[i] - values[i - 1]) / (times[i] - times[i - 1])),
               "values must not change so fast that the slope overflows", values[i]);
     }
     initial_ = values[0];
@@ -57,3 +59,5 @@ private:
 };
 
 } // namespace woms
+
+#include "base/leave.hpp"

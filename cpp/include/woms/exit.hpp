@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// The values of `side`.
@@ -66,3 +68,5 @@ inline void store(const ExitBuffers& out, std::size_t i, const Exit& exit) {
 
 } // namespace detail
 } // namespace woms
+
+#include "base/leave.hpp"

@@ -7,6 +7,8 @@
 #include "law/error_bound.hpp"
 #include "simd.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// Solves as much as each question needs and keeps the work, so one thread at a time may use it.
@@ -68,3 +70,5 @@ inline ErrorBound error_bound(const Problem& problem, double eps, double exponen
 }
 
 } // namespace woms
+
+#include "base/leave.hpp"

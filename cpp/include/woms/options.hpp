@@ -7,6 +7,8 @@
 
 #include "problem.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 enum class Method : std::uint8_t {
@@ -54,3 +56,5 @@ inline Task checked_task(const Problem& problem, const Options& options) {
 
 } // namespace detail
 } // namespace woms
+
+#include "base/leave.hpp"

@@ -7,6 +7,8 @@
 #include "base/require.hpp"
 #include "curve.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// dX = (drift - theta (X - mu)) dt + sigma dW. theta = 0 is Brownian motion; theta < 0 repels.
@@ -14,10 +16,11 @@ class OrnsteinUhlenbeck {
 public:
   OrnsteinUhlenbeck(double theta, double sigma, double mu = 0, Curve drift = 0.0)
       : theta_(theta), sigma_(sigma), mu_(mu), drift_(std::move(drift)) {
-    detail::require(std::isfinite(theta), "theta must be finite", theta);
-    detail::require(std::isfinite(sigma) && sigma > 0, "sigma must be positive and finite", sigma);
-    detail::require(std::isfinite(mu), "mu must be finite", mu);
-    detail::require(std::isfinite(drift_.initial()), "drift must be finite", drift_.initial());
+    detail::require(detail::is_finite(theta), "theta must be finite", theta);
+    detail::require(detail::is_finite(sigma) && sigma > 0, "sigma must be positive and finite",
+                    sigma);
+    detail::require(detail::is_finite(mu), "mu must be finite", mu);
+    detail::require(detail::is_finite(drift_.initial()), "drift must be finite", drift_.initial());
   }
 
   [[nodiscard]] double theta() const { return theta_; }
@@ -36,13 +39,14 @@ public:
   Problem(OrnsteinUhlenbeck process, double x0, Curve lower = -infinity, Curve upper = infinity)
       : process_(std::move(process)), x0_(x0), lower_(std::move(lower)), upper_(std::move(upper)) {
     using detail::require;
+    detail::require_ieee();
     const double a = lower_.initial();
     const double b = upper_.initial();
     if (lower_.kind() == Curve::Kind::step) throw std::invalid_argument("lower is a step curve");
     if (upper_.kind() == Curve::Kind::step) throw std::invalid_argument("upper is a step curve");
-    require(!std::isnan(b), "upper must not be NaN", b);
+    require(!detail::is_nan(b), "upper must not be NaN", b);
     require(a < b, "lower must be below upper", a);
-    require(std::isfinite(x0) && a <= x0 && x0 <= b, "x0 must lie between lower and upper", x0);
+    require(detail::is_finite(x0) && a <= x0 && x0 <= b, "x0 must lie between lower and upper", x0);
   }
 
   [[nodiscard]] const OrnsteinUhlenbeck& process() const { return process_; }
@@ -117,3 +121,5 @@ inline bool Problem::exits_surely() const {
 }
 
 } // namespace woms
+
+#include "base/leave.hpp"

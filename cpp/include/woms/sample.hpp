@@ -8,6 +8,8 @@
 #include "simd.hpp"
 #include "walk/pool.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// Writes `size` exits into the caller's buffers.
@@ -31,3 +33,5 @@ inline Exits sample_exits(const Problem& problem, std::size_t size, std::uint64_
 }
 
 } // namespace woms
+
+#include "base/leave.hpp"

@@ -9,6 +9,8 @@
 
 #include "base/dispatch.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 inline const char* name(Simd simd) {
@@ -18,7 +20,7 @@ inline const char* name(Simd simd) {
 
 /// The widest set that this build and this CPU both have.
 inline Simd widest_simd() {
-#if defined(WOMS_X86)
+#if defined(WOMS_AVX)
   __builtin_cpu_init();
   if (detail::Avx512::available()) return Simd::avx512;
   return detail::Avx2::available() ? Simd::avx2 : Simd::baseline;
@@ -41,3 +43,5 @@ inline Simd active_simd() {
 }
 
 } // namespace woms
+
+#include "base/leave.hpp"

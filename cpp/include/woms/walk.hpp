@@ -5,6 +5,8 @@
 #include "options.hpp"
 #include "walk/lone.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// One exit. Allocates nothing, so it suits a simulator's event loop.
@@ -24,3 +26,5 @@ Walk walk(const Problem& problem, Generator& generator, const Options& options =
 }
 
 } // namespace woms
+
+#include "base/leave.hpp"

@@ -4,10 +4,6 @@
 // Ornstein-Uhlenbeck processes: a random walk approach".
 #pragma once
 
-#ifdef __FAST_MATH__
-#error "woms relies on IEEE arithmetic: compile it without -ffast-math"
-#endif
-
 #include "law.hpp"
 #include "sample.hpp"
 #include "walk.hpp"

@@ -5,6 +5,8 @@
 
 #include "base/streams.hpp"
 
+#include "base/enter.hpp"
+
 namespace woms {
 
 /// The stream of sample `index` under `seed`, as a standard uniform random bit generator.
@@ -24,3 +26,5 @@ private:
 };
 
 } // namespace woms
+
+#include "base/leave.hpp"

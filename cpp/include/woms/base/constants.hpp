@@ -3,6 +3,8 @@
 
 #include <limits>
 
+#include "enter.hpp"
+
 namespace woms {
 
 /// The value of an absent boundary or deadline.
@@ -17,3 +19,5 @@ inline constexpr double ln2 = 0.69314718055994530942;
 
 } // namespace detail
 } // namespace woms
+
+#include "leave.hpp"

@@ -3,6 +3,8 @@
 
 #include "lanes.hpp"
 
+#include "enter.hpp"
+
 namespace woms {
 
 /// `baseline` is two lanes: SSE2 on x86-64, NEON on aarch64.
@@ -12,7 +14,7 @@ namespace detail {
 
 /// Calls Kernel::run<V>(args...) compiled for `simd`. Kernel::run must be WOMS_INLINE.
 template <class Kernel, class... Args> void dispatch([[maybe_unused]] Simd simd, Args&... args) {
-#ifdef WOMS_X86
+#ifdef WOMS_AVX
   if (simd == Simd::avx512) return Avx512::run<Kernel, Real<Avx512>>(args...);
   if (simd == Simd::avx2) return Avx2::run<Kernel, Real<Avx2>>(args...);
 #endif
@@ -24,3 +26,5 @@ template <class Kernel, class... Args> void dispatch([[maybe_unused]] Simd simd,
 
 } // namespace detail
 } // namespace woms
+
+#include "leave.hpp"

@@ -15,6 +15,10 @@
 #if defined(__x86_64__)
 #define WOMS_X86
 #include <immintrin.h>
+// GCC for Windows spills AVX registers to a stack that it has not aligned (GCC bug 54412).
+#if !defined(_WIN32) || defined(__clang__)
+#define WOMS_AVX
+#endif
 #elif defined(__aarch64__)
 #include <arm_neon.h>
 #endif
@@ -29,6 +33,8 @@
 #define WOMS_NOINLINE inline
 #define WOMS_UNROLL
 #endif
+
+#include "enter.hpp"
 
 namespace woms::detail {
 
@@ -82,7 +88,7 @@ struct Baseline {
 };
 
 #endif
-#ifdef WOMS_X86
+#ifdef WOMS_AVX
 
 #define WOMS_AVX2 __attribute__((target("avx2,fma")))
 struct Avx2 {
@@ -218,3 +224,5 @@ inline int highest_bit(std::uint64_t word) {
 }
 
 } // namespace woms::detail
+
+#include "leave.hpp"

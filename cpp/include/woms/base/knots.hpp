@@ -10,6 +10,8 @@
 #include "constants.hpp"
 #include "isa.hpp"
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 class Knots {
@@ -116,3 +118,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

@@ -10,6 +10,8 @@
 
 #include "isa.hpp"
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 // One lane. As in SSE, min and max return their second argument if either is NaN.
@@ -224,3 +226,5 @@ template <class One, class Wide> WOMS_INLINE One get_lane(const Wide& wide, std:
 }
 
 } // namespace woms::detail
+
+#include "leave.hpp"

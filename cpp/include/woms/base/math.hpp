@@ -3,8 +3,10 @@
 
 #include <array>
 
-#include "constants.hpp"
+#include "ieee.hpp"
 #include "lanes.hpp"
+
+#include "enter.hpp"
 
 namespace woms::detail {
 
@@ -58,3 +60,5 @@ template <class W> WOMS_INLINE auto uniform(const W& word) {
 }
 
 } // namespace woms::detail
+
+#include "leave.hpp"

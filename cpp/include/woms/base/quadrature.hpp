@@ -7,6 +7,8 @@
 
 #include "constants.hpp"
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 /// P_0 to P_{N-1} at x in [-1, 1].
@@ -80,3 +82,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

@@ -6,6 +6,10 @@
 #include <stdexcept>
 #include <string>
 
+#include "ieee.hpp"
+
+#include "enter.hpp"
+
 namespace woms::detail {
 
 inline std::string to_text(double value) {
@@ -19,3 +23,5 @@ inline void require(bool holds, const char* rule, double value) {
 }
 
 } // namespace woms::detail
+
+#include "leave.hpp"

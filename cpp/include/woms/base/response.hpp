@@ -7,6 +7,8 @@
 #include "knots.hpp"
 #include "math.hpp"
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 /// The map x -> decay x + push.
@@ -85,3 +87,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

@@ -7,6 +7,8 @@
 
 #include "lanes.hpp"
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 inline constexpr std::uint64_t golden_gamma = 0x9e3779b97f4a7c15;
@@ -57,3 +59,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

@@ -1,9 +1,15 @@
-// Shares a range of indices between OpenMP threads, and lets the caller watch or stop them.
+// Shares a range of indices between the caller and a team of OpenMP threads, and lets the caller
+// watch or stop them.
+//
+// GNU's runtime keeps a pool for each thread that opens a parallel region, and a forked child that
+// has lost the pool waits for it for ever. So the region is opened by a new thread, whose pool ends
+// with it. That leaves none behind, and ignores any that another library left.
 #pragma once
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <exception>
 #include <functional>
 #include <stdexcept>
@@ -11,45 +17,34 @@
 #ifdef _OPENMP
 #include <omp.h>
 
-#include <condition_variable>
-#include <fstream>
-#include <mutex>
-#include <sstream>
-#include <string>
-#include <thread>
-#ifndef _WIN32
-#include <unistd.h>
+#include <future>
+#include <system_error>
+
+#include "cgroup.hpp"
 #endif
-#endif
+
+#include "enter.hpp"
 
 namespace woms::detail {
 
-#if defined(_OPENMP) && !defined(_WIN32)
-inline const pid_t loading_process = getpid();
-
-/// Whether this process is a fork that has not called exec. It may have been one before this code
-/// was loaded, which Linux tells in the ninth field of the process's status.
-inline bool was_forked() {
-  static const bool before_loading = [] {
-    std::string line;
-    std::getline(std::ifstream("/proc/self/stat"), line);
-    std::istringstream fields(line.substr(line.rfind(')') + 1));
-    std::string skipped;
-    for (int field = 3; field < 9; ++field) fields >> skipped;
-    unsigned long flags = 0;
-    constexpr unsigned long forked_without_exec = 0x40;
-    return fields >> flags && (flags & forked_without_exec) != 0;
-  }();
-  return getpid() != loading_process || before_loading;
-}
-#else
-inline bool was_forked() { return false; }
-#endif
-
-/// OpenMP's current limit; 1 without OpenMP.
-inline int default_threads() {
+/// How many threads a call may use if it asks for `wanted`, where 0 is the default.
+inline int usable_threads([[maybe_unused]] int wanted = 0) {
 #ifdef _OPENMP
-  return omp_get_max_threads();
+  if (wanted == 0) {
+    wanted = omp_get_max_threads();
+    // Unless someone has chosen that number, it is the machine's, of which we may have only a part.
+    static const double cpus = std::ceil(read_allowance().cpus);
+    if (cpus < wanted && wanted == omp_get_num_procs() &&
+        std::getenv("OMP_NUM_THREADS") == nullptr) {
+      wanted = static_cast<int>(cpus);
+    }
+  }
+#if _OPENMP >= 200805
+  if (omp_get_active_level() >= omp_get_max_active_levels()) return 1;
+  wanted = std::min(wanted, omp_get_thread_limit());
+#endif
+  constexpr int most = 1024; // an OpenMP runtime aborts if it cannot start a thread
+  return std::min(wanted, most);
 #else
   return 1;
 #endif
@@ -73,6 +68,7 @@ public:
         next_ = std::min(team_.next_.fetch_add(share), team_.size_);
         end_ = std::min(next_ + share, team_.size_);
       }
+      if (is_caller_) team_.recruit();
       first = next_;
       next_ = std::min(next_ + most, end_);
       return next_ - first;
@@ -81,7 +77,10 @@ public:
     /// Reports newly finished work. Call it often: it throws once the team has been stopped.
     void check_in(std::size_t finished) {
       if (finished > 0) team_.done_.fetch_add(finished, std::memory_order_relaxed);
-      if (is_caller_) team_.report();
+      if (is_caller_) {
+        team_.recruit();
+        team_.report();
+      }
       // The error that stopped the team is the one that its caller sees.
       if (team_.stopped_.load(std::memory_order_relaxed)) throw std::runtime_error("stopped");
     }
@@ -95,18 +94,16 @@ public:
   /// `grain` is the least work that is worth a thread.
   Team(std::size_t size, std::size_t grain, int threads, const Progress& progress)
       : size_(size), grain_(grain), progress_(progress) {
-    constexpr std::size_t most = 1024; // an OpenMP runtime aborts if it cannot start a thread
-    const auto wanted = static_cast<std::size_t>(threads > 0 ? threads : default_threads());
-    threads_ = std::clamp<std::size_t>(std::min(wanted, size / grain), 1, most);
+    if (size / grain > 1) {
+      threads_ = std::min(static_cast<std::size_t>(usable_threads(threads)), size / grain);
+    }
   }
 
   /// Runs `work` on each thread. The first exception stops all of them and is rethrown here.
   void run(const std::function<void(Member&)>& work) {
-    if (threads_ > 1) {
-      run_in_parallel(work);
-    } else {
-      serve(work, true);
-    }
+    work_ = &work;
+    serve(true);
+    await_helpers();
     if (error_) std::rethrow_exception(error_);
   }
 
@@ -128,68 +125,61 @@ private:
     }
   }
 
-  void serve(const std::function<void(Member&)>& work, bool is_caller) noexcept {
+  void serve(bool is_caller) noexcept {
     Member member(*this, is_caller);
-    guarded([&] { work(member); });
+    guarded([&] { (*work_)(member); });
   }
 
 #ifdef _OPENMP
-  void run_in_parallel(const std::function<void(Member&)>& work) {
-    std::mutex mutex;
-    std::condition_variable changed;
-    int busy = 0;
-    const auto help = [&] {
-      const auto count = [&](int change) {
-        const std::lock_guard<std::mutex> lock(mutex);
-        busy += change;
-        changed.notify_one();
-      };
-      count(1);
-      serve(work, false);
-      count(-1);
-    };
-    // Having run out of work, the caller goes on reporting: it alone can see an interrupt.
-    const auto lead = [&] {
-      serve(work, true);
-      std::unique_lock<std::mutex> lock(mutex);
-      while (!changed.wait_for(lock, interval, [&] { return busy == 0; })) {
-        lock.unlock();
-        guarded([&] { report(); });
-        lock.lock();
-      }
-    };
+  /// The caller works alone for about as long as threads take to start, so short calls pay nothing.
+  static constexpr std::chrono::microseconds head_start{100};
 
-    const auto threads = static_cast<int>(threads_);
-    if (was_forked()) {
-      // GNU's runtime ties a pool to the thread that opened it, and waits for that pool even in a
-      // child process that does not have it. A new thread gets a new pool.
-      std::thread opener([&] {
-#pragma omp parallel num_threads(threads - 1)
-        help();
-      });
-      lead();
-      opener.join();
-      return;
-    }
-#pragma omp parallel num_threads(threads)
-    {
-      if (omp_get_thread_num() == 0) {
-        lead();
-      } else {
-        help();
-      }
+  void recruit() {
+    if (threads_ == 1 || recruited_ || next_.load() >= size_) return;
+    if (Clock::now() < began_ + head_start) return;
+    recruited_ = true;
+    try {
+      helpers_ = std::async(std::launch::async, [this] { help(); });
+    } catch (const std::system_error&) {
+      threads_ = 1; // the system has no thread to spare
     }
   }
+
+  void help() {
+    // Where threads are bound to places, a team's first thread gets the caller's, so it sits out.
+#if _OPENMP >= 201307
+    const int idle = omp_get_proc_bind() == omp_proc_bind_false ? 0 : 1;
 #else
-  void run_in_parallel(const std::function<void(Member&)>& work) { serve(work, true); }
+    const int idle = 0;
+#endif
+    const int size = static_cast<int>(threads_) - 1 + idle;
+#pragma omp parallel num_threads(size)
+    if (omp_get_thread_num() >= idle) serve(false);
+  }
+
+  /// Having run out of work, the caller goes on reporting: it alone can see an interrupt.
+  void await_helpers() {
+    if (!helpers_.valid()) return;
+    while (helpers_.wait_for(interval) != std::future_status::ready) guarded([&] { report(); });
+    helpers_.get();
+  }
+
+  bool recruited_ = false;
+  std::future<void> helpers_;
+#else
+  void recruit() {}
+  void await_helpers() {}
 #endif
 
-  std::size_t size_, grain_, threads_;
+  std::size_t size_, grain_, threads_ = 1;
   const Progress& progress_;
-  Clock::time_point next_report_ = Clock::now() + interval;
+  const std::function<void(Member&)>* work_ = nullptr;
+  Clock::time_point began_ = Clock::now(), next_report_ = began_ + interval;
   std::atomic<std::size_t> next_{0}, done_{0};
   std::atomic<bool> stopped_{false};
   std::exception_ptr error_;
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

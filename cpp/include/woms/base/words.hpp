@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <random>
 
+#include "enter.hpp"
+
 namespace woms::detail {
 
 template <class Generator> struct WordSource {
@@ -19,3 +21,5 @@ template <class Generator> struct WordSource {
 };
 
 } // namespace woms::detail
+
+#include "leave.hpp"

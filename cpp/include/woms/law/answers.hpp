@@ -5,6 +5,8 @@
 
 #include "../base/constants.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// A logarithm and a bound on its rounding error.
@@ -34,3 +36,5 @@ inline Moments mix_moments(double p, const Moments& a, double q, const Moments& 
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -10,6 +10,8 @@
 #include "../base/threads.hpp"
 #include "distribution.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// The laws that one thread has solved, for problems that share their curves.
@@ -65,3 +67,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

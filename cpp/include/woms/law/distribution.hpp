@@ -10,6 +10,8 @@
 #include "inverse.hpp"
 #include "moving/volterra.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 class Distribution {
@@ -149,11 +151,11 @@ private:
   static void check_side(int side) {
     require(side >= -1 && side <= 1, "side must be -1, 0 or 1", side);
   }
-  static void check_time(double t) { require(!std::isnan(t), "t must not be NaN", t); }
+  static void check_time(double t) { require(!is_nan(t), "t must not be NaN", t); }
   static void check_level(double q) { require(q >= 0 && q <= 1, "q must be in [0, 1]", q); }
 
   double checked(double x) {
-    if (std::isnan(x) || (solver_ && !solver_->accurate())) ++doubts_;
+    if (is_nan(x) || (solver_ && !solver_->accurate())) ++doubts_;
     return x;
   }
 
@@ -217,3 +219,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

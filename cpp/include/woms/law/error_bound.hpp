@@ -7,6 +7,8 @@
 
 #include "../problem.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms {
 
 /// The walk's CDF G and the true F obey (1 - rho xi) G(t - delay) <= F(t) <= G(t), for rho > 2.
@@ -32,3 +34,5 @@ inline ErrorBound error_bound(const Task& task, double eps, double exponent) {
 
 } // namespace detail
 } // namespace woms
+
+#include "../base/leave.hpp"

@@ -10,6 +10,8 @@
 #include "../base/math.hpp"
 #include "table.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 class Inverter {
@@ -107,3 +109,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -6,6 +6,8 @@
 #include "answers.hpp"
 #include "table.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Called now and then during long work. It may throw to stop it.
@@ -41,3 +43,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -10,6 +10,8 @@
 
 #include "../base/quadrature.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// A stretch of time, mapped from v in [0, 1].
@@ -215,3 +217,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

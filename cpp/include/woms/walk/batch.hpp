@@ -8,6 +8,8 @@
 #include "../exit.hpp"
 #include "../options.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Hands out the samples of a batch, a run at a time. Called from several threads at once.
@@ -52,3 +54,5 @@ struct Batch {
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -14,6 +14,8 @@
 
 #include "../base/math.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// For theta < 0 the clock ends at 1 / (2 |theta|). A step uses at most this share of it, so that
@@ -71,3 +73,5 @@ WOMS_INLINE Elapsed<V> elapse(const V& theta, const V& inverse_theta, const V& s
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

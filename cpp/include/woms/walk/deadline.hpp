@@ -3,6 +3,8 @@
 
 #include "moving.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Replaces a step from `from` that overran the deadline by one that ends on it. The step was a
@@ -25,7 +27,7 @@ WOMS_NOINLINE Exit meet_deadline(const Setup& setup, const Curves& curves, const
   // A wall whose numbers overflowed was left out of the walk, and must not have been passed.
   const bool passed =
       (frame.lower.at == far_away && x < lower) || (frame.upper.at == far_away && x > upper);
-  if (passed || std::isnan(x)) throw_out_of_range(task);
+  if (passed || is_nan(x)) throw_out_of_range(task);
   // Rounding must not put it on a boundary, where a restart would exit at once.
   if (x <= lower && lower > -infinity) x = std::nextafter(lower, upper);
   if (x >= upper && upper < infinity) x = std::nextafter(upper, lower);
@@ -33,3 +35,5 @@ WOMS_NOINLINE Exit meet_deadline(const Setup& setup, const Curves& curves, const
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

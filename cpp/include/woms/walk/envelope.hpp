@@ -8,6 +8,8 @@
 #include "spheroid.hpp"
 #include "strip.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 class Envelopes {
@@ -66,3 +68,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

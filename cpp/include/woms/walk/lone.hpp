@@ -4,6 +4,8 @@
 #include "../options.hpp"
 #include "deadline.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// How a task's walks begin, if they are not over at once. `frame` and `course` are for curves.
@@ -74,3 +76,5 @@ Walk trace(const Task& task, const Curves& curves, const Options& options, Sourc
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

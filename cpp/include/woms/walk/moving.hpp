@@ -9,6 +9,8 @@
 #include "../base/response.hpp"
 #include "setup.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// The segment of a curve that a walker is on, in the step's units, and outward for a wall.
@@ -181,3 +183,5 @@ inline auto track(const Curves& curves, const Response* shared, const Setup& set
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

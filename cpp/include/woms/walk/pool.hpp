@@ -15,6 +15,8 @@
 #include "batch.hpp"
 #include "lone.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Keeps a lone walk interruptible.
@@ -253,3 +255,5 @@ inline void run_batch(const Batch& batch, Simd simd) {
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -8,6 +8,8 @@
 #include "../problem.hpp"
 #include "step.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Where an absent wall stands, so that no step meets an infinity.
@@ -123,7 +125,7 @@ WOMS_NOINLINE Exit conclude(const Setup& setup, const Curves& curves, double low
   }
   // The path has run off the range of doubles, as a repelled one does.
   const double boundary = at.y > 0 ? task.upper : task.lower;
-  if (std::isnan(at.y) || task.theta > 0 || std::isfinite(boundary) || task.t_max == infinity) {
+  if (is_nan(at.y) || task.theta > 0 || is_finite(boundary) || task.t_max == infinity) {
     throw_out_of_range(task);
   }
   return {task.t_max, Side::none, boundary, static_cast<std::int64_t>(at.steps)};
@@ -146,3 +148,5 @@ inline bool ends_at_once(const Setup& setup, Exit& exit) {
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

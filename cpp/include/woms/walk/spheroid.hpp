@@ -9,6 +9,8 @@
 
 #include "../base/math.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// The density of r.
@@ -83,3 +85,5 @@ template <class Source> double position_inside(double size, double s, Source& wo
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

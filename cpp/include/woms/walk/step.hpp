@@ -9,6 +9,8 @@
 #include "spheroid.hpp"
 #include "strip.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// A boundary, in its own outward direction: the lower wall's numbers have their signs reversed.
@@ -162,3 +164,5 @@ WOMS_INLINE Mask<V> walks_on(const Frame<V>& f, const Walker<V>& at, const V& ma
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -13,6 +13,8 @@
 
 #include "../base/math.hpp"
 
+#include "../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Tuned, like strip_peclet, for the fewest draws per sample.
@@ -52,3 +54,5 @@ template <class V> WOMS_INLINE V strip_log_weight(const V& k, const V& s, const 
 }
 
 } // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -13,6 +13,8 @@
 #include "../answers.hpp"
 #include "transform.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 /// Inverts the transform of a passage, or of a detour and then a passage.
@@ -165,3 +167,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -8,6 +8,8 @@
 
 #include "contour.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 class Density {
@@ -117,3 +119,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

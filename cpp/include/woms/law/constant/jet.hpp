@@ -4,6 +4,8 @@
 #include <cmath>
 #include <complex>
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 using Complex = std::complex<double>;
@@ -89,3 +91,5 @@ inline Complex exp_minus_one(const Complex& z) {
 }
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -8,6 +8,8 @@
 #include "density.hpp"
 #include "moments.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 class LaplaceSolver final : public Solver {
@@ -17,7 +19,7 @@ public:
     // A boundary whose numbers overflow counts as absent, which is right if no path goes there.
     const std::array<bool, 2> present{task.lower > -infinity, task.upper < infinity};
     for (const std::size_t side : {0U, 1U}) {
-      expect(std::isfinite(passages_[side].drift) && passages_[side].ahead > 0);
+      expect(is_finite(passages_[side].drift) && passages_[side].ahead > 0);
       if (present[side] && !reachable(side)) expect(reachable(1 - side) && tendency(side) == 0);
     }
   }
@@ -177,3 +179,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -4,6 +4,8 @@
 #include "../answers.hpp"
 #include "transform.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 /// The integral of the scale density exp(-2 int m) from the start to a target, as a multiple of
@@ -87,3 +89,5 @@ inline double well_depth(const Passage& lower, const Passage& upper) {
 }
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

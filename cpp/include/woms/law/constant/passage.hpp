@@ -6,6 +6,8 @@
 
 #include "../../problem.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 struct Passage {
@@ -35,3 +37,5 @@ inline double least_drift(double a, double b) {
 }
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

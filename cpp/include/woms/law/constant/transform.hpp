@@ -9,6 +9,8 @@
 #include "passage.hpp"
 #include "wkb.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 template <class T> class Shooter {
@@ -193,3 +195,5 @@ inline Decay slowest_decay(const Passage& p) {
 }
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

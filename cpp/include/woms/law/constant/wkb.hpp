@@ -9,6 +9,8 @@
 
 #include "jet.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 class Wkb {
@@ -97,3 +99,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -17,6 +17,8 @@
 #include "../table.hpp"
 #include "scene.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 template <class V> WOMS_INLINE V flux(const Edge& edge, const V& mean, const V& variance) {
@@ -225,3 +227,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

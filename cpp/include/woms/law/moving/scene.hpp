@@ -8,6 +8,8 @@
 #include "../../base/response.hpp"
 #include "../../problem.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 /// The free process over some time: x goes to a Gaussian of mean decay x + push.
@@ -139,3 +141,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

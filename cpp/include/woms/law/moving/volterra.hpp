@@ -6,6 +6,8 @@
 #include "../solver.hpp"
 #include "buonocore.hpp"
 
+#include "../../base/enter.hpp"
+
 namespace woms::detail {
 
 class VolterraSolver final : public Solver {
@@ -189,7 +191,7 @@ private:
         length = span / 2;
         continue;
       }
-      if (!std::isfinite(s.mass)) break;
+      if (!is_finite(s.mass)) break;
       equation.accept(piece);
       for (std::size_t i = 0; i < scene_.walls(); ++i)
         fits_[scene_.side_of(i)].push_back(logs[i].fit);
@@ -309,3 +311,5 @@ private:
 };
 
 } // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -36,8 +36,9 @@ import pywoms as pw
         ({"theta": "1"}, TypeError, "theta must be a real number or an array of them, got '1'"),
         ({"sigma": 1j}, TypeError, "sigma"),
         ({"upper": None}, TypeError, "upper"),
-        ({"mu": pw.Curve([0], [1])}, TypeError, "mu"),
-        ({"upper": pw.Curve([0], [7], "step")}, ValueError, "upper cannot be a step curve"),
+        ({"x0": pw.Curve([0], [1])}, TypeError, "x0"),
+        ({"upper": np.cos}, TypeError, "tabulate it with Curve.from_function"),
+        ({"t0": [0, -1]}, ValueError, "t0 must not be negative, got t0=-1.0 at index 1"),
     ],
 )
 def test_bad_problems(changes, error, message):
@@ -48,7 +49,7 @@ def test_bad_problems(changes, error, message):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"eps": 0}, ValueError, "eps must be positive, got eps=0.0"),
+        ({"eps": -1}, ValueError, "eps must not be negative, got eps=-1.0"),
         ({"eps": np.inf}, ValueError, "eps must be finite"),
         ({"t_max": [1, -1]}, ValueError, "t_max=-1.0 at index 1"),
         ({"t_max": np.nan}, ValueError, "t_max must not be NaN"),
@@ -85,6 +86,7 @@ def test_bad_options(options, error, message):
         (lambda p: p.cdf(1, side=2), "side must be -1, 0 or 1, got side=2.0"),
         (lambda p: p.ppf(1.5), "q must be in [0, 1], got q=1.5"),
         (lambda p: p.log_likelihood([1, 2], [1, 1, 1]), "time has shape (2,), side has shape (3,)"),
+        (lambda p: p.laplace([1, -1]), "rate must not be negative, got rate=-1.0 at index 1"),
         (lambda p: p.error_bound(0.1, exponent=2), "exponent must be below 2"),
         (lambda p: p.walk(method="inverse"), "method must be 'woms' or 'paper' for a walk"),
         (lambda p: p.walk(t_max=[1, 2]), "walk needs scalar"),
@@ -100,6 +102,9 @@ def test_bad_questions(call, message):
     "parameters",
     [
         {"theta": 1},
+        {"upper": pw.Curve([0, 1], [1, np.inf], "step"), "theta": 1},
+        {"upper": 1, "theta": pw.Curve([0, 1, 3], [1, -1, 1], "step", periodic=True)},
+        {"upper": 1, "drift": pw.Curve([0, 1, 3], [1, -1, 1], "step", periodic=True)},
         {"theta": -1, "upper": 1, "drift": 50},
         {"upper": 1, "drift": [1, -1]},
         {"lower": -1, "drift": pw.Curve([0, 1], [-1, 1])},

@@ -17,30 +17,41 @@ def signed(low, high):
     return st.just(0.0) | magnitudes(low, high) | magnitudes(low, high).map(lambda x: -x)
 
 
-def edges(path, inflate=1.0):
-    """Each shape's times and its two edges, from the textbook solution of the equation."""
+def edges(path, inflate, whole):
+    """Each shape's times and its two edges, from the textbook solution of the equation.
+
+    A wedge is taken `whole`, or as the strip that it holds.
+    """
     process, size = path.problem.process, inflate * path.size[:, None]
     theta, strip = process.theta, path.is_strip[:, None]
     u = np.concatenate([np.geomspace(1e-70, 1e-2, 500), np.linspace(1e-2, 1, 500)])
     s = size**2 * u * np.where(strip, 3, 1)
     half_width = np.where(strip, size, size * np.sqrt(-u * np.log(u)))
+    low, high = (sign * half_width - path.tilt[:, None] * s for sign in (-1, 1))
+    if whole:
+        wedge = path.wedge[:, None]
+        s = np.where(strip, wedge["life"] * u, s)
+        low = np.where(strip, wedge["lower_slope"] * s - inflate * wedge["lower_gap"], low)
+        high = np.where(strip, inflate * wedge["upper_gap"] - wedge["upper_slope"] * s, high)
     t = np.log1p(2 * theta * s) / (2 * theta) if theta else s
     x = path.position[:-1, None]
     relaxed = -np.expm1(-theta * t) / theta if theta else t
     mean = x + (process.drift - theta * (x - process.mu)) * relaxed
     noise = process.sigma * np.exp(-theta * t)
-    centre = mean - noise * path.tilt[:, None] * s
-    return path.time[:-1, None] + t, centre - noise * half_width, centre + noise * half_width
+    return path.time[:-1, None] + t, mean + noise * low, mean + noise * high
 
 
 def is_inside(path, inflate=1.0):
-    t, bottom, top = edges(path, inflate)
-    # A steep curve magnifies the rounding of t, so it is read on both sides of that.
+    return all(are_inside(path, *edges(path, inflate, whole)) for whole in (True, False))
+
+
+def are_inside(path, t, bottom, top):
+    # A steep curve magnifies the rounding of t, so it is also read on both sides of that.
     a, b = (
-        [c(t * (1 - 1e-15)), c(t * (1 + 1e-15))] if isinstance(c, pw.Curve) else [c, c]
+        [c(t * (1 + k * 1e-15)) for k in (-1, 0, 1)] if isinstance(c, pw.Curve) else [c]
         for c in (path.problem.lower, path.problem.upper)
     )
-    a, b = np.minimum(*a), np.maximum(*b)
+    a, b = np.min(a, axis=0), np.max(b, axis=0)
     rounding = 1e-13 * np.maximum(abs(path.position).max(), np.maximum(abs(top), abs(bottom)))
     return bool((bottom >= a - rounding).all() and (top <= b + rounding).all())
 

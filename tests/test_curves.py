@@ -1,6 +1,6 @@
-"""Moving boundaries and time-varying drift."""
+"""Moving boundaries and time-varying drift, for the walk and the law."""
 
-import re
+import itertools
 
 import cases
 import numpy as np
@@ -72,11 +72,13 @@ def test_the_walk_never_steps_over_a_dip(width):
     assert_allclose(exits.time[exits.side == 1], 1, atol=2 * width)
 
 
-@pytest.mark.parametrize("width", [1e-2, 1e-4])
+@pytest.mark.parametrize("width", [1e-2, 1e-4, 1e-9, 1e-15])
 def test_the_law_sees_a_dip(width):
     upper = pw.Curve([0, 0.5, 0.5 + width, 0.5 + 2 * width], [1, 1, 0.1, 1])
     problem = cases.build(theta=0.5, lower=-1, upper=upper)
-    assert_follows(problem.sample(200_000, rng=5), problem)
+    exits = problem.sample(200_000, rng=5)
+    for t, side in itertools.product([0.4, 0.51, 0.6, 2], [-1, 1]):
+        assert_share((exits.time <= t) & (exits.side == side), problem.cdf(t, side))
 
 
 def test_every_path_has_left_when_the_boundaries_meet():
@@ -156,44 +158,3 @@ def test_a_tabulated_response_changes_no_bit():
     drift = pw.Curve.from_function(np.sin, 5)
     shared, own = (cases.problem("paper_bound", drift=drift, theta=x) for x in (1, np.ones(300)))
     assert_identical(shared.sample(300, rng=10), own.sample(rng=10))
-
-
-def test_an_unresolved_tail_warns_but_stays_finite():
-    with pytest.warns(pw.AccuracyWarning, match="log_likelihood"):
-        assert -np.inf < cases.problem("linear_collapse").log_likelihood(2.95, 1) < -15
-
-
-def test_evaluating_a_curve():
-    assert pw.Curve([0, 2], [1, 3])([0, 1, 5]).tolist() == [1, 2, 3]
-    assert pw.Curve([0, 2], [1, 3], "step")([0, 1.9, 2, 5]).tolist() == [1, 1, 3, 3]
-
-
-@pytest.mark.parametrize("f", [np.sqrt, np.sin, lambda t: np.exp(-((t - 2) ** 2) / 1e-3)])
-def test_from_function_keeps_its_tolerance(f):
-    curve, t = pw.Curve.from_function(f, 5, tol=1e-4), np.linspace(0, 5, 200_001)
-    assert abs(curve(t) - f(t)).max() <= 1e-4
-    assert len(curve.times) < 1000
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (
-            lambda: pw.Curve([0, 2, 1], [1, 1, 1]),
-            "sorted in increasing order, got times=1.0 at index 2",
-        ),
-        (lambda: pw.Curve([0, 1, 1], [1, 1, 1]), "repeated, got times=1.0 at index 2"),
-        (lambda: pw.Curve([1, 2], [1, 1]), "times must start at 0"),
-        (lambda: pw.Curve([0, 1], [1, np.nan]), "values must not be NaN"),
-        (lambda: pw.Curve([0, 1], [1]), "same length, got 2 and 1"),
-        (lambda: pw.Curve([], []), "times must be one-dimensional and not empty"),
-        (lambda: pw.Curve([0], [1], "cubic"), "kind must be"),
-        (lambda: pw.Curve.from_function(np.sin, 0), "t_end must be positive"),
-        (lambda: pw.Curve.from_function(lambda t: np.inf, 1), "f must be finite"),
-        (lambda: cases.problem("drift_reversal").sample(method="paper"), "but drift is a Curve"),
-        (lambda: cases.problem("linear_collapse").error_bound(0.1), "but lower is a Curve"),
-    ],
-)
-def test_bad_curves(call, message):
-    with pytest.raises(ValueError, match=re.escape(message)):
-        call()

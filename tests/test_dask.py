@@ -31,6 +31,19 @@ def test_any_chunking(chunks, name, method):
     assert_identical(compute(lazy), problem.sample((20, 3, 4), **options))
 
 
+@pytest.mark.parametrize("method", ["woms", "inverse"])
+def test_arrays_of_curves(method):
+    rng = np.random.default_rng(0)
+    times = np.cumsum(rng.uniform(0.01, 0.1, (6, 1, 12)), axis=-1)
+    times -= times[..., :1]
+    times[2, :, 5:] = np.inf
+    upper = pw.Curve([0, 1, 2], [1, 0.5, 1], "cubic", periodic=True) * [1, 1.5]
+    drift = pw.Curve(times, rng.normal(size=12), "step") + 0.5
+    problem = cases.build(theta=1, drift=drift, lower=-upper, upper=upper, t0=[0, 0.3])
+    lazy = pw.dask.sample(problem, (9, 6, 2), chunks=(5, 4, 1), rng=1, method=method)
+    assert_identical(compute(lazy), problem.sample((9, 6, 2), rng=1, method=method))
+
+
 @pytest.mark.parametrize("size", [None, 0, 10, (4, 5)])
 def test_scalar_problems(size):
     problem = cases.problem("paper_walk")

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 import pywoms as pw
 
 
-@pytest.mark.parametrize("name", ["paper_walk", "unstable", "brownian", "drift_reversal"])
+@pytest.mark.parametrize(
+    "name", ["paper_walk", "unstable", "brownian", "drift_reversal", "slow_escape", *cases.VARYING]
+)
 def test_each_step_ends_on_its_drawn_shape(name):
     path, ax = cases.problem(name).walk(rng=3, eps=1e-2), Figure().subplots()
     assert pw.plot.walk(path, ax) is ax

@@ -64,9 +64,10 @@ def test_a_start_far_from_the_equilibrium():
     assert_follows(problem.sample(100_000, rng=6), problem)
 
 
+@pytest.mark.parametrize("eps", [0, 5e-324])
 @pytest.mark.parametrize("method", ["woms", "paper"])
-def test_an_eps_too_small_for_doubles(method):
-    exits = cases.problem("paper_walk").sample(100_000, rng=7, eps=5e-324, method=method)
+def test_an_eps_too_small_for_doubles(method, eps):
+    exits = cases.problem("paper_walk").sample(100_000, rng=7, eps=eps, method=method)
     assert_law(exits.time, exits.side, cases.CONSTANT["paper_walk"])
 
 
@@ -115,3 +116,82 @@ def test_any_input_gives_a_valid_law_or_says_so(p, below, above, t):
     assert total == pytest.approx(1)
     assert cdf + sf == pytest.approx(1)
     assert min(mean, pdf, cdf, sf) >= 0
+
+
+@st.composite
+def curves(draw, values, off=None):
+    """Arguments for a Curve, which may be invalid."""
+    count, kind = draw(st.integers(1, 12)), draw(st.sampled_from(["linear", "step", "cubic"]))
+    values = values | st.just(off) if off and kind == "step" else values
+    gaps = st.lists(st.floats(-15, 3) | st.floats(-1, 0), min_size=count - 1, max_size=count - 1)
+    times = np.append(0, np.cumsum(10 ** np.array(draw(gaps))))
+    knots, periodic = draw(st.lists(values, min_size=count, max_size=count)), draw(st.booleans())
+    return times, [*knots[:-1], knots[0 if periodic else -1]], kind, periodic
+
+
+def either(values, off=None):
+    return values | curves(values, off)
+
+
+scales = st.floats(0.1, 3) | st.floats(-6, 6).map(lambda e: 10.0**e)
+signed = st.just(0.0) | scales | scales.map(lambda x: -x)
+varying = st.fixed_dictionaries(
+    {
+        "theta": either(signed),
+        "sigma": either(scales),
+        "mu": either(signed),
+        "drift": either(signed),
+        "lower": st.just(-np.inf) | either(scales.map(lambda x: -x) | signed, -np.inf),
+        "upper": either(scales, np.inf),
+        "t0": st.just(0.0) | scales,
+    }
+)
+
+
+def build_varying(p):
+    return cases.build(
+        **{k: pw.Curve(*v[:3], periodic=v[3]) if isinstance(v, tuple) else v for k, v in p.items()}
+    )
+
+
+@settings(max_examples=600)
+@given(varying, scales | st.just(np.inf), st.sampled_from([None, 0, 1e-3]))
+def test_any_curves_give_a_valid_sample_or_a_clear_error(p, span, eps):
+    t_max = p["t0"] + span
+    try:
+        problem = build_varying(p)
+        exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, max_steps=300)
+    except (ValueError, pw.StepLimitError) as error:
+        assert any(name in str(error) for name in (*p, "times", "values", "x0", "t_max"))  # noqa: PT017
+        return
+    assert (np.isfinite(exits.time) & (p["t0"] <= exits.time) & (exits.time <= t_max)).all()
+    assert (exits.time[exits.side == 0] == t_max).all()
+    assert np.isfinite(exits.position[exits.side != 0]).all()
+    # Every path can go on from where it is, and one that has left does so again at once.
+    keep = np.isfinite(exits.position)
+    again = pw.ExitProblem(
+        problem.process,
+        x0=exits.position[keep],
+        t0=exits.time[keep],
+        lower=problem.lower,
+        upper=problem.upper,
+    ).sample(rng=1, t_max=exits.time[keep])
+    assert (again.side[exits.side[keep] == 0] == 0).all()
+    np.testing.assert_array_equal(again.time, exits.time[keep])
+
+
+@settings(max_examples=150)
+@given(varying, st.floats(0, 3))
+def test_any_curves_give_a_valid_law_or_say_so(p, span):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            problem = build_varying(p)
+            periods = [v[0][-1] for v in p.values() if isinstance(v, tuple) and v[3]]
+            leak = np.abs(p["theta"][1] if isinstance(p["theta"], tuple) else p["theta"]).max()
+            t = p["t0"] + span * min(1, *periods, 30 / (leak + 1)) * np.array([0.3, 1])
+            pdf, cdf, sf = problem.pdf(t), problem.cdf(t), problem.sf(t)
+        except (ValueError, pw.AccuracyWarning):
+            return
+    np.testing.assert_allclose(cdf + sf, 1, atol=1e-9)
+    assert min(*pdf, *cdf, *sf, cdf[1] - cdf[0]) >= 0

@@ -26,6 +26,12 @@ def test_a_rare_exit_hits_the_step_limit_whatever_the_size():
     assert isinstance(pickle.loads(pickle.dumps(caught.value)), RuntimeError)
 
 
+def test_inversion_is_not_recommended_where_it_fails_too():
+    with pytest.raises(pw.StepLimitError, match="t_max") as caught:
+        cases.build(theta=0.1, sigma=0.0047, mu=13.5, upper=15).sample(max_steps=1000)
+    assert "inverse" not in str(caught.value)
+
+
 def test_the_step_limit_is_exact_and_leaves_any_thread():
     problem = cases.problem("paper_walk")
     most = problem.sample(50_000, rng=2).steps.max()

@@ -89,6 +89,13 @@ def test_passage_to_mu_in_both_tails(theta, x0):
     assert_allclose(problem.log_likelihood(t, 0), log_sf, atol=1e-7)
 
 
+def test_survival_in_a_tail_whose_far_end_is_rough():
+    problem = cases.build(theta=-0.0486, drift=14.28, upper=0.0527)
+    for t in (0.9, 1.2, 4):
+        rest, _ = integrate.quad(problem.pdf, t, t + 0.5, epsabs=0)
+        assert problem.log_likelihood(t, 0) == pytest.approx(np.log(rest), abs=1e-7)
+
+
 def test_survival_below_the_smallest_double():
     t = np.array([1e3, 1e5, 1e12])
     leading_mode = np.log(4 / np.pi) - np.pi**2 / 8 * t

@@ -12,6 +12,11 @@ JOBS = [
     ("unstable", {"t_max": 0.7}),
     ("leaky_exponential_collapse", {}),
     ("drift_reversal", {"t_max": 0.9}),
+    ("slow_escape", {"t_max": 50}),
+    ("periodic_input", {}),
+    ("periodic_input", {"method": "inverse"}),
+    ("everything_moves", {"t_max": 2}),
+    ("everything_moves", {"t_max": 2, "method": "inverse"}),
 ]
 
 

@@ -9,7 +9,7 @@ foreach(flags CMAKE_CXX_FLAGS CMAKE_CXX_FLAGS_${build_type} CMAKE_MODULE_LINKER_
   string(REPLACE "-Ofast" "-O3" ${flags} "${${flags}}")
 endforeach()
 
-pybind11_add_module(_core NO_EXTRAS module.cpp walk.cpp law.cpp)
+pybind11_add_module(_core NO_EXTRAS module.cpp curves.cpp walk.cpp law.cpp)
 target_link_libraries(_core PRIVATE woms::woms)
 target_compile_definitions(_core PRIVATE
   WOMS_VERSION="${PROJECT_VERSION}"

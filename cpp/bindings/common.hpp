@@ -1,31 +1,65 @@
-// What the walk's and the law's bindings share.
+// Conversion between NumPy's arrays and the library's.
 #pragma once
 
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <vector>
+
 #include <woms/exit.hpp>
+#include <woms/problem.hpp>
 
 #include "gil.hpp"
-#include "grid.hpp"
 
 namespace bindings {
 
+using woms::detail::Field;
+using woms::detail::Grid;
+using woms::detail::Sheet;
+using woms::detail::Tables;
+using Shape = Grid::Shape;
+
+void bind_curves(py::module_& module);
 void bind_walk(py::module_& module);
 void bind_law(py::module_& module);
 
-/// The curves for drift, lower and upper; None for a constant.
-using CurveList = std::array<std::optional<woms::Curve>, 3>;
-
-inline woms::detail::Curves tables_of(const CurveList& curves) {
-  const auto table = [&](std::size_t i) { return curves[i] ? curves[i]->knots() : nullptr; };
-  return {table(0), table(1), table(2)};
+/// Each item is a float or an aligned array of them, and must outlive the grid.
+inline Grid grid_of(const py::list& arrays, const Shape& shape, const Shape& stream_strides = {}) {
+  Grid grid(shape, stream_strides);
+  for (std::size_t i = 0; i < arrays.size(); ++i) {
+    const py::handle item = arrays[i];
+    if (PyFloat_Check(item.ptr())) {
+      grid.set(i, PyFloat_AS_DOUBLE(item.ptr()));
+      continue;
+    }
+    if (!py::array_t<double>::check_(item))
+      throw py::type_error("an input array has the wrong type");
+    const auto array = py::reinterpret_borrow<py::array_t<double>>(item);
+    const py::ssize_t missing = static_cast<py::ssize_t>(shape.size()) - array.ndim();
+    grid.set(i, array.data(), [&](std::size_t axis) -> py::ssize_t {
+      const py::ssize_t own = static_cast<py::ssize_t>(axis) - missing;
+      if (own < 0 || array.shape(own) == 1) return 0;
+      if (static_cast<std::size_t>(array.shape(own)) != shape[axis]) {
+        throw std::invalid_argument("the arrays do not broadcast to the shape");
+      }
+      return array.strides(own) / 8;
+    });
+  }
+  return grid;
 }
 
-/// Arrays that Python allocated, for C++ to fill in place.
-template <class T> using Output = py::array_t<T, py::array::c_style>;
+/// The problem of a grid with one element.
+inline woms::detail::Course only_course(const Tables& tables, const Grid& grid) {
+  return course_of(tables, Sheet(grid, 1), 0);
+}
 
+/// An array that Python allocated, for C++ to fill in place; null for None.
 template <class T> T* buffer_of(const py::handle& array, std::size_t size) {
+  using Output = py::array_t<T, py::array::c_style>;
   if (array.is_none()) return nullptr;
-  if (!Output<T>::check_(array)) throw py::type_error("an output array has the wrong type");
-  auto output = py::reinterpret_borrow<Output<T>>(array);
+  if (!Output::check_(array)) throw py::type_error("an output array has the wrong type");
+  auto output = py::reinterpret_borrow<Output>(array);
   if (static_cast<std::size_t>(output.size()) != size) {
     throw std::invalid_argument("an output array has the wrong size");
   }
@@ -35,6 +69,12 @@ template <class T> T* buffer_of(const py::handle& array, std::size_t size) {
 inline woms::ExitBuffers buffers_of(const py::tuple& out, std::size_t size) {
   return {buffer_of<double>(out[0], size), buffer_of<std::int8_t>(out[1], size),
           buffer_of<double>(out[2], size), buffer_of<std::int64_t>(out[3], size)};
+}
+
+template <class T> py::array_t<T> to_array(const std::vector<T>& values) {
+  py::array_t<T> array(static_cast<py::ssize_t>(values.size()));
+  std::copy(values.begin(), values.end(), array.mutable_data()); // NumPy's copy would drop the GIL
+  return array;
 }
 
 } // namespace bindings

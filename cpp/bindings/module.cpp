@@ -14,12 +14,6 @@ PYBIND11_MODULE(_core, module) {
   step_limit.attr("__module__") = "pywoms";
   step_limit.doc() = "A walk reached max_steps without leaving.";
 
-  py::class_<woms::Curve>(module, "Curve")
-      .def(py::init([](std::vector<double> times, std::vector<double> values, bool step) {
-        return woms::Curve(std::move(times), std::move(values),
-                           step ? woms::Curve::Kind::step : woms::Curve::Kind::linear);
-      }));
-
   module.attr("VERSION") = WOMS_VERSION;
   module.attr("COMPILER") = WOMS_COMPILER;
 #ifdef _OPENMP
@@ -32,6 +26,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("default_threads", [] { return woms::detail::usable_threads(); });
   module.def("memory_limit", [] { return woms::detail::read_allowance().bytes; });
 
+  bindings::bind_curves(module);
   bindings::bind_walk(module);
   bindings::bind_law(module);
 }

@@ -8,31 +8,6 @@
 namespace bindings {
 namespace {
 
-class GridSource final : public woms::detail::TaskSource {
-public:
-  GridSource(const Grid& grid, bool own_streams) : grid_(grid), own_streams_(own_streams) {}
-
-  void read_tasks(std::size_t first, std::size_t count, woms::detail::Task* tasks) const override {
-    Grid::Cursor at(grid_, first);
-    while (count > 0) {
-      const std::size_t run = std::min(count, at.row());
-      for (std::size_t i = 0; i < run; ++i) *tasks++ = at.task(i);
-      at.advance(run);
-      count -= run;
-    }
-  }
-
-  void read_streams(std::size_t first, std::size_t count, std::uint64_t* streams) const override {
-    if (!own_streams_) return TaskSource::read_streams(first, count, streams);
-    Grid::Cursor at(grid_, first);
-    for (std::size_t i = 0; i < count; ++i, at.advance()) streams[i] = at.stream_index();
-  }
-
-private:
-  const Grid& grid_;
-  bool own_streams_;
-};
-
 woms::Options options_for(bool paper, std::int64_t max_steps) {
   woms::Options options;
   options.method = paper ? woms::Method::paper : woms::Method::woms;
@@ -40,69 +15,82 @@ woms::Options options_for(bool paper, std::int64_t max_steps) {
   return options;
 }
 
-void sample_walks(std::vector<Array> arrays, const CurveList& curves, const Shape& shape,
+void sample_walks(const py::list& arrays, const Tables& tables, const Shape& shape,
                   const Shape& stream_strides, std::uint64_t seed, std::uint64_t start, int threads,
                   const py::object& progress, const py::tuple& out, bool paper,
                   std::int64_t max_steps) {
-  const Grid grid(std::move(arrays), shape, stream_strides);
-  const GridSource source(grid, !stream_strides.empty());
+  const Grid grid = grid_of(arrays, shape, stream_strides);
   woms::Options options = options_for(paper, max_steps);
   options.threads = threads;
   options.start = start;
   options.progress = watcher(progress);
+  // The GIL guards the environment, which names the instruction set.
   const woms::detail::Batch batch{
-      source, grid.size(), !grid.varies(Grid::task_fields), !grid.varies(1), tables_of(curves),
-      seed,   options,     buffers_of(out, grid.size())};
-  const woms::Simd simd = woms::active_simd(); // the GIL guards the environment
+      grid, tables, seed, options, buffers_of(out, grid.size()), woms::active_simd()};
   const Released released;
-  woms::detail::run_batch(batch, simd);
+  woms::detail::run_batch(batch);
 }
 
-template <class T> py::array_t<T> to_array(const std::vector<T>& values) {
-  py::array_t<T> array(static_cast<py::ssize_t>(values.size()));
-  std::copy(values.begin(), values.end(), array.mutable_data()); // NumPy's copy would drop the GIL
-  return array;
-}
-
-py::tuple trace_walk(std::vector<Array> arrays, const CurveList& curves, std::uint64_t seed,
-                     bool paper, std::int64_t max_steps) {
-  const Grid grid(std::move(arrays), {}, {});
+py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t seed, bool paper,
+                     std::int64_t max_steps) {
+  const Grid grid = grid_of(arrays, {});
+  woms::Options options = options_for(paper, max_steps);
+  options.t_max = grid.first(Field::t_max);
+  options.eps = grid.first(Field::eps);
   const auto watch = watcher(py::none());
   woms::Walk path;
   {
     const Released released;
     woms::Xoshiro256pp words(seed);
-    path = woms::detail::trace(Grid::Cursor(grid, 0).task(), tables_of(curves),
-                               options_for(paper, max_steps), words, [&](std::size_t steps) {
-                                 if (steps % 4096 == 0) watch(0);
-                               });
+    path = woms::detail::trace(only_course(tables, grid), options, words, [&](std::size_t steps) {
+      if (steps % 4096 == 0) watch(0);
+    });
   }
+  std::vector<double> wedges;
+  for (const woms::Wedge& w : path.wedge)
+    wedges.insert(wedges.end(), {w.life, w.lower_gap, w.lower_slope, w.upper_gap, w.upper_slope});
   return py::make_tuple(to_array(path.time), to_array(path.position), to_array(path.size),
-                        to_array(path.tilt), to_array(path.is_strip), int{path.exit.side});
+                        to_array(path.tilt), to_array(path.is_strip), to_array(wedges),
+                        int{path.exit.side});
+}
+
+/// For a step from x at time t: the time at each of these rising clock times, the free mean then,
+/// and the distance that a unit of the Brownian motion amounts to.
+py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, double x,
+                       const std::vector<double>& clock) {
+  const auto course = only_course(tables, grid_of(arrays, {}));
+  const double sigma = course[Field::sigma].at(t);
+  std::array<std::vector<double>, 3> out;
+  for (const double s : clock) {
+    const auto flow = flow_until(course, x, t, 1e300, s * sigma * sigma);
+    out[0].push_back(flow.time);
+    out[1].push_back(x + flow.push);
+    out[2].push_back(sigma * flow.decay);
+  }
+  return py::make_tuple(to_array(out[0]), to_array(out[1]), to_array(out[2]));
 }
 
 /// The flat index of the first element that may never end, or -1.
-py::ssize_t first_endless(std::vector<Array> arrays, const CurveList& curves, const Shape& shape) {
-  const Grid grid(std::move(arrays), shape, {});
-  if (grid.size() == 0) return -1;
-  const auto tables = tables_of(curves);
-  Grid::Cursor at(grid, 0);
-  for (std::size_t i = 0; i < grid.size(); ++i, at.advance()) {
-    const auto task = at.task();
-    if (task.t_max == woms::infinity && !exits_surely(task, tables))
-      return static_cast<py::ssize_t>(i);
-  }
-  return -1;
+py::ssize_t first_endless(const py::list& arrays, const Tables& tables, const Shape& shape) {
+  py::ssize_t first = -1;
+  for_each_element(
+      grid_of(arrays, shape), [&](const Sheet& sheet, std::size_t i, std::size_t place) {
+        if (sheet[Field::t_max][i] < woms::infinity || exits_surely(course_of(tables, sheet, i)))
+          return true;
+        first = static_cast<py::ssize_t>(place);
+        return false;
+      });
+  return first;
 }
 
 } // namespace
 
 void bind_walk(py::module_& module) {
   module.def("sample_walks", &sample_walks);
-  module.def("first_endless", &first_endless);
   module.def("trace_walk", &trace_walk);
-  module.attr("STRIP_LIFE") = woms::detail::strip_life;
-  woms::detail::Envelopes::get(); // built now, so that no fork can interrupt it
+  module.def("follow_clock", &follow_clock);
+  module.def("first_endless", &first_endless);
+  module.attr("DEFAULT_EPS") = woms::detail::default_eps;
 }
 
 } // namespace bindings

@@ -20,8 +20,9 @@ Answer: TypeAlias = np.float64 | Floats
 Shape: TypeAlias = tuple[int, ...]
 
 
-def shape_of(value: Numbers) -> Shape:
-    return value.shape if isinstance(value, np.ndarray) else ()
+def shape_of(value: object) -> Shape:
+    """Of numbers or of a curve."""
+    return getattr(value, "shape", ())
 
 
 def compact(value: Any) -> Any:
@@ -37,7 +38,7 @@ def to_numbers(name: str, value: object, *, copy: bool = True) -> Numbers:
         return value
     if type(value) is int and abs(value) < 2**63:
         return float(value)
-    numbers = _convert(name, value, copy)
+    numbers = to_floats(name, value, copy=copy)
     require(compact(numbers) == compact(numbers), f"{name} must not be NaN", **{name: numbers})
     return numbers
 
@@ -49,16 +50,23 @@ def to_finite(name: str, value: object) -> Numbers:
     return numbers
 
 
+def to_not_negative(name: str, value: object) -> Numbers:
+    numbers = to_finite(name, value)
+    require(compact(numbers) >= 0, f"{name} must not be negative", **{name: numbers})
+    return numbers
+
+
 def to_positive(name: str, value: object) -> Numbers:
     numbers = to_finite(name, value)
     require(compact(numbers) > 0, f"{name} must be positive", **{name: numbers})
     return numbers
 
 
-def _convert(name: str, value: object, copy: bool) -> Numbers:
+def to_floats(name: str, value: object, *, copy: bool = True) -> Numbers:
+    """As to_numbers, but NaN is let through."""
     if masked := _first_masked(value):
         index, hidden = masked
-        raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{_at(index)}")
+        raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{at(index)}")
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -95,7 +103,7 @@ def _first_masked(value: object, depth: int = 64) -> tuple[Shape, object] | None
     return None
 
 
-def _at(index: Shape) -> str:
+def at(index: Shape) -> str:
     return f" at index {index[0] if len(index) == 1 else index}" if index else ""
 
 
@@ -106,16 +114,14 @@ def require(holds: Any, rule: str, /, **values: Numbers) -> None:
 
 
 def refuse(flat: int, checked: Shape, rule: str, /, **values: Numbers) -> None:
-    """Raise ValueError with the values at this flat index into `checked`, unless it is -1."""
-    if flat < 0:
-        return
+    """Raise ValueError with the values at this flat index into `checked`."""
     shape = np.broadcast_shapes(checked, *map(np.shape, values.values()))
     first = tuple(map(int, np.unravel_index(flat, checked)))
     index = (0,) * (len(shape) - len(first)) + first
     if 0 in shape:
         return
     got = ", ".join(f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in values.items())
-    raise ValueError(f"{rule}, got {got}{_at(index)}")
+    raise ValueError(f"{rule}, got {got}{at(index)}")
 
 
 def broadcast(shapes: Mapping[str, Shape]) -> Shape:

@@ -1,114 +1,288 @@
-"""Boundaries and drifts that change with time."""
+"""Coefficients and boundaries that change with time."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _core
-from pywoms._checks import Floats, Numbers, require, to_finite, to_numbers, to_positive
+from pywoms import _checks, _core
+from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._value import Value
 
-_FIRST_INTERVALS = 128
-_MOST_KNOTS = 1_000_000
+Kind: TypeAlias = Literal["linear", "step", "cubic"]
 
 
 class Curve(Value):
-    """A function of time for ``lower``, ``upper`` or ``drift``.
+    """A function of time, or an array of them, for any coefficient or boundary.
 
-    It starts at time 0 and holds its last value. ``kind="linear"`` joins the knots with lines;
-    ``kind="step"``, for ``drift`` only, holds each value until the next time.
+    It starts at time 0. ``kind="linear"`` joins the knots with lines, ``"cubic"`` with SciPy's
+    ``CubicSpline``, and ``"step"`` holds each value until the next time. After its last time it
+    holds its last value, or repeats if ``periodic``.
+
+    The last axis of ``times`` and ``values`` is time, and the others are ``shape``. A shorter row
+    pads its times with ``inf``. A curve may be negated, scaled and shifted, by numbers or arrays,
+    without copying its table.
     """
 
-    _fields = ("times", "values", "kind")
-    times: Floats
-    values: Floats
-    kind: Literal["linear", "step"]
-    _table: _core.Curve
+    _fields = ("times", "values", "kind", "periodic")
+    kind: Kind
+    periodic: bool
+    shape: Shape
+
+    # It is scale * table[rows] + offset.
+    _table: _core.Table
+    _knots: tuple[Floats, Floats]
+    _rows: Numbers
+    _scale: Numbers
+    _offset: Numbers
+    _is_cut_short: bool  # from_function ended while f was still changing
+
+    # So that an array or a column on the left leaves the arithmetic to the curve.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
 
     def __init__(
-        self, times: ArrayLike, values: ArrayLike, kind: Literal["linear", "step"] = "linear"
+        self, times: ArrayLike, values: ArrayLike, kind: Kind = "linear", *, periodic: bool = False
     ) -> None:
-        if not isinstance(kind, str) or kind not in ("linear", "step"):
-            raise ValueError(f"kind must be 'linear' or 'step', got {kind!r}")
-        t, v = _to_column("times", times), _to_column("values", values)
-        if len(t) != len(v):
-            raise ValueError(
-                f"times and values must have the same length, got {len(t)} and {len(v)}"
-            )
-        require(t[0] == 0, "times must start at 0", times=t)
-        gaps = np.diff(t, prepend=-1.0)
-        require(gaps >= 0, "times must be sorted in increasing order", times=t)
-        require(gaps > 0, "times must not be repeated", times=t)
-        table = _core.Curve(t.tolist(), v.tolist(), kind == "step")
-        self._set(times=t, values=v, kind=kind, _table=table)
-
-    def __call__(self, t: ArrayLike) -> Any:
-        """The value at each time."""
-        at = to_numbers("t", t, copy=False)
-        if self.kind == "linear":
-            return np.interp(at, self.times, self.values)
-        return self.values[np.searchsorted(self.times[1:], at, side="right")]
+        code = _check_style(kind, periodic)
+        t, v = _to_knots("times", times), _to_knots("values", values)
+        if t.shape[-1] != v.shape[-1]:
+            lengths = f"{t.shape[-1]} and {v.shape[-1]}"
+            raise ValueError(f"times and values must have the same length, got {lengths}")
+        shape = _checks.broadcast({"times": t.shape, "values": v.shape})
+        stored = (*np.broadcast_shapes(compact(t).shape, compact(v).shape)[:-1], shape[-1])
+        _checks.require_memory(stored, 24)
+        table = _core.Table([compact(t), compact(v)], stored, code, bool(periodic))
+        knots = tuple(np.broadcast_to(flat.reshape(stored), shape) for flat in table.view())
+        rows = np.arange(math.prod(stored[:-1]), dtype=np.float64).reshape(stored[:-1])
+        self._set(kind=kind, periodic=bool(periodic), shape=shape[:-1], _table=table, _knots=knots)
+        self._set(_rows=rows if rows.ndim else 0.0, _scale=1.0, _offset=0.0, _is_cut_short=False)
 
     @classmethod
     def from_function(
-        cls, f: Callable[[float], float], t_end: float, *, tol: float | None = None
+        cls,
+        f: Callable[[float], float],
+        t_end: float,
+        *,
+        tol: float | None = None,
+        kind: Kind = "linear",
+        periodic: bool = False,
     ) -> Curve:
         """Tabulate ``f`` on ``[0, t_end]``, with knots close enough to follow it within ``tol``.
 
-        ``tol`` is in the units of ``f``; the default is 1e-6 of its range. ``f`` is called with one
-        float at a time, at first ``t_end / 512`` apart: a narrower feature can be missed.
+        ``tol`` is in the units of ``f``. The default is 1e-6 of its local size. ``f`` is called
+        with one float at a time, at first ``t_end / 512`` apart: a narrower feature can be missed.
+        If ``f`` is still changing at ``t_end``, a result that depends on later times comes with a
+        warning.
         """
         if not callable(f):
             raise TypeError(f"f must be callable, got {f!r}")
 
-        def evaluate(times: Floats) -> Floats:
-            values = np.asarray(to_numbers("f(t)", [f(t) for t in times.ravel().tolist()]))
-            if values.shape != (times.size,):
-                raise ValueError(f"f must return one number, got shape {values.shape[1:]}")
-            require(np.isfinite(values), "f must be finite", t=times.ravel(), f=values)
-            return values.reshape(times.shape)
+        def evaluate(t: float) -> float:
+            value = f(t)
+            number = value if isinstance(value, float) else _checks.to_floats("f(t)", value)
+            if not isinstance(number, float):
+                raise ValueError(f"f must return one number, got shape {number.shape}")
+            return number
 
-        times = np.linspace(0, _to_scalar("t_end", t_end), _FIRST_INTERVALS + 1, dtype=np.float64)
-        values = evaluate(times)
-        limit = None if tol is None else _to_scalar("tol", tol)
-        shares = np.array([[0.25], [0.5], [0.75]])
-        open_ = np.arange(_FIRST_INTERVALS)
-        while open_.size:
-            spans = times[open_ + 1] - times[open_]
-            probes = times[open_] + shares * spans
-            found = evaluate(probes)
-            if limit is None:
-                seen = np.append(values, found)
-                limit = float(max(1e-6 * np.ptp(seen), 1e-14 * np.abs(seen).max()))
-            chords = values[open_] + shares * (values[open_ + 1] - values[open_])
-            # The margin covers a worst point between the probes. A jump ends as a steep ramp.
-            split = (np.abs(found - chords).max(axis=0) > 0.7 * limit) & (spans > 1e-12 * times[-1])
-            times = np.insert(times, open_[split] + 1, probes[1, split])
-            values = np.insert(values, open_[split] + 1, found[1, split])
-            if times.size > _MOST_KNOTS:
-                raise ValueError(f"tol is too small for {_MOST_KNOTS} knots, got tol={limit!r}")
-            left = open_[split] + np.arange(np.count_nonzero(split))
-            open_ = np.column_stack([left, left + 1]).ravel()
-        return cls(times, values)
+        code = _check_style(kind, periodic)
+        end, limit = _to_scalar("t_end", t_end), 0.0 if tol is None else _to_scalar("tol", tol)
+        times, values, is_cut_short = _core.tabulate(evaluate, end, limit, code, bool(periodic))
+        curve = cls(times, values, kind, periodic=periodic)
+        curve._set(_is_cut_short=is_cut_short)
+        return curve
+
+    @property
+    def times(self) -> Floats:
+        return self._spread(self._knots[0])
+
+    @property
+    def values(self) -> Floats:
+        if self._is_plain:
+            return self._knots[1]
+        scale, offset = (np.asarray(compact(k))[..., None] for k in (self._scale, self._offset))
+        return self._spread(scale * compact(self._knots[1]) + offset)
+
+    def __call__(self, t: ArrayLike) -> Answer:
+        """The value at each time. Times broadcast against ``shape``."""
+        return self._evaluate(_checks.to_numbers("t", t, copy=False))
+
+    def __mul__(self, k: ArrayLike) -> Curve:
+        return self._mapped(_to_operand("a curve's factor", k), 0.0)
+
+    def __truediv__(self, k: ArrayLike) -> Curve:
+        divisor = _to_operand("a curve's divisor", k)
+        require(abs(compact(divisor)) > 1e-308, "a curve's divisor must not be 0", divisor=divisor)
+        return self._mapped(1 / divisor, 0.0)
+
+    def __add__(self, k: ArrayLike) -> Curve:
+        return self._mapped(1.0, _to_operand("a curve's shift", k))
+
+    def __sub__(self, k: ArrayLike) -> Curve:
+        return self._mapped(1.0, -_to_operand("a curve's shift", k))
+
+    def __rsub__(self, k: ArrayLike) -> Curve:
+        return -self + k
+
+    def __neg__(self) -> Curve:
+        return self._mapped(-1.0, 0.0)
+
+    __rmul__ = __mul__
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        if not self.shape or self._is_plain:
+            return super().__repr__()
+        with np.printoptions(threshold=8):
+            return f"{self._scale!r} * {self._plain()!r} + {self._offset!r}"
+
+    def __hash__(self) -> int:
+        return hash((self.times.shape, self.kind, self.periodic))
+
+    def _stored(self) -> dict[str, Any]:
+        times, values = self._knots
+        extras = {"scale": self._scale, "offset": self._offset, "is_cut_short": self._is_cut_short}
+        return {
+            "times": times,
+            "values": values,
+            "kind": self.kind,
+            "periodic": self.periodic,
+        } | extras
+
+    def _restore(
+        self, scale: Numbers = 1.0, offset: Numbers = 0.0, is_cut_short: bool = False, **table: Any
+    ) -> None:
+        super()._restore(**table)
+        self._set(**vars(self._mapped(scale, offset)) | {"_is_cut_short": is_cut_short})
+
+    @property
+    def _is_plain(self) -> bool:
+        scale, offset = self._scale, self._offset
+        return isinstance(scale, float) and isinstance(offset, float) and (scale, offset) == (1, 0)
+
+    def _spread(self, knots: Floats) -> Floats:
+        return np.broadcast_to(knots, (*self.shape, self._knots[0].shape[-1]))
+
+    def _with(self, **attributes: object) -> Curve:
+        curve = object.__new__(type(self))
+        curve._set(**vars(self) | attributes)
+        return curve
+
+    def _plain(self) -> Curve:
+        return self._with(_scale=1.0, _offset=0.0, shape=self._knots[0].shape[:-1])
+
+    def _mapped(self, scale: Numbers, offset: Numbers) -> Curve:
+        shapes = {
+            "the curve": self.shape,
+            "its factor": shape_of(scale),
+            "its shift": shape_of(offset),
+        }
+        shape = _checks.broadcast(shapes)
+        with np.errstate(over="ignore"):
+            factor = _times(scale, self._scale)
+            shift = _times(scale, self._offset) + compact(offset)
+        is_finite = np.isfinite(factor) & np.isfinite(shift)
+        require(
+            is_finite, "a curve's factor and shift must not overflow", factor=factor, shift=shift
+        )
+        if self.kind == "step" and not np.all(factor):
+            low, high = self._plain()._range()
+            rule = "the factor of a curve with infinite values must not be 0"
+            require((factor != 0) | (np.isfinite(low) & np.isfinite(high)), rule, factor=factor)
+        return self._with(_scale=factor, _offset=shift, shape=shape)
+
+    def _evaluate(self, t: Numbers, *, from_left: bool = False) -> Answer:
+        shape = _checks.broadcast({"the curve": self.shape, "t": shape_of(t)})
+        _checks.require_memory(shape, 8)
+        out = np.empty(shape)
+        self._table.evaluate([self._offset, self._scale, self._rows, t], shape, from_left, out)
+        return out[()]
+
+    def _range(self) -> tuple[Floats, Floats]:
+        """The least and greatest value of each element."""
+        ends = (flat.reshape(np.shape(self._rows)) for flat in self._table.ranges(None))
+        with np.errstate(over="ignore"):
+            a, b = (self._scale * end + self._offset for end in ends)
+        return np.minimum(a, b), np.maximum(a, b)
+
+    def _require_between(self, name: str, low: float, high: float, rule: str) -> None:
+        """Require every value to be above `low` and below `high`. A NaN is no limit."""
+        least, greatest = self._range()
+        holds = ~((least <= low) | (greatest >= high))
+        if np.all(holds) or 0 in self.shape:
+            return
+        index = tuple(map(int, np.argwhere(~np.broadcast_to(holds, self.shape))[0]))
+        row, scale, offset = (
+            np.broadcast_to(k, self.shape)[index] for k in (self._rows, self._scale, self._offset)
+        )
+        with np.errstate(over="ignore"):
+            ends = scale * np.transpose(self._table.ranges(int(row))) + offset
+        knot, end = np.argwhere((ends <= low) | (ends >= high))[0]
+        where = _checks.at((*index, int(knot)))
+        between = ", or on the way to that knot" if self.kind == "cubic" else ""
+        raise ValueError(
+            f"{name} must {rule}, got {name}={float(ends[knot, end])!r}{where}{between}"
+        )
 
 
-def _to_column(name: str, value: ArrayLike) -> Floats:
-    numbers = np.asarray(to_finite(name, value))
-    if numbers.ndim != 1 or numbers.size == 0:
-        raise ValueError(f"{name} must be one-dimensional and not empty, got shape {numbers.shape}")
+def _times(a: Numbers, b: Numbers) -> Any:
+    """Their product, which is no array if the second is 0, and no copy if either is 1."""
+    if isinstance(b, float) and b in (0, 1):
+        return compact(a) if b else 0.0
+    return b if isinstance(a, float) and a == 1 else compact(a) * b
+
+
+def _check_style(kind: object, periodic: object) -> int:
+    if not isinstance(kind, str) or kind not in get_args(Kind):
+        raise ValueError(f"kind must be 'linear', 'step' or 'cubic', got {kind!r}")
+    if not isinstance(periodic, bool | np.bool_):
+        raise TypeError(f"periodic must be True or False, got {periodic!r}")
+    return get_args(Kind).index(kind)
+
+
+def _to_knots(name: str, value: ArrayLike) -> Floats:
+    numbers = np.asarray(_checks.to_floats(name, value, copy=False))
+    if numbers.ndim == 0 or numbers.shape[-1] == 0:
+        raise ValueError(
+            f"{name} must have a last axis that is not empty, got shape {numbers.shape}"
+        )
     return numbers
 
 
+def _to_operand(name: str, value: object) -> Numbers:
+    if isinstance(value, Curve):
+        raise TypeError(f"{name} must be a number or an array, not another Curve")
+    return _checks.to_finite(name, value)
+
+
 def _to_scalar(name: str, value: object) -> float:
-    number = to_positive(name, value)
+    number = _checks.to_positive(name, value)
     if not isinstance(number, float):
         raise TypeError(f"{name} must be one number, got shape {number.shape}")
     return number
 
 
-def initial(value: Numbers | Curve) -> Numbers:
-    return float(value.values[0]) if isinstance(value, Curve) else value
+def to_parameter(name: str, value: object) -> Numbers | Curve:
+    """A coefficient or a boundary."""
+    if not isinstance(value, Curve):
+        if callable(value):
+            raise TypeError(
+                f"{name} must be a number, an array or a Curve, got the function {value!r}: "
+                "tabulate it with Curve.from_function(f, t_end)"
+            )
+        if name in ("lower", "upper"):
+            return _checks.to_numbers(name, value)
+        return (_checks.to_positive if name == "sigma" else _checks.to_finite)(name, value)
+    if name == "sigma":
+        value._require_between(name, 0, math.inf, "be positive and finite")
+    elif name not in ("lower", "upper"):
+        value._require_between(name, -math.inf, math.inf, "be finite")
+    elif value.kind == "step" and name == "lower":
+        value._require_between(name, math.nan, math.inf, "be finite, or -inf where it is off")
+    elif value.kind == "step":
+        value._require_between(name, -math.inf, math.nan, "be finite, or inf where it is off")
+    return value

@@ -8,9 +8,13 @@ from numpy.typing import ArrayLike
 
 from pywoms import _checks, _core
 from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
-from pywoms._model import Model, warn_of_doubts
+from pywoms._doubts import Doubts, warn_of_cut, warn_of_doubts
+from pywoms._model import Model
 
-Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], int]
+Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], Doubts]
+
+#: The share of paths that may outlast a cut function without a warning.
+_NEGLIGIBLE = 1e-7
 
 
 def to_side(side: ArrayLike) -> Numbers:
@@ -20,8 +24,8 @@ def to_side(side: ArrayLike) -> Numbers:
     return numbers
 
 
-def to_side_or_either(side: ArrayLike | None) -> Numbers:
-    return float(_core.EITHER) if side is None else to_side(side)
+def to_side_or_any(side: ArrayLike | None) -> Numbers:
+    return float(_core.ANY_SIDE) if side is None else to_side(side)
 
 
 def to_level(q: ArrayLike) -> Numbers:
@@ -30,16 +34,52 @@ def to_level(q: ArrayLike) -> Numbers:
     return level
 
 
+def to_rate(rate: ArrayLike) -> Numbers:
+    numbers = _checks.to_numbers("rate", rate, copy=False)
+    require(compact(numbers) >= 0, "rate must not be negative", rate=numbers)
+    return numbers
+
+
 def evaluate(model: Model, question: Question, side: Numbers, **argument: ArrayLike) -> Answer:
     """`argument` is the question's time or level, if it has one."""
     numbers = {name: _checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
     shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
     shape = _checks.broadcast({**model.shapes, **shapes})
+    x = next(iter(numbers.values()), 0.0)
+    out, doubts = _ask(model, question, shape, x, side)
+    warn_of_doubts(doubts, question.__name__, shape, **numbers)
+    if model.cut and np.any(_depends_on_later(model, model.cut[0], question, x, side, out)):
+        warn_of_cut(model.cut, question.__name__)
+    return out[()]
+
+
+def _ask(
+    model: Model, question: Question, shape: Shape, x: Numbers, side: Numbers
+) -> tuple[Floats, Doubts]:
     _checks.require_memory(shape, 8)
     out = np.empty(shape)
-    arrays = [*model.arrays, math.inf, 0.0, next(iter(numbers.values()), 0.0), side]
-    warn_of_doubts(question(model.laws, arrays, shape, out), question.__name__)
-    return out[()]
+    return out, question(model.laws, [*model.arrays, math.inf, 0.0, x, side], shape, out)
+
+
+def _depends_on_later(
+    model: Model, t_end: float, question: Question, x: Numbers, side: Numbers, answer: Floats
+) -> ArrayLike:
+    """Whether each answer depends on the curves after `t_end`."""
+    name = question.__name__
+    if name == "log_likelihood":
+        return (x > t_end) & (answer > -math.inf)
+    if name == "ppf":
+        return answer > t_end
+    looks_ahead = name not in ("pdf", "cdf", "sf") or (x > t_end) | (
+        (name == "sf") & (side != _core.ANY_SIDE)
+    )
+    if not np.any(looks_ahead):
+        return False
+    left, _ = _ask(
+        model, _core.Laws.sf, _checks.broadcast(model.shapes), t_end, float(_core.ANY_SIDE)
+    )
+    weight = np.exp(-x * t_end) if name == "laplace" else 1
+    return np.logical_and(looks_ahead, left * weight > _NEGLIGIBLE)
 
 
 def error_bound(model: Model, eps: ArrayLike, exponent: ArrayLike) -> tuple[Answer, Answer]:

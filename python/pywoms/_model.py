@@ -1,56 +1,72 @@
 """A validated problem in the form that the compiled core takes."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pywoms import _core
-from pywoms._checks import Floats, Numbers, Shape, compact, shape_of
-from pywoms._curve import Curve, initial
-from pywoms._results import AccuracyWarning
+from pywoms._checks import Numbers, Shape, compact, shape_of
+from pywoms._curve import Curve
+
+#: Those that may be curves, in the core's order.
+COEFFICIENTS = ("theta", "sigma", "mu", "drift", "lower", "upper")
 
 
 @dataclass(frozen=True)
 class Model:
-    #: theta, sigma, mu, drift, x0, lower and upper, in that order.
+    #: The coefficients, then x0 and t0.
     parameters: dict[str, Numbers | Curve]
 
     @cached_property
-    def numbers(self) -> dict[str, Numbers]:
-        """A curve appears as its value at time 0."""
-        return {name: initial(value) for name, value in self.parameters.items()}
-
-    @cached_property
-    def arrays(self) -> list[Floats]:
-        return [np.asarray(value) for value in self.numbers.values()]
-
-    @cached_property
-    def is_enclosed(self) -> bool:
-        return all(np.isfinite(compact(self.numbers[name])).all() for name in ("lower", "upper"))
+    def curves(self) -> dict[str, Curve]:
+        return {name: value for name, value in self.parameters.items() if isinstance(value, Curve)}
 
     @cached_property
     def shapes(self) -> dict[str, Shape]:
-        return {name: shape_of(value) for name, value in self.numbers.items() if shape_of(value)}
+        return {
+            name: shape for name, value in self.parameters.items() if (shape := shape_of(value))
+        }
 
     @cached_property
-    def curves(self) -> list[_core.Curve | None]:
-        values = (self.parameters[name] for name in ("drift", "lower", "upper"))
-        return [value._table if isinstance(value, Curve) else None for value in values]
+    def arrays(self) -> list[Numbers]:
+        """The core's fields: each number or offset, then each scale, then each row."""
+        curves = [self.curves.get(name) for name in COEFFICIENTS]
+        return [
+            *(v._offset if isinstance(v, Curve) else v for v in self.parameters.values()),
+            *(1.0 if curve is None else curve._scale for curve in curves),
+            *(0.0 if curve is None else curve._rows for curve in curves),
+        ]
+
+    @cached_property
+    def tables(self) -> tuple[_core.Table | None, ...]:
+        return tuple(self.curves[k]._table if k in self.curves else None for k in COEFFICIENTS)
 
     @cached_property
     def laws(self) -> _core.Laws:
-        return _core.Laws(self.curves)
+        return _core.Laws(self.tables)
+
+    @cached_property
+    def is_enclosed(self) -> bool:
+        """Whether both boundaries are there throughout, in every element."""
+        return all(
+            wall.kind != "step" if isinstance(wall, Curve) else np.isfinite(compact(wall)).all()
+            for wall in (self.parameters["lower"], self.parameters["upper"])
+        )
+
+    @cached_property
+    def cut(self) -> tuple[float, str] | None:
+        """The earliest t_end at which a function was still changing, and whose it is."""
+        ends = [(c._knots[0][-1], name) for name, c in self.curves.items() if c._is_cut_short]
+        return min(ends, default=None)
+
+    def initial(self, name: str, *, from_left: bool = False) -> Numbers:
+        """A parameter's value at t0."""
+        value = self.parameters[name]
+        if not isinstance(value, Curve):
+            return value
+        return value._evaluate(compact(self.parameters["t0"]), from_left=from_left)
 
     def require_constant(self, what: str) -> None:
-        for name, value in self.parameters.items():
-            if isinstance(value, Curve):
-                raise ValueError(f"{what} needs constant coefficients, but {name} is a Curve")
-
-
-def warn_of_doubts(doubts: int, what: str) -> None:
-    """Call this two frames below the user's."""
-    if doubts:
-        message = f"{what} may have missed its stated accuracy for {doubts} element(s)"
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        for name in self.curves:
+            raise ValueError(f"{what} needs constant coefficients, but {name} is a Curve")

@@ -3,16 +3,17 @@
 import math
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _checks, _core, _law, _sampling
+from pywoms import _checks, _law, _sampling
 from pywoms._checks import Answer, Numbers, Shape, compact, require
 from pywoms._core import Laws
-from pywoms._curve import Curve
-from pywoms._law import evaluate, to_level, to_side, to_side_or_either
+from pywoms._curve import Curve, to_parameter
+from pywoms._law import evaluate, to_level, to_rate, to_side, to_side_or_any
 from pywoms._model import Model
 from pywoms._process import OrnsteinUhlenbeck
-from pywoms._results import Exits, Side, Walk
+from pywoms._results import Exits, Walk
 from pywoms._sampling import MAX_STEPS, Method, Rng, Size
 from pywoms._value import Value
 
@@ -20,15 +21,19 @@ from pywoms._value import Value
 class ExitProblem(Value):
     """A process started at ``x0`` and stopped when it first meets ``lower`` or ``upper``.
 
+    It starts at time ``t0``. Exit times, deadlines and the law's times are all on the curves'
+    clock.
+
     Every number may be an array. They broadcast to ``shape``, one problem per element. The methods
     of the exact law broadcast their arguments against it, and return a float or an array.
     """
 
-    _fields = ("process", "x0", "lower", "upper")
+    _fields = ("process", "x0", "lower", "upper", "t0")
     process: OrnsteinUhlenbeck
     x0: Numbers
     lower: Numbers | Curve
     upper: Numbers | Curve
+    t0: Numbers
     shape: Shape
     _model: Model
 
@@ -39,20 +44,19 @@ class ExitProblem(Value):
         x0: ArrayLike,
         lower: ArrayLike | Curve = -math.inf,
         upper: ArrayLike | Curve = math.inf,
+        t0: ArrayLike = 0,
     ) -> None:
         if not isinstance(process, OrnsteinUhlenbeck):
             raise TypeError(f"process must be OrnsteinUhlenbeck or BrownianMotion, got {process!r}")
         own = {
+            "lower": to_parameter("lower", lower),
+            "upper": to_parameter("upper", upper),
             "x0": _checks.to_finite("x0", x0),
-            "lower": _to_boundary("lower", lower),
-            "upper": _to_boundary("upper", upper),
+            "t0": _checks.to_not_negative("t0", t0),
         }
         model = Model({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
         self._set(process=process, shape=_checks.broadcast(model.shapes), _model=model, **own)
-        start, a, b = (model.numbers[name] for name in own)
-        require(compact(a) < compact(b), "lower must be below upper", lower=a, upper=b)
-        require(compact(a) <= compact(start), "x0 must not be below lower", x0=start, lower=a)
-        require(compact(start) <= compact(b), "x0 must not be above upper", x0=start, upper=b)
+        _check_start(model)
 
     def sample(
         self,
@@ -78,7 +82,8 @@ class ExitProblem(Value):
         t_max
             A deadline. A path still inside is censored: side 0, and its exact position then.
         eps
-            The walk stops this close to a boundary. The default is 1e-6 of the problem's own scale.
+            The walk stops this close to a boundary. The default is 1e-6 of the problem's own scale,
+            and 0 walks to the resolution of doubles.
         method
             ``"woms"`` is the tuned walk, ``"paper"`` the paper's, and ``"inverse"`` inverts the
             exact law, at a cost that does not depend on how rare the exit is.
@@ -110,50 +115,55 @@ class ExitProblem(Value):
             raise ValueError(f"method must be 'woms' or 'paper' for a walk, got {method!r}")
         model = self._model
         request = _sampling.check_request(model, None, rng, t_max, eps, method, max_steps=max_steps)
-        if request.shape:
-            raise ValueError(
-                f"walk needs scalar parameters, t_max and eps, got shape {request.shape}"
-            )
-        arrays = [*model.arrays, request.t_max, request.eps]
-        time, position, size, tilt, is_strip, side = _core.trace_walk(
-            arrays, model.curves, request.seed, method == "paper", request.max_steps
-        )
-        return Walk(self, time, position, size, tilt, is_strip.astype(bool), Side(side))
+        return _sampling.trace(self, request)
 
-    def mean(self) -> Answer:
-        """The mean exit time; ``inf`` if it is infinite or the path may never leave."""
-        return evaluate(self._model, Laws.mean, to_side_or_either(None))
+    def mean(self, side: ArrayLike | None = None) -> Answer:
+        """The mean exit time; ``inf`` if it is infinite or the path may never leave.
 
-    def var(self) -> Answer:
-        """The variance of the exit time."""
-        return evaluate(self._model, Laws.var, to_side_or_either(None))
+        With a side, it is conditional on leaving by that side, and NaN if no path does.
+        """
+        return evaluate(self._model, Laws.mean, to_side_or_any(side))
 
-    def std(self) -> Answer:
-        """The standard deviation of the exit time."""
-        return evaluate(self._model, Laws.std, to_side_or_either(None))
+    def var(self, side: ArrayLike | None = None) -> Answer:
+        """The variance of the exit time, given the side if there is one."""
+        return evaluate(self._model, Laws.var, to_side_or_any(side))
+
+    def std(self, side: ArrayLike | None = None) -> Answer:
+        """The standard deviation of the exit time, given the side if there is one."""
+        return evaluate(self._model, Laws.std, to_side_or_any(side))
+
+    def laplace(self, rate: ArrayLike, side: ArrayLike | None = None) -> Answer:
+        """``E[exp(-rate T); side]``: the value at time 0 of a payment of 1 at the exit."""
+        return evaluate(self._model, Laws.laplace, to_side_or_any(side), rate=to_rate(rate))
 
     def probability(self, side: ArrayLike) -> Answer:
         """The probability of leaving by ``side``; for ``Side.NONE``, of never leaving."""
         return evaluate(self._model, Laws.probability, to_side(side))
 
     def pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
-        """The density of the exit time. With a side, it integrates to ``probability(side)``."""
-        return evaluate(self._model, Laws.pdf, to_side_or_either(side), t=t)
+        """The density of the exit time. With a side, it integrates to ``probability(side)``.
+
+        It leaves out the paths that a jump in a boundary overtakes, which ``cdf`` includes.
+        """
+        return evaluate(self._model, Laws.pdf, to_side_or_any(side), t=t)
 
     def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of having left by time ``t``, by ``side`` if given."""
-        return evaluate(self._model, Laws.cdf, to_side_or_either(side), t=t)
+        return evaluate(self._model, Laws.cdf, to_side_or_any(side), t=t)
 
     def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of being inside at ``t``, and of then leaving by ``side`` if given."""
-        return evaluate(self._model, Laws.sf, to_side_or_either(side), t=t)
+        return evaluate(self._model, Laws.sf, to_side_or_any(side), t=t)
 
     def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The time at which ``cdf(t, side)`` reaches ``q``; ``inf`` if it never does."""
-        return evaluate(self._model, Laws.ppf, to_side_or_either(side), q=to_level(q))
+        return evaluate(self._model, Laws.ppf, to_side_or_any(side), q=to_level(q))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
-        """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0."""
+        """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.
+
+        At exactly the time of a jump that overtakes paths, it is the log of their probability.
+        """
         return evaluate(self._model, Laws.log_likelihood, to_side(side), time=time)
 
     def error_bound(self, eps: ArrayLike, exponent: ArrayLike = 1.0) -> tuple[Answer, Answer]:
@@ -166,9 +176,17 @@ class ExitProblem(Value):
         return _law.error_bound(self._model, eps, exponent)
 
 
-def _to_boundary(name: str, value: ArrayLike | Curve) -> Numbers | Curve:
-    if not isinstance(value, Curve):
-        return _checks.to_numbers(name, value)
-    if value.kind == "step":
-        raise ValueError(f"{name} cannot be a step curve: a boundary must be continuous")
-    return value
+def _check_start(model: Model) -> None:
+    """A path that has just left may restart, though a jump has passed it or the walls meet."""
+    x0, a, b = (model.initial(name) for name in ("x0", "lower", "upper"))
+    start, low, high = compact(x0), compact(a), compact(b)
+    if np.all((low < start) & (start < high)):
+        return
+    low = np.minimum(low, compact(model.initial("lower", from_left=True)))
+    high = np.maximum(high, compact(model.initial("upper", from_left=True)))
+    has_left = (
+        (compact(model.initial("t0")) > 0) & ((start == low) | (start == high)) & bool(model.curves)
+    )
+    require(has_left | (low < high), "lower must be below upper", lower=a, upper=b)
+    require(has_left | (low <= start), "x0 must not be below lower", x0=x0, lower=a)
+    require(has_left | (start <= high), "x0 must not be above upper", x0=x0, upper=b)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 #: The fields of Exits, in order.
 RECORD = np.dtype([("time", "<f8"), ("side", "i1"), ("position", "<f8"), ("steps", "<i8")])
 FIELDS = tuple(RECORD.names or ())
+WEDGE = np.dtype(
+    [(name, float) for name in ("life", "lower_gap", "lower_slope", "upper_gap", "upper_slope")]
+)
 
 
 class Side(IntEnum):
@@ -38,8 +41,8 @@ class AccuracyWarning(RuntimeWarning):
 class Exits:
     """Arrays of one shape, one element per path.
 
-    On exit, ``position`` is the boundary's value. A censored path has side 0, time ``t_max`` and
-    its exact position then.
+    On exit, ``position`` is the boundary's value, or where the path was if a jump overtook it. A
+    censored path has side 0, time ``t_max`` and its exact position then.
     """
 
     time: Floats
@@ -62,9 +65,14 @@ class Exits:
 class Walk:
     """The skeleton of one path: ``time`` and ``position`` at the start and after each step.
 
-    Step ``i`` left a spheroid of size ``size[i]``, or if ``is_strip[i]`` a strip of that half-width
-    and of slope ``tilt[i]``. Shapes are on the Brownian clock, with unit noise: the paper's ``d``
-    is ``size * sqrt(2 * theta)``. On exit the last position is within ``eps`` of the boundary.
+    Step ``i`` left ``wedge[i]`` if ``is_strip[i]``, and otherwise a spheroid of size ``size[i]``. A
+    wedge is the region ``-lower_gap + lower_slope s < W < upper_gap - upper_slope s``, for
+    ``s < life``. It holds the strip ``|W + tilt s| < size``, ``s < 3 size**2``, which is the whole
+    shape in a stored walk whose ``wedge`` is None. A size of 0 is a free flight to the deadline.
+
+    Shapes are on the Brownian clock, with unit noise where they start: the paper's ``d`` is ``size
+    * sqrt(2 * theta)``. On exit the last position is within ``eps`` of the boundary, or where a
+    jump overtook it.
     """
 
     problem: ExitProblem
@@ -74,6 +82,7 @@ class Walk:
     tilt: Floats
     is_strip: NDArray[np.bool_]
     side: Side
+    wedge: NDArray[np.void] | None = None
 
 
 def to_records(exits: Exits) -> NDArray[np.void]:

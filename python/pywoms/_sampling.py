@@ -4,15 +4,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pywoms import _checks, _core
-from pywoms._checks import Numbers, Shape, compact, require, shape_of
-from pywoms._model import Model, warn_of_doubts
-from pywoms._results import RECORD, Exits
+from pywoms._checks import Floats, Numbers, Shape, compact, require, shape_of
+from pywoms._doubts import Doubts, warn_of_cut, warn_of_doubts
+from pywoms._model import Model
+from pywoms._results import RECORD, WEDGE, Exits, Side, Walk
+
+if TYPE_CHECKING:
+    from pywoms._problem import ExitProblem
 
 Method: TypeAlias = Literal["woms", "paper", "inverse"]
 Size: TypeAlias = int | np.integer[Any] | Sequence[int] | None
@@ -34,7 +38,7 @@ MAX_STEPS = 10_000_000
 
 @dataclass
 class Request:
-    """Validated arguments of ``sample``. An ``eps`` or ``threads`` of 0 means the default."""
+    """Validated arguments of ``sample``. A negative ``eps``, or 0 ``threads``, is the default."""
 
     shape: Shape
     t_max: Numbers
@@ -59,9 +63,11 @@ def check_request(
 ) -> Request:
     deadline = _checks.to_numbers("t_max", t_max, copy=False)
     require(compact(deadline) >= 0, "t_max must not be negative", t_max=deadline)
-    distance = 0.0 if eps is None else _checks.to_positive("eps", eps)
+    distance = _core.DEFAULT_EPS if eps is None else _checks.to_not_negative("eps", eps)
     shapes = {**model.shapes, "t_max": shape_of(deadline), "eps": shape_of(distance)}
     shape = _output_shape(size, shapes)
+    t0 = model.initial("t0")
+    require(compact(deadline) >= compact(t0), "t_max must not be before t0", t_max=deadline, t0=t0)
     _check_method(model, method)
     _check_ending(model, deadline)
     return Request(
@@ -94,19 +100,19 @@ def _check_method(model: Model, method: object) -> None:
         raise ValueError(f"method must be 'woms', 'paper' or 'inverse', got {method!r}")
     if method == "paper":
         model.require_constant("method='paper'")
-        theta = model.numbers["theta"]
+        theta = model.initial("theta")
         require(compact(theta) > 0, "method='paper' needs theta > 0", theta=theta)
 
 
 def _check_ending(model: Model, t_max: Numbers) -> None:
     if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
-    arrays = [compact(np.asarray(array)) for array in (*model.arrays, t_max)]
-    shape = np.broadcast_shapes(*(array.shape for array in arrays))
-    first = _core.first_endless(arrays, model.curves, shape)
-    shown = {name: model.numbers[name] for name in ("drift", "theta", "lower", "upper")}
-    rule = "this problem may never exit, so it needs a finite t_max"
-    _checks.refuse(first, shape, rule, t_max=t_max, **shown)
+    arrays = [compact(array) for array in (*model.arrays, t_max)]
+    shape = np.broadcast_shapes(*map(shape_of, arrays))
+    if (first := _core.first_endless(arrays, model.tables, shape)) >= 0:
+        shown = {name: model.initial(name) for name in ("drift", "theta", "lower", "upper")}
+        rule = "this problem may never exit, so it needs a finite t_max"
+        _checks.refuse(first, shape, rule, t_max=t_max, **shown)
 
 
 def _draw_seed(rng: Rng) -> int:
@@ -134,20 +140,38 @@ def draw(model: Model, request: Request, progress: bool, stream_strides: Shape =
             doubts = _fill(model, request, stream_strides, report, out)
     else:
         doubts = _fill(model, request, stream_strides, None, out)
-    warn_of_doubts(doubts, "method='inverse'")
+    warn_of_doubts(doubts, "method='inverse'", shape)
+    warn_if_cut(model, time)
     return Exits(time, side, position, steps)
 
 
 def _fill(
     model: Model, r: Request, strides: Shape, report: Report | None, out: tuple[Any, ...]
-) -> int:
-    """Returns how many samples are in doubt."""
+) -> Doubts:
     arrays = [*model.arrays, r.t_max, r.eps]
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
     if r.method == "inverse":
         return model.laws.sample(arrays, *job)
-    _core.sample_walks(arrays, model.curves, *job, r.method == "paper", r.max_steps)
-    return 0
+    _core.sample_walks(arrays, model.tables, *job, r.method == "paper", r.max_steps)
+    return 0, 0, 0.0
+
+
+def trace(problem: "ExitProblem", request: Request) -> Walk:
+    model, is_paper = problem._model, request.method == "paper"
+    if request.shape:
+        raise ValueError(f"walk needs scalar parameters, t_max and eps, got shape {request.shape}")
+    arrays = [*model.arrays, request.t_max, request.eps]
+    time, position, size, tilt, is_strip, wedge, side = _core.trace_walk(
+        arrays, model.tables, request.seed, is_paper, request.max_steps
+    )
+    warn_if_cut(model, time)
+    shapes = (size, tilt, is_strip.astype(bool))
+    return Walk(problem, time, position, *shapes, Side(side), wedge.view(WEDGE))
+
+
+def warn_if_cut(model: Model, time: Floats) -> None:
+    if model.cut and time.max(initial=0) > model.cut[0]:
+        warn_of_cut(model.cut, "the sample")
 
 
 @contextmanager

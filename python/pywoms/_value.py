@@ -18,6 +18,12 @@ class Value:
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
 
+    def _stored(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def _restore(self, **stored: Any) -> None:
+        type(self).__init__(self, **stored)
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name}")
 
@@ -32,7 +38,13 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(map(np.array_equal, self._arguments().values(), other._arguments().values()))
+        pairs = zip(self._arguments().values(), other._arguments().values(), strict=True)
+        return all(
+            a.__eq__(b) is True
+            if isinstance(a, Value)
+            else not isinstance(b, Value) and np.array_equal(a, b)
+            for a, b in pairs
+        )
 
     def __hash__(self) -> int:
         values = self._arguments().values()
@@ -42,11 +54,11 @@ class Value:
         """An array is stored as its compact form and its shape."""
         return {
             k: (compact(v), v.shape) if isinstance(v, np.ndarray) else v
-            for k, v in self._arguments().items()
+            for k, v in self._stored().items()
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         arguments = {
             k: np.broadcast_to(*v) if isinstance(v, tuple) else v for k, v in state.items()
         }
-        type(self).__init__(self, **arguments)
+        self._restore(**arguments)

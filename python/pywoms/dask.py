@@ -3,15 +3,16 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pywoms import _sampling
-from pywoms._checks import Shape, compact
+from pywoms._checks import Numbers, Shape, compact
+from pywoms._curve import Curve
 from pywoms._extras import needs_extra
-from pywoms._model import Model
+from pywoms._model import COEFFICIENTS, Model
 from pywoms._problem import ExitProblem
 from pywoms._results import FIELDS, RECORD, Exits, to_records
 from pywoms._sampling import MAX_STEPS, Method, Request, Rng, Size
@@ -51,7 +52,9 @@ def sample(
     except (TypeError, ValueError, ZeroDivisionError) as error:
         raise ValueError(f"chunks do not suit size {request.shape}, got {chunks!r}") from error
 
-    values = {**model.parameters, "t_max": request.t_max, "eps": request.eps}
+    values: dict[str, Any] = {"t_max": request.t_max, "eps": request.eps}
+    for name, value in model.parameters.items():
+        values |= _take_apart(name, value) if isinstance(value, Curve) else {name: value}
     arrays = {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
     shared = {name: None if name in arrays else v for name, v in values.items()}
     records = da.map_blocks(
@@ -62,6 +65,29 @@ def sample(
         meta=np.empty((0,) * template.ndim, RECORD),
     )
     return Exits(*(records[name] for name in FIELDS))
+
+
+def _take_apart(name: str, curve: Curve) -> dict[str, Any]:
+    """A curve's parts, of which the arrays can be chunked. A row of knots becomes one record."""
+    table: Any = curve._plain()
+    if table.shape:
+        times, values = (compact(knots) for knots in curve._knots)
+        rows = np.broadcast_shapes(times.shape, values.shape)[:-1]
+        table = np.empty(rows, [(field, float, times.shape[-1:]) for field in ("times", "values")])
+        table["times"], table["values"] = times, values
+    style = {"kind": curve.kind, "periodic": curve.periodic}
+    parts = {"table": table, "style": style, "scale": curve._scale, "offset": curve._offset}
+    return {f"{name}.{part}": value for part, value in parts.items()}
+
+
+def _put_together(name: str, values: dict[str, Any]) -> Numbers | Curve:
+    if name in values:
+        return cast(Numbers, values[name])
+    table, style, scale, offset = (
+        values[f"{name}.{k}"] for k in ("table", "style", "scale", "offset")
+    )
+    curve = table if isinstance(table, Curve) else Curve(table["times"], table["values"], **style)
+    return curve._mapped(scale, offset)
 
 
 def _split(array: NDArray[Any], chunks: tuple[Shape, ...]) -> Any:
@@ -85,8 +111,9 @@ def _sample_block(
     block = replace(
         request,
         shape=template.shape,
-        t_max=values.pop("t_max"),
-        eps=values.pop("eps"),
+        t_max=values["t_max"],
+        eps=values["eps"],
         start=request.start + sum(int(i) * s for i, s in zip(corner, strides, strict=True)),
     )
-    return to_records(_sampling.draw(Model(values), block, False, strides))
+    model = Model({name: _put_together(name, values) for name in (*COEFFICIENTS, "x0", "t0")})
+    return to_records(_sampling.draw(model, block, False, strides))

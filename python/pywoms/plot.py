@@ -1,11 +1,9 @@
 """Pictures of walks and samples. Needs the ``plot`` extra."""
 
-from typing import Any
-
 import numpy as np
 
-from pywoms._checks import Floats, to_integer
-from pywoms._core import STRIP_LIFE
+from pywoms import _core
+from pywoms._checks import Floats, Numbers, to_integer
 from pywoms._curve import Curve
 from pywoms._extras import needs_extra
 from pywoms._problem import ExitProblem
@@ -25,22 +23,25 @@ def walk(path: Walk, ax: Axes | None = None) -> Axes:
     if not isinstance(path, Walk):
         raise TypeError(f"path must be the result of ExitProblem.walk, got {type(path).__name__}")
     ax = _axes(ax)
-    outlines = [_outline(path, i) for i in range(len(path.size))]
-    for is_strip, colour, label in ((False, "C0", "spheroid"), (True, "C1", "strip")):
-        shapes = [o for o, kind in zip(outlines, path.is_strip, strict=True) if kind == is_strip]
-        if shapes:
-            ax.add_collection(PolyCollection(shapes, color=colour, alpha=0.25, label=label))
+    outlines = {i: _outline(path, i) for i in range(len(path.size)) if path.size[i] > 0}
+    wedge = "strip" if path.wedge is None else "wedge"
+    for is_strip, colour, label in ((False, "C0", "spheroid"), (True, "C1", wedge)):
+        if shapes := [outline for i, outline in outlines.items() if path.is_strip[i] == is_strip]:
+            patches = PolyCollection(shapes, color=colour, alpha=0.25, label=label)
+            ax.add_collection(patches, autolim=not is_strip)  # a wedge can be as wide as the line
     ax.plot(path.time, path.position, "k.-", linewidth=0.8, markersize=5, label="walk")
 
-    latest = max([path.time[-1], *(outline[:, 0].max() for outline in outlines)])
-    end = float(min(1.05 * latest, 2 * path.time[-1])) or 1.0
+    start, span = path.time[0], path.time[-1] - path.time[0]
+    latest = max([path.time[-1], *(outline[:, 0].max() for outline in outlines.values())]) - start
+    end = start + (float(min(1.05 * latest, 2 * span)) or 1.0)
     for side, boundary in ((Side.LOWER, path.problem.lower), (Side.UPPER, path.problem.upper)):
-        knots = boundary.times if isinstance(boundary, Curve) else np.zeros(1)
-        times = np.append(knots[knots < end], end)
-        values = _values(boundary, times)
-        if np.isfinite(values).all():
+        times = _corners(boundary, start, end)
+        values = np.asarray(
+            boundary(times) if isinstance(boundary, Curve) else np.full_like(times, boundary)
+        )
+        if np.isfinite(values).any():
             ax.plot(times, values, color=_COLOURS[side], label=side.name.lower())
-    ax.set(xlim=(0, end), xlabel="time", ylabel="position")
+    ax.set(xlim=(start, end), xlabel="time", ylabel="position")
     ax.legend(fontsize="small")
     return ax
 
@@ -62,10 +63,12 @@ def histogram(
     ax.set(xlabel="exit time", ylabel="density")
     time, sides = np.asarray(exits.time), np.asarray(exits.side)
     exited = time[sides != Side.NONE]
-    if not exited.any():
+    start = float(problem.t0)
+    if not (exited > start).any():
         return ax
     first, last = exited.min(), np.quantile(exited, 0.995)
-    edges = np.linspace(first if last / 2 < first < last else 0, last or exited.max(), bins + 1)
+    last = last if last > start else exited.max()
+    edges = np.linspace(first if (start + last) / 2 < first < last else start, last, bins + 1)
     grid = np.linspace(edges[0], edges[-1], 400)
     for side, colour in _COLOURS.items():
         counts, _ = np.histogram(time[sides == side], edges)
@@ -86,27 +89,40 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots()[1]
 
 
-def _values(value: Any, times: Floats) -> Floats:
-    return np.asarray(value(times) if isinstance(value, Curve) else np.full_like(times, value))
+def _corners(boundary: Numbers | Curve, start: float, end: float) -> Floats:
+    """Enough times to draw a boundary, with one on each side of every knot."""
+    times = np.linspace(start, end, 400)
+    if isinstance(boundary, Curve):
+        knots = boundary.times[np.isfinite(boundary.times)]
+        if boundary.periodic:
+            cycles = start // knots[-1] + np.arange(min((end - start) // knots[-1] + 2, 200))
+            knots = np.add.outer(cycles * knots[-1], knots).ravel()
+        knots = knots[(start < knots) & (knots < end)]
+        times = np.unique(np.concatenate([times, knots, np.nextafter(knots, 0)]))
+    return times
 
 
 def _outline(path: Walk, i: int) -> Floats:
     """The edge of step i's shape, carried from the Brownian clock to time and position."""
-    process, size = path.problem.process, path.size[i]
-    theta = float(process.theta)
-    if path.is_strip[i]:
-        s = np.linspace(0, STRIP_LIFE * size**2, 200)
-        half_width = np.full_like(s, size)
-    else:
-        r = np.linspace(np.sqrt(20 + np.log1p(2 * abs(theta) * size**2)), 0, 200)
+    model, size = path.problem._model, path.size[i]
+    if not path.is_strip[i]:
+        r = np.linspace(
+            np.sqrt(20 + np.log1p(2 * np.abs(model.initial("theta")) * size**2)), 0, 200
+        )
         s = size**2 * np.exp(-(r**2))
-        half_width = r * np.sqrt(s)
-    t = np.log1p(2 * theta * s) / (2 * theta) if abs(theta) * s[-1] > 1e-16 else s
-    q = np.sqrt(1 + 2 * theta * s)
-    middles = path.time[i] + t - np.diff(t, prepend=0) / 2
-    drift = _values(process.drift, middles) - theta * (path.position[i] - process.mu)
-    carried = np.cumsum(drift * np.diff(2 * s / (1 + q), prepend=0))
-    centre = path.position[i] + (carried - process.sigma * path.tilt[i] * s) / q
-    spread = process.sigma * half_width / q
-    top, bottom = (np.column_stack([path.time[i] + t, centre + k * spread]) for k in (1, -1))
-    return np.vstack([top, bottom[::-1]])
+        top, bottom = r * np.sqrt(s), -r * np.sqrt(s)
+    else:
+        strip = (3 * size**2, size, -path.tilt[i], size, path.tilt[i])
+        life, below, rise, above, fall = strip if path.wedge is None else path.wedge[i].item()
+        # What is far off the page is left out, since a line that long is not drawn well.
+        nearer = min(below, above)
+        last = min(life, 1e6 * (nearer**2 + path.time[-1] - path.time[0]))
+        s = np.append(0, np.geomspace(1e-3 * min(last, nearer**2), last, 199))
+        limit = 1e3 * (nearer + np.sqrt(s[-1]))
+        top, bottom = np.minimum(above - fall * s, limit), np.maximum(rise * s - below, -limit)
+    t, mean, unit = _core.follow_clock(
+        model.arrays, model.tables, path.time[i], path.position[i], s.tolist()
+    )
+    return np.vstack(
+        [np.column_stack([t, mean + unit * top]), np.column_stack([t, mean + unit * bottom])[::-1]]
+    )

@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <random>
 #include <string>
+#include <tuple>
 
 #include <woms/woms.hpp>
 
@@ -103,6 +104,31 @@ void exact_law() {
   CHECK(std::abs(curved.cdf(0.7, woms::Side::upper) - reversal_upper) < 1e-6);
 }
 
+/// The case periodic_input of tests/varying_laws.json, and a barrier that is switched on.
+void every_kind_of_curve() {
+  using woms::Curve;
+  const auto wave = [](double t) { return std::sin(8 * std::atan(1.0) * t); };
+  const Curve input = 0.7 + 0.8 * Curve::from_function(wave, 1, {}, Curve::Kind::cubic, true);
+  const Curve noise({0, 1}, {0.5, 0.5});
+  const woms::Problem driven{{1, noise, 0, input}, 0, -woms::infinity, 1, 0.35};
+  const woms::Problem switched{{0, 1}, 0, -Curve({0, 1}, {woms::infinity, 1}, Curve::Kind::step)};
+  CHECK(input.is_periodic() && !input.is_cut_short() &&
+        Curve::from_function(wave, 1).is_cut_short());
+  CHECK(driven.process().sigma() == 0.5 && driven.t0() == 0.35 && driven.exits_surely());
+  for (const auto& [problem, t, exact] :
+       {std::tuple{driven, 2.6, 0.51629806}, {switched, 1, 0.15865525}}) {
+    woms::Law law(problem);
+    CHECK(std::abs(law.cdf(t) - exact) < 3e-5 && law.doubts() == 0); // that table has 17 knots
+    woms::Options options;
+    options.t_max = t;
+    options.eps = 0;
+    check::Mean left;
+    for (const auto side : woms::sample_exits(problem, 3000, 1, options).side)
+      left.add(side * side);
+    CHECK(left.is(exact));
+  }
+}
+
 void errors() {
   using Bad = std::invalid_argument;
   CHECK(throws<Bad>("sigma", [] { woms::OrnsteinUhlenbeck(1, 0); }));
@@ -110,13 +136,14 @@ void errors() {
   CHECK(throws<Bad>("lower", [] { woms::Problem({1, 1}, 0, 1, -1); }));
   CHECK(throws<Bad>("x0", [] { woms::Problem({1, 1}, 2, -1, 1); }));
   CHECK(throws<Bad>("repeated", [] { woms::Curve({0, 1, 1}, {1, 2, 3}); }));
-  CHECK(throws<Bad>("step",
-                    [] { woms::Problem({1, 1}, 0, -1, drift_reversal().process().drift()); }));
+  CHECK(throws<Bad>("sigma", [] { woms::OrnsteinUhlenbeck(1, woms::Curve({0, 1}, {1, 2}) - 1); }));
+  CHECK(throws<Bad>("t0", [] { woms::Problem({1, 1}, 0, -1, 1, -1); }));
+  CHECK(throws<Bad>("rate", [] { woms::Law(paper_walk()).laplace(-1); }));
   CHECK(throws<Bad>("t_max", [] { woms::sample_exits({{-1, 1}, 0, -1}, 1, 1); }));
   CHECK(throws<Bad>("size", [] { woms::sample_exits(paper_walk(), ~std::size_t{0}, 1); }));
 
   woms::Options options;
-  options.eps = 0;
+  options.eps = -1;
   CHECK(throws<Bad>("eps", [&] { woms::sample_exits(paper_walk(), 1, 1, options); }));
   options.eps.reset();
   options.threads = 4;
@@ -132,6 +159,6 @@ void errors() {
 } // namespace
 
 int main() {
-  return check::run(
-      {single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches, exact_law, errors});
+  return check::run({single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches,
+                     exact_law, every_kind_of_curve, errors});
 }

@@ -1,6 +1,7 @@
 // The generator's known answers and the stated accuracy of the vector maths, on every back end.
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <random>
 
 #include <woms/walk/clock.hpp>
@@ -20,7 +21,7 @@ struct Generate {
     Stream<Word<V>> stream{1U, 2U, 3U, 4U};
     for (std::size_t i = 0; i < 32; ++i) known[i] = get_lane<std::uint64_t>(stream(), i % width<V>);
     for (std::size_t i = 0; i < 32; i += width<V>) {
-      unload(Streams(7)[load<Word<V>>(&indices[i])](), &seeded[i]);
+      unload(to_real(Streams(7)[to_word(load<V>(&indices[i]))]()), &seeded[i]);
     }
   }
 };
@@ -50,7 +51,7 @@ struct Inputs {
 };
 
 struct Outputs {
-  Batch exp, below, rsqrt, reciprocal, time, decay, g;
+  Batch exp, rough, log, sin, guesses, rsqrt, reciprocal, time, decay, g, clock;
 };
 
 struct Evaluate {
@@ -61,7 +62,11 @@ struct Evaluate {
       const V theta = load<V>(&in.theta[i]);
       const Elapsed<V> elapsed = elapse(theta, 1.0 / theta, load<V>(&in.s[i]));
       unload(exponential(x), &out.exp[i]);
-      unload(exp2_over_root_below(magnitude(x) * (1 / ln2), y), &out.below[i]);
+      unload(rough_exp2(x), &out.rough[i]);
+      unload(logarithm(y), &out.log[i]);
+      unload(sin_pi(x * (0.5 / 700)), &out.sin[i]);
+      unload(guess_log(guess_root_of_ratio(y, magnitude(theta))), &out.guesses[i]);
+      unload(clock_at(theta, inverse_of(theta), elapsed.time), &out.clock[i]);
       unload(rsqrt(y), &out.rsqrt[i]);
       unload(reciprocal(y), &out.reciprocal[i]);
       unload(elapsed.time, &out.time[i]);
@@ -88,7 +93,7 @@ void accuracy() {
       in.y[i] = std::exp(between(-1.38, spread * 700));
       in.theta[i] = std::pow(10, between(-30, 30)) * (i % 2 == 0 ? 1 : -1);
       const double s = std::pow(10, spread * between(-100, 60)) / std::abs(in.theta[i]);
-      in.s[i] = std::min(s, longest_step(in.theta[i]));
+      in.s[i] = std::min(s, longest_step(1 / in.theta[i]));
     }
     for (const woms::Simd simd : check::instruction_sets()) {
       Outputs out{};
@@ -98,21 +103,47 @@ void accuracy() {
         const long double y = in.y[i];
         const long double theta = in.theta[i];
         const long double q = std::sqrt(1 + 2 * theta * in.s[i]);
-        const long double share = out.below[i] * std::sqrt(y) / std::exp(std::abs(x));
         CHECK(within(3, out.exp[i], std::exp(x)));
-        CHECK(share <= 1 && share >= 0.91);
+        CHECK(std::abs(out.rough[i] / std::exp2(x) - 1) < rough_error);
+        CHECK(within(3, out.log[i], std::log(y)));
+        CHECK(std::abs(out.sin[i] - std::sin(std::acos(-1.0L) * (in.x[i] * (0.5 / 700)))) < 1e-15);
+        CHECK(std::abs(out.guesses[i] - std::log(y / std::abs(theta)) / 2) < 0.15);
         CHECK(within(2, out.rsqrt[i], 1 / std::sqrt(y)));
         CHECK(within(2, out.reciprocal[i], 1 / y));
         CHECK(within(8, out.time[i], std::log1p(2 * theta * in.s[i]) / (2 * theta)));
         CHECK(within(8, out.decay[i], 1 / q));
         CHECK(within(8, out.g[i], 2 * in.s[i] / (1 + q)));
-        const double t = out.time[i];
-        CHECK(clock_below(in.theta[i], t) <= clock_at(in.theta[i], t) * (1 + 1e-15));
+        const long double turn = 2 * theta * out.time[i];
+        CHECK(std::abs(turn) > 2 || within(8, out.clock[i], std::expm1(turn) / (2 * theta)));
       }
+    }
+  }
+}
+
+struct Keep {
+  template <class V>
+  static WOMS_INLINE void run(Batch& column, std::uint64_t lanes, std::size_t& lanes_in_all) {
+    double* const columns = column.data();
+    Lanes<V>::keep(&columns, 1, 3, 1, lanes & all_lanes<V>);
+    lanes_in_all = width<V>;
+  }
+};
+
+void lanes_close_ranks() {
+  for (const woms::Simd simd : check::instruction_sets()) {
+    for (std::uint64_t lanes = 0; lanes < 0x10000; lanes += 7) {
+      Batch column{};
+      std::iota(column.begin(), column.end(), -3.0);
+      std::size_t width = 0;
+      dispatch<Keep>(simd, column, lanes, width);
+      std::size_t to = 1;
+      for (const std::size_t lane : LaneSet{lanes % (1U << width)})
+        CHECK(column[to++] == static_cast<double>(lane));
+      CHECK(column[0] == -3 && column[3 + width] == static_cast<double>(width));
     }
   }
 }
 
 } // namespace
 
-int main() { return check::run({known_answers, accuracy}); }
+int main() { return check::run({known_answers, accuracy, lanes_close_ranks}); }

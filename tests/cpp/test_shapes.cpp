@@ -1,7 +1,7 @@
 // The shapes stay inside their walls, and their exits have the right law.
 #include <random>
 
-#include <woms/walk/step.hpp>
+#include <woms/walk/lone.hpp>
 #include <woms/xoshiro.hpp>
 
 #include "check.hpp"
@@ -30,59 +30,92 @@ void spheroids_are_contained() {
   for (int i = 0; i < 9000; ++i) {
     const double decades = i % 2 == 0 ? 1 : 12;
     const double gap = scale(40);
-    const double pull = (i % 3 - 1) * scale(decades) / gap;
-    const double theta = (i / 3 % 3 - 1) * scale(decades) / gap / gap;
-    const double size = spheroid_size(gap, clearance(pull, theta, theta == 0 ? 0 : 1 / theta));
-    const double largest = std::sqrt(longest_step(theta));
-    CHECK(reach(std::min(size, largest), gap, pull, theta) <= 1);
+    const double pull = -scale(decades) / gap;
+    const double theta = scale(decades) / gap / gap;
+    const double size = min(well_size(gap, pull, 1 / theta), std::sqrt(longest_step(1 / theta)));
+    CHECK(reach(size, gap, pull, theta) <= 1);
     // Nor is it timid, which also shows that `reach` can fail.
-    if (theta == 0 && pull >= 0) CHECK(reach(1.25 * size, gap, pull, theta) > 1);
-  }
-}
-
-void envelopes_cover_their_densities() {
-  for (const bool is_strip : {false, true}) {
-    const auto density = is_strip ? strip_density : radius_density;
-    double mass = 0;
-    for (std::size_t i = 0; i < Envelopes::cells; ++i) {
-      const auto cell = Envelopes::get().cell<double>(i + (is_strip ? Envelopes::cells : 0));
-      constexpr int points = 100;
-      for (int k = 0; k < points; ++k) {
-        const double share = density(cell.left + cell.width * (k + 0.5) / points) * cell.width;
-        CHECK(share <= Envelopes::area);
-        CHECK(share >= cell.squeeze * Envelopes::area);
-        mass += share / points;
-      }
-    }
-    CHECK(std::abs(mass - 1) < 1e-6);
+    CHECK(reach(1.01 * well_size(gap, 0.0, 1 / theta), gap, 0, theta) > 1);
   }
 }
 
 /// exp(a W - a^2 s / 2) is a martingale for every a, which pins down the exit law.
-void exits_keep_the_martingales() {
+template <class Draw> bool keeps_the_martingales(const Draw& draw) {
+  const std::array<double, 4> rates{-1.5, -0.5, 0.3, 2};
+  std::array<check::Mean, 4> means;
+  for (int i = 0; i < 200000; ++i) {
+    const auto [s, w] = draw();
+    for (std::size_t k = 0; k < rates.size(); ++k)
+      means[k].add(std::exp(rates[k] * (w - rates[k] * s / 2)));
+  }
+  return std::all_of(means.begin(), means.end(), [](const auto& mean) { return mean.is(1); });
+}
+
+void spheroids_have_their_law() {
   woms::Xoshiro256pp words(2);
-  for (const Shape<double>& shape :
-       {Shape<double>{1, 0, false}, {1, 0, true}, {1, 0.7, true}, {0.5, -0.6, true}}) {
-    for (const double deadline : {woms::infinity, 0.5, 0.01}) {
-      if (shape.is_strip && deadline < 1) continue;
-      const std::array<double, 3> rates{-1.5, 0.3, 2};
-      std::array<check::Mean, 3> means;
-      for (int i = 0; i < 200000; ++i) {
-        const Draw<double> draw = draw_kept_exit(shape, Envelopes::get(), words);
-        const double s = std::min(shape.size * shape.size * draw.s, deadline);
-        const double w =
-            s < deadline ? shape.size * draw.w - shape.tilt * s : position_inside(1, s, words);
-        for (std::size_t k = 0; k < 3; ++k)
-          means[k].add(std::exp(rates[k] * (w - rates[k] * s / 2)));
-      }
-      for (const auto& mean : means) CHECK(mean.is(1));
+  for (const double deadline : {woms::infinity, 0.5, 0.01}) {
+    CHECK(keeps_the_martingales([&] {
+      const SpheroidExit<double> exit = leave_spheroid<double>(words);
+      return exit.s < deadline
+                 ? exit
+                 : SpheroidExit<double>{deadline, position_inside(1, deadline, words)};
+    }));
+  }
+}
+
+constexpr std::array<Lines<double>, 5> wedges{{{0.5, 0, 0.5, 0},
+                                               {0.05, -1, 0.9, 0.7},
+                                               {2, 1.5, 0.3, 0.3},
+                                               {1e150, 0, 0.6, -0.4},
+                                               {0.3, -2, 0.2, 0.4}}};
+
+void wedges_have_their_law() {
+  woms::Xoshiro256pp words(3);
+  for (const Lines<double>& lines : wedges) {
+    const auto draw = [&](bool holds_the_end) {
+      Leap<double> leap{0, 0, nothing_held};
+      do {
+        leap = cross_wedge({lines, 1, 1, 0, 0}, holds_the_end ? leap.held : nothing_held, words);
+      } while (leap.held < nothing_held);
+      return SpheroidExit<double>{leap.s, leap.w};
+    };
+    CHECK(keeps_the_martingales([&] { return draw(true); }));
+    if (lines.lower == 0.05) CHECK(!keeps_the_martingales([&] { return draw(false); }));
+  }
+}
+
+/// The exact chances against plain sums over the reflections, and the rough ones against those.
+void chances_are_within_their_margins() {
+  std::mt19937_64 rng(4);
+  const auto size = [&] { return std::pow(10, std::uniform_real_distribution(-2.5, 1.0)(rng)); };
+  for (int i = 0; i < 100000; ++i) {
+    const double u0 = size(), l0 = size(), u1 = size(), l1 = size();
+    const long double first = 0.0L + u0 + l0;
+    const double last = u1 + l1;
+    if (first * last < least_area) continue;
+    long double stay = 0, keep = 0;
+    for (int k = -12; k <= 12; ++k) {
+      const long double n = k;
+      stay += std::exp(-2 * n * (n * first * last + u0 * l1 - l0 * u1)) -
+              std::exp(-2 * (n * first + u0) * (n * last + u1));
+      keep += (u0 + 2 * n * first) * std::exp(-2 * n * last * (n * first + u0));
     }
+    using Rough = RoughOdds<double>;
+    const double a = ExactOdds::touch(u0 * u1), b = ExactOdds::touch(l0 * l1);
+    CHECK(std::abs(ExactOdds::stay(a, b, u0 * l1, l0 * u1).value - stay) < 1e-13);
+    CHECK(std::abs(ExactOdds::keep(u0, l0, last).value - keep) < 1e-13);
+    const auto covers = [](const Chance<double>& chance, long double exact) {
+      return std::abs(chance.value - exact) <= chance.margin + 1e-9;
+    };
+    CHECK(
+        covers(Rough::stay(Rough::touch(u0 * u1), Rough::touch(l0 * l1), u0 * l1, l0 * u1), stay));
+    CHECK(covers(Rough::keep(u0, l0, last), keep));
   }
 }
 
 } // namespace
 
 int main() {
-  return check::run(
-      {spheroids_are_contained, envelopes_cover_their_densities, exits_keep_the_martingales});
+  return check::run({spheroids_are_contained, spheroids_have_their_law, wedges_have_their_law,
+                     chances_are_within_their_margins});
 }

@@ -1,61 +1,99 @@
-// A boundary or a drift as a function of time: a constant, or a table of knots.
+// A coefficient or a boundary as a function of time: a constant, or a table of knots.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "base/knots.hpp"
-#include "base/require.hpp"
+#include "base/tabulate.hpp"
 
 #include "base/enter.hpp"
 
 namespace woms {
 
-/// Starts at time 0 and holds its last value. Immutable; copies share the table.
+/// Starts at time 0, and holds its last value or repeats. Immutable; copies share the table.
 class Curve {
 public:
-  enum class Kind : std::uint8_t { linear, step };
+  /// linear, step or cubic
+  using Kind = detail::Interpolation;
 
   /// A constant. Any number converts to one, without allocating.
-  Curve(double value) : initial_(value) {}
+  Curve(double value) : offset_(value) {}
 
-  Curve(std::vector<double> times, std::vector<double> values, Kind kind = Kind::linear) {
-    using detail::require;
-    require(!times.empty(), "times must have at least one element", 0);
-    require(values.size() == times.size(), "values must have the same length as times",
-            static_cast<double>(values.size()));
-    require(times[0] == 0, "times must start at 0", times[0]);
-    for (std::size_t i = 0; i < times.size(); ++i) {
-      require(detail::is_finite(times[i]), "times must be finite", times[i]);
-      require(detail::is_finite(values[i]), "values must be finite", values[i]);
-      if (i == 0) continue;
-      require(times[i] != times[i - 1], "times must not be repeated", times[i]);
-      require(times[i] > times[i - 1], "times must be sorted in increasing order", times[i]);
-      require(kind == Kind::step ||
-                  detail::is_finite((values[i] - values[i - 1]) / (times[i] - times[i - 1])),
-              "values must not change so fast that the slope overflows", values[i]);
-    }
-    initial_ = values[0];
+  /// A periodic curve repeats after its last time, and must end as it starts.
+  Curve(std::vector<double> times, std::vector<double> values, Kind kind = Kind::linear,
+        bool periodic = false) {
+    const std::size_t count = times.size();
+    detail::require(count > 0, "times must have at least one element", 0);
+    detail::require(values.size() == count, "values must have the same length as times",
+                    static_cast<double>(values.size()));
     knots_ = std::make_shared<const detail::Knots>(std::move(times), std::move(values),
-                                                   kind == Kind::step);
+                                                   std::vector<std::size_t>{count}, kind, periodic);
+    range_ = signal().range();
+  }
+
+  /// Follows f on [0, t_end] to within `tol`, by default 1e-6 of f's local size.
+  static Curve from_function(const std::function<double(double)>& f, double t_end,
+                             std::optional<double> tol = {}, Kind kind = Kind::linear,
+                             bool periodic = false) {
+    detail::require(t_end > 0 && t_end < infinity, "t_end must be positive and finite", t_end);
+    detail::require(tol.value_or(1) > 0, "tol must be positive", tol.value_or(1));
+    detail::Tabulation table(f, t_end, tol.value_or(0), kind, periodic);
+    Curve curve(std::move(table.times), std::move(table.values), kind, periodic);
+    curve.is_cut_short_ = table.is_cut_short;
+    return curve;
   }
 
   [[nodiscard]] double operator()(double t) const {
-    return knots_ && t > 0 ? knots_->value(t) : initial_;
+    return signal().at(t > 0 ? detail::min(t, 1e308) : 0);
   }
-  [[nodiscard]] double initial() const { return initial_; }
+  [[nodiscard]] double initial() const { return signal().at(0); }
+  [[nodiscard]] double least() const { return range().low; }
+  [[nodiscard]] double greatest() const { return range().high; }
   [[nodiscard]] bool is_constant() const { return !knots_; }
-  [[nodiscard]] Kind kind() const {
-    return knots_ && knots_->is_step() ? Kind::step : Kind::linear;
-  }
+  [[nodiscard]] bool is_periodic() const { return signal().is_periodic(); }
+  [[nodiscard]] Kind kind() const { return knots_ ? knots_->kind() : Kind::linear; }
 
-  /// For the library's own use. Null for a constant.
-  [[nodiscard]] const detail::Knots* knots() const { return knots_.get(); }
+  /// Whether from_function ended while f was still changing, so that later values are not f's.
+  [[nodiscard]] bool is_cut_short() const { return is_cut_short_; }
+
+  friend Curve operator*(const Curve& c, double k) { return c.mapped(k, 0); }
+  friend Curve operator*(double k, const Curve& c) { return c.mapped(k, 0); }
+  friend Curve operator/(const Curve& c, double k) { return c.mapped(1 / k, 0); }
+  friend Curve operator+(const Curve& c, double k) { return c.mapped(1, k); }
+  friend Curve operator+(double k, const Curve& c) { return c.mapped(1, k); }
+  friend Curve operator-(const Curve& c, double k) { return c.mapped(1, -k); }
+  friend Curve operator-(double k, const Curve& c) { return c.mapped(-1, k); }
+  friend Curve operator-(const Curve& c) { return c.mapped(-1, 0); }
+
+  /// How the library reads it.
+  friend detail::Signal signal_of(const Curve& c) { return c.signal(); }
 
 private:
-  double initial_;
+  [[nodiscard]] detail::Signal signal() const { return {knots_.get(), 0, scale_, offset_}; }
+
+  [[nodiscard]] detail::Range<double> range() const {
+    if (!knots_) return {offset_, offset_};
+    return detail::ordered(scale_ * range_.low + offset_, scale_ * range_.high + offset_);
+  }
+
+  [[nodiscard]] Curve mapped(double scale, double offset) const {
+    Curve curve = *this;
+    curve.scale_ *= scale;
+    curve.offset_ = scale * offset_ + offset;
+    detail::require(detail::is_finite(curve.scale_), "a curve's factor must be finite", scale);
+    detail::require(detail::is_finite(offset), "a curve's shift must be finite", offset);
+    detail::require(scale != 0 || detail::is_finite(greatest() - least()),
+                    "the factor of a curve with infinite values must not be 0", scale);
+    return curve;
+  }
+
   std::shared_ptr<const detail::Knots> knots_;
+  detail::Range<double> range_{}; ///< of the table
+  double scale_ = 1, offset_ = 0;
+  bool is_cut_short_ = false;
 };
 
 } // namespace woms

@@ -20,7 +20,7 @@ struct Side {
 struct Exit {
   double time;
   std::int8_t side;
-  double position; ///< on exit, the boundary's value
+  double position; ///< on exit, the boundary's value, or where a jump overtook the path
   std::int64_t steps;
 };
 
@@ -33,14 +33,20 @@ struct Exits {
   [[nodiscard]] std::size_t size() const { return time.size(); }
 };
 
+/// The region -lower_gap + lower_slope s < W < upper_gap - upper_slope s, for s < life.
+struct Wedge {
+  double life, lower_gap, lower_slope, upper_gap, upper_slope;
+};
+
 /// The skeleton of one path: steps + 1 points, and the shape that led from each to the next.
-/// Shapes live on the Brownian clock with unit noise (walk/clock.hpp).
+/// Shapes live on the Brownian clock, with unit noise where they start (walk/clock.hpp).
 struct Walk {
   std::vector<double> time, position;
-  std::vector<double> size; ///< a spheroid's d, or a strip's half-width
-  std::vector<double> tilt; ///< a strip's slope; 0 for a spheroid
+  std::vector<double> size; ///< a spheroid's d, or the half-width of a strip inside the wedge
+  std::vector<double> tilt; ///< that strip's slope; 0 for a spheroid
   std::vector<std::int8_t> is_strip;
   Exit exit{};
+  std::vector<Wedge> wedge{}; ///< where is_strip is set; otherwise zeros
 };
 
 /// The caller's own arrays, each with room for every sample. A null one is skipped.

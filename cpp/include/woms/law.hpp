@@ -16,57 +16,102 @@ namespace woms {
 class Law {
 public:
   explicit Law(const Problem& problem)
-      : problem_(problem),
-        law_(detail::task_of(problem_), detail::curves_of(problem_), active_simd()) {}
+      : problem_(problem), law_(detail::course_of(problem_), active_simd()) {}
 
   /// A count that rises whenever an answer may have missed the stated accuracy.
-  [[nodiscard]] std::size_t doubts() const { return law_.doubts(); }
+  [[nodiscard]] std::size_t doubts() const { return doubts_; }
+  /// About how far the last such answer may be out. Infinite if that is unknown.
+  [[nodiscard]] double last_doubt() const { return last_doubt_; }
 
   /// Side::none is never leaving.
-  double probability(int side) { return law_.probability(side); }
+  double probability(int side) { return noted(law_.probability(checked(side))); }
 
-  double mean() { return law_.mean(); }
-  double variance() { return law_.variance(); }
-  double deviation() { return law_.deviation(); }
+  /// With a side, these are conditional on leaving by it.
+  double mean() { return noted(law_.mean(any)); }
+  double mean(int side) { return noted(law_.mean(checked(side))); }
+  double variance() { return noted(law_.variance(any)); }
+  double variance(int side) { return noted(law_.variance(checked(side))); }
+  double deviation() { return noted(law_.deviation(any)); }
+  double deviation(int side) { return noted(law_.deviation(checked(side))); }
 
-  double pdf(double t) { return law_.pdf(t); }
-  double pdf(double t, int side) { return law_.pdf(t, side); }
-  double cdf(double t) { return law_.cdf(t); }
-  double cdf(double t, int side) { return law_.cdf(t, side); }
+  /// E[exp(-rate T); side]
+  double laplace(double rate) { return noted(law_.laplace(checked_rate(rate), any)); }
+  double laplace(double rate, int side) {
+    return noted(law_.laplace(checked_rate(rate), checked(side)));
+  }
+
+  double pdf(double t) { return noted(law_.pdf(checked_time(t), any)); }
+  double pdf(double t, int side) { return noted(law_.pdf(checked_time(t), checked(side))); }
+  double cdf(double t) { return noted(law_.cdf(checked_time(t), any)); }
+  double cdf(double t, int side) { return noted(law_.cdf(checked_time(t), checked(side))); }
 
   /// The probability of still being inside at t, and of then leaving by `side` if one is given.
-  double sf(double t) { return law_.sf(t); }
-  double sf(double t, int side) { return law_.sf(t, side); }
+  double sf(double t) { return noted(law_.sf(checked_time(t), any)); }
+  double sf(double t, int side) { return noted(law_.sf(checked_time(t), checked(side))); }
 
   /// The time at which cdf reaches q; infinite if it never does.
-  double ppf(double q) { return law_.ppf(q); }
-  double ppf(double q, int side) { return law_.ppf(q, side); }
+  double ppf(double q) { return noted(law_.ppf(checked_level(q), any)); }
+  double ppf(double q, int side) { return noted(law_.ppf(checked_level(q), checked(side))); }
 
-  /// The log density of an exit by that side, or for Side::none the log of sf(t).
-  double log_likelihood(double t, int side) { return law_.log_likelihood(t, side); }
+  /// The log density of an exit by that side, or the log of its probability at a jump that
+  /// overtakes paths. For Side::none, the log of sf(t).
+  double log_likelihood(double t, int side) {
+    return noted(law_.log_likelihood(checked_time(t), checked(side)));
+  }
 
-  /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and a
-  /// censored `position` is NaN.
+  /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and
+  /// `position` is NaN for a path that is censored or overtaken by a jump.
   template <class Generator> Exit sample(Generator& generator, double t_max = infinity) {
+    detail::check_deadline(detail::course_of(problem_), t_max);
     detail::WordSource<Generator> words{generator};
     std::array<detail::Inverter::Draw, 1> draws{{{words(), words(), 0, 0}}};
     Exit exit{};
     law_.invert(draws, 1, t_max, [&exit](std::size_t, const Exit& result) { exit = result; });
-    return exit;
+    return noted(exit);
   }
 
 private:
+  static constexpr int any = detail::Distribution::any_side;
+
+  static int checked(int side) {
+    detail::require(side >= -1 && side <= 1, "side must be -1, 0 or 1", side);
+    return side;
+  }
+  static double checked_time(double t) {
+    detail::require(!detail::is_nan(t), "t must not be NaN", t);
+    return t;
+  }
+  static double checked_level(double q) {
+    detail::require(q >= 0 && q <= 1, "q must be in [0, 1]", q);
+    return q;
+  }
+  static double checked_rate(double rate) {
+    detail::require(rate >= 0, "rate must not be negative or NaN", rate);
+    return rate;
+  }
+
+  template <class Answer> Answer noted(const Answer& answer) {
+    if (const double doubt = law_.take_doubt(); doubt > 0) {
+      ++doubts_;
+      last_doubt_ = doubt;
+    }
+    return answer;
+  }
+
   Problem problem_; ///< keeps the curves alive
   detail::Distribution law_;
+  std::size_t doubts_ = 0;
+  double last_doubt_ = 0;
 };
 
 /// The paper's bound on a walk stopped at `eps`, for a problem with no curves: see docs/method.md.
 inline ErrorBound error_bound(const Problem& problem, double eps, double exponent = 1) {
   using detail::require;
-  if (detail::curves_of(problem).any()) throw std::invalid_argument("error_bound takes no Curve");
+  const detail::Course course = detail::course_of(problem);
+  if (detail::any_curve(course.tables())) throw std::invalid_argument("error_bound takes no Curve");
   require(eps > 0 && eps < infinity, "eps must be positive and finite", eps);
   require(exponent > 0 && exponent < 2, "exponent must lie between 0 and 2", exponent);
-  return detail::error_bound(detail::task_of(problem), eps, exponent);
+  return detail::error_bound(detail::task_at(course, 0), eps, exponent);
 }
 
 } // namespace woms

@@ -32,26 +32,29 @@ struct Options {
 
 namespace detail {
 
-inline void check_deadline(double t_max, bool exits_surely) {
-  require(t_max >= 0, "t_max must not be negative or NaN", t_max);
-  require(t_max < infinity || exits_surely, "this problem may never exit, so t_max must be finite",
-          t_max);
+inline void check_deadline(const Course& course, double t_max) {
+  require(t_max >= course.t0, "t_max must not be negative, before t0 or NaN", t_max);
+  require(t_max < infinity || exits_surely(course),
+          "this problem may never exit, so t_max must be finite", t_max);
 }
 
-/// Checks that the options suit the problem, and joins the two.
-inline Task checked_task(const Problem& problem, const Options& options) {
+inline constexpr double default_eps = -1;
+
+/// Checks that the options suit the problem.
+inline Course checked_course(const Problem& problem, const Options& options) {
+  const Course course = course_of(problem);
   const double eps = options.eps.value_or(0);
-  check_deadline(options.t_max, problem.exits_surely());
-  require(!options.eps || (eps > 0 && eps < infinity), "eps must be positive and finite", eps);
+  check_deadline(course, options.t_max);
+  require(eps >= 0 && eps < infinity, "eps must be finite and not negative", eps);
   require(options.max_steps > 0, "max_steps must be positive",
           static_cast<double>(options.max_steps));
   require(options.threads >= 0, "threads must not be negative", options.threads);
   if (options.method == Method::paper) {
     const double theta = problem.process().theta();
     require(theta > 0, "method paper needs theta > 0", theta);
-    if (curves_of(problem).any()) throw std::invalid_argument("method paper takes no Curve");
+    if (any_curve(course.tables())) throw std::invalid_argument("method paper takes no Curve");
   }
-  return task_of(problem, options.t_max, eps);
+  return course;
 }
 
 } // namespace detail

@@ -1,10 +1,11 @@
-// The question: which process, from where, and between which boundaries.
+// The question: which process, from where and when, and between which boundaries.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <utility>
 
-#include "base/require.hpp"
+#include "base/grid.hpp"
 #include "curve.hpp"
 
 #include "base/enter.hpp"
@@ -12,45 +13,61 @@
 namespace woms {
 
 /// dX = (drift - theta (X - mu)) dt + sigma dW. theta = 0 is Brownian motion; theta < 0 repels.
+/// Each coefficient is a number or a Curve.
 class OrnsteinUhlenbeck {
 public:
-  OrnsteinUhlenbeck(double theta, double sigma, double mu = 0, Curve drift = 0.0)
-      : theta_(theta), sigma_(sigma), mu_(mu), drift_(std::move(drift)) {
-    detail::require(detail::is_finite(theta), "theta must be finite", theta);
-    detail::require(detail::is_finite(sigma) && sigma > 0, "sigma must be positive and finite",
-                    sigma);
-    detail::require(detail::is_finite(mu), "mu must be finite", mu);
-    detail::require(detail::is_finite(drift_.initial()), "drift must be finite", drift_.initial());
+  OrnsteinUhlenbeck(Curve theta, Curve sigma, Curve mu = 0.0, Curve drift = 0.0)
+      : theta_(std::move(theta)), sigma_(std::move(sigma)), mu_(std::move(mu)),
+        drift_(std::move(drift)) {
+    const auto require_finite = [](const Curve& curve, const char* rule) {
+      for (const double x : {curve.least(), curve.greatest()})
+        detail::require(detail::is_finite(x), rule, x);
+    };
+    require_finite(theta_, "theta must be finite");
+    require_finite(sigma_, "sigma must be finite");
+    require_finite(mu_, "mu must be finite");
+    require_finite(drift_, "drift must be finite");
+    detail::require(sigma_.least() > 0, "sigma must be positive", sigma_.least());
   }
 
-  [[nodiscard]] double theta() const { return theta_; }
-  [[nodiscard]] double sigma() const { return sigma_; }
-  [[nodiscard]] double mu() const { return mu_; }
+  /// These three are the values at time 0.
+  [[nodiscard]] double theta() const { return theta_.initial(); }
+  [[nodiscard]] double sigma() const { return sigma_.initial(); }
+  [[nodiscard]] double mu() const { return mu_.initial(); }
+
+  [[nodiscard]] const Curve& theta_curve() const { return theta_; }
+  [[nodiscard]] const Curve& sigma_curve() const { return sigma_; }
+  [[nodiscard]] const Curve& mu_curve() const { return mu_; }
   [[nodiscard]] const Curve& drift() const { return drift_; }
 
 private:
-  double theta_, sigma_, mu_;
-  Curve drift_;
+  Curve theta_, sigma_, mu_, drift_;
 };
 
-/// A process started at x0 and stopped when it first meets `lower` or `upper`.
+/// A process started at x0 at time t0, and stopped when it first meets `lower` or `upper`.
 class Problem {
 public:
-  Problem(OrnsteinUhlenbeck process, double x0, Curve lower = -infinity, Curve upper = infinity)
-      : process_(std::move(process)), x0_(x0), lower_(std::move(lower)), upper_(std::move(upper)) {
+  Problem(OrnsteinUhlenbeck process, double x0, Curve lower = -infinity, Curve upper = infinity,
+          double t0 = 0)
+      : process_(std::move(process)), x0_(x0), t0_(t0), lower_(std::move(lower)),
+        upper_(std::move(upper)) {
     using detail::require;
     detail::require_ieee();
-    const double a = lower_.initial();
-    const double b = upper_.initial();
-    if (lower_.kind() == Curve::Kind::step) throw std::invalid_argument("lower is a step curve");
-    if (upper_.kind() == Curve::Kind::step) throw std::invalid_argument("upper is a step curve");
-    require(!detail::is_nan(b), "upper must not be NaN", b);
+    require(t0 >= 0 && t0 < infinity, "t0 must be finite and not negative", t0);
+    require(upper_.least() > -infinity, "upper must not be NaN or -infinity", upper_.least());
+    require(lower_.greatest() < infinity, "lower must not be NaN or infinity", lower_.greatest());
+    // A path that has just left may start again, though a jump has passed it or the boundaries
+    // meet.
+    const double a = detail::min(lower_(t0), signal_of(lower_).before(t0));
+    const double b = detail::max(upper_(t0), signal_of(upper_).before(t0));
+    if (t0 > 0 && (x0 == a || x0 == b) && detail::is_finite(x0)) return;
     require(a < b, "lower must be below upper", a);
     require(detail::is_finite(x0) && a <= x0 && x0 <= b, "x0 must lie between lower and upper", x0);
   }
 
   [[nodiscard]] const OrnsteinUhlenbeck& process() const { return process_; }
   [[nodiscard]] double x0() const { return x0_; }
+  [[nodiscard]] double t0() const { return t0_; }
   [[nodiscard]] const Curve& lower() const { return lower_; }
   [[nodiscard]] const Curve& upper() const { return upper_; }
 
@@ -59,66 +76,120 @@ public:
 
 private:
   OrnsteinUhlenbeck process_;
-  double x0_;
+  double x0_, t0_;
   Curve lower_, upper_;
 };
 
 namespace detail {
 
-/// A valid problem as plain numbers. Where a curve is set, its number is its value at time 0.
-struct Task {
-  double theta, sigma, mu, drift, x0, lower, upper;
-  double t_max;
-  double eps; ///< 0 for the default
+/// The arrays of a Grid of problems. The first `coefficients` may each be a curve: its number is
+/// then an offset, and it has a scale and a row too.
+struct Field {
+  static constexpr std::size_t theta = 0, sigma = 1, mu = 2, drift = 3, lower = 4, upper = 5;
+  static constexpr std::size_t coefficients = 6;
+  static constexpr std::size_t x0 = 6, t0 = 7, scales = 8, rows = 14;
+  static constexpr std::size_t of_problem = 20;
+  static constexpr std::size_t t_max = 20,
+                               eps = 21; ///< for sampling; a negative eps is the default
+  static constexpr std::size_t argument = 22, side = 23; ///< for the law
 };
 
-/// The tables of a problem's curves; null for a constant.
-struct Curves {
-  const Knots* drift = nullptr;
-  const Knots* lower = nullptr;
-  const Knots* upper = nullptr;
+/// The table of each coefficient; null for a number.
+using Tables = std::array<const Knots*, Field::coefficients>;
 
-  [[nodiscard]] bool any() const {
-    return drift != nullptr || lower != nullptr || upper != nullptr;
+inline bool any_curve(const Tables& tables) { return tables != Tables{}; }
+
+/// One valid problem, as the walk and the law read it. It does not own its tables.
+struct Course {
+  std::array<Signal, Field::coefficients> signals;
+  double x0, t0;
+
+  const Signal& operator[](std::size_t field) const { return signals[field]; }
+  /// Side 0 is the lower.
+  [[nodiscard]] const Signal& wall(std::size_t side) const { return signals[Field::lower + side]; }
+
+  [[nodiscard]] Tables tables() const {
+    Tables tables{};
+    for (std::size_t j = 0; j < tables.size(); ++j) tables[j] = signals[j].table;
+    return tables;
   }
 };
 
-[[noreturn]] inline void throw_out_of_range(const Task& task) {
+/// A problem's numbers at one time, for one lane or many.
+template <class V> struct Numbers {
+  V theta, sigma, mu, drift, lower, upper, x0, t0;
+};
+using Task = Numbers<double>;
+
+inline Task task_at(const Course& c, double t) {
+  return {c[0].at(t), c[1].at(t), c[2].at(t), c[3].at(t), c[4].at(t), c[5].at(t), c.x0, c.t0};
+}
+
+inline Course course_of(const Problem& p) {
+  const OrnsteinUhlenbeck& ou = p.process();
+  return {{signal_of(ou.theta_curve()), signal_of(ou.sigma_curve()), signal_of(ou.mu_curve()),
+           signal_of(ou.drift()), signal_of(p.lower()), signal_of(p.upper())},
+          p.x0(),
+          p.t0()};
+}
+
+WOMS_INLINE Signal signal_of(const Tables& tables, const Sheet& sheet, std::size_t field,
+                             std::size_t i) {
+  const auto row = static_cast<std::int64_t>(sheet[Field::rows + field][i]);
+  return {tables[field], static_cast<std::size_t>(row), sheet[Field::scales + field][i],
+          sheet[field][i]};
+}
+
+inline Course course_of(const Tables& tables, const Sheet& sheet, std::size_t i) {
+  Course course{{}, sheet[Field::x0][i], sheet[Field::t0][i]};
+  for (std::size_t j = 0; j < tables.size(); ++j)
+    course.signals[j] = signal_of(tables, sheet, j, i);
+  return course;
+}
+
+/// `size` elements with one problem.
+inline Grid grid_of(const Course& course, std::size_t size) {
+  Grid grid({size});
+  for (std::size_t j = 0; j < Field::coefficients; ++j) {
+    grid.set(j, course[j].offset);
+    grid.set(Field::scales + j, course[j].scale);
+  }
+  grid.set(Field::x0, course.x0);
+  grid.set(Field::t0, course.t0);
+  return grid;
+}
+
+[[noreturn]] WOMS_NOINLINE void throw_out_of_range(const Task& task) {
   throw std::invalid_argument(
       "the path or its exit time overflows a double with theta = " + to_text(task.theta) +
       " and sigma = " + to_text(task.sigma) + ": rescale the problem, or set a smaller t_max");
 }
 
-inline double value_at(const Knots* curve, double constant, double t) {
-  return curve != nullptr ? curve->value(t) : constant;
+/// The log of the time, in units of 1 / theta, to climb out of the well between the boundaries.
+/// 0 if there is none.
+inline double well_depth(const Task& task) {
+  const auto drift_at = [&](double x) {
+    return (task.drift - task.theta * (x - task.mu)) / task.sigma;
+  };
+  const double pull = min(drift_at(task.lower), -drift_at(task.upper));
+  return task.theta > 0 && pull > 0 ? pull / task.theta * pull : 0;
 }
 
-inline Task task_of(const Problem& p, double t_max = infinity, double eps = 0) {
-  const OrnsteinUhlenbeck& ou = p.process();
-  return {ou.theta(),           ou.sigma(), ou.mu(),
-          ou.drift().initial(), p.x0(),     p.lower().initial(),
-          p.upper().initial(),  t_max,      eps};
-}
-
-inline Curves curves_of(const Problem& p) {
-  return {p.process().drift().knots(), p.lower().knots(), p.upper().knots()};
-}
-
-inline bool exits_surely(const Task& task, const Curves& curves) {
-  const bool has_lower = task.lower > -infinity;
-  const bool has_upper = task.upper < infinity;
+/// Only the long run counts: which boundaries are there, and the mean leak and drift.
+inline bool exits_surely(const Course& c) {
+  if (c.x0 <= c.wall(0).at(c.t0) || c.x0 >= c.wall(1).at(c.t0)) return true;
+  const bool has_lower = c.wall(0).ending().range.high > -infinity;
+  const bool has_upper = c.wall(1).ending().range.low < infinity;
   if (has_lower == has_upper) return has_lower;
-  if (task.x0 == task.lower || task.x0 == task.upper) return true;
-  if (task.theta != 0) return task.theta > 0;
-  const double final_drift = value_at(curves.drift, task.drift, infinity);
-  return has_upper ? final_drift >= 0 : final_drift <= 0;
+  const Knots::Ending theta = c[Field::theta].ending();
+  if (theta.range.low != 0 || theta.range.high != 0) return theta.mean > 0;
+  const double drift = c[Field::drift].ending().mean;
+  return has_upper ? drift >= 0 : drift <= 0;
 }
 
 } // namespace detail
 
-inline bool Problem::exits_surely() const {
-  return detail::exits_surely(detail::task_of(*this), detail::curves_of(*this));
-}
+inline bool Problem::exits_surely() const { return detail::exits_surely(detail::course_of(*this)); }
 
 } // namespace woms
 

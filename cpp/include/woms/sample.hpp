@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "simd.hpp"
-#include "walk/pool.hpp"
+#include "walk/front.hpp"
 
 #include "base/enter.hpp"
 
@@ -15,9 +15,11 @@ namespace woms {
 /// Writes `size` exits into the caller's buffers.
 inline void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                          const ExitBuffers& out, const Options& options = {}) {
-  const detail::Repeated source(detail::checked_task(problem, options));
-  detail::run_batch({source, size, true, true, detail::curves_of(problem), seed, options, out},
-                    active_simd());
+  const detail::Course course = detail::checked_course(problem, options);
+  detail::Grid grid = detail::grid_of(course, size);
+  grid.set(detail::Field::t_max, options.t_max);
+  grid.set(detail::Field::eps, options.eps.value_or(detail::default_eps));
+  detail::run_batch({grid, course.tables(), seed, options, out, active_simd()});
 }
 
 inline Exits sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,

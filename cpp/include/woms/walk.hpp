@@ -13,16 +13,16 @@ namespace woms {
 template <class Generator>
 Exit sample_exit(const Problem& problem, Generator& generator, const Options& options = {}) {
   detail::WordSource<Generator> words{generator};
-  return detail::run_walk(detail::checked_task(problem, options), detail::curves_of(problem),
-                          options, words, [](const detail::Shape<double>&, double, double) {});
+  return detail::run_walk(detail::checked_course(problem, options), options, words,
+                          [](const detail::Stride&) {});
 }
 
 /// One exit, with every step that led to it.
 template <class Generator>
 Walk walk(const Problem& problem, Generator& generator, const Options& options = {}) {
   detail::WordSource<Generator> words{generator};
-  return detail::trace(detail::checked_task(problem, options), detail::curves_of(problem), options,
-                       words, [](std::size_t) {});
+  return detail::trace(detail::checked_course(problem, options), options, words,
+                       [](std::size_t) {});
 }
 
 } // namespace woms

@@ -1,6 +1,8 @@
 // Runs a kernel on the instruction set that was chosen at run time.
 #pragma once
 
+#include <type_traits>
+
 #include "lanes.hpp"
 
 #include "enter.hpp"
@@ -12,10 +14,19 @@ enum class Simd : std::uint8_t { scalar, baseline, avx2, avx512 };
 
 namespace detail {
 
-/// Calls Kernel::run<V>(args...) compiled for `simd`. Kernel::run must be WOMS_INLINE.
-template <class Kernel, class... Args> void dispatch([[maybe_unused]] Simd simd, Args&... args) {
 #ifdef WOMS_AVX
-  if (simd == Simd::avx512) return Avx512::run<Kernel, Real<Avx512>>(args...);
+struct OneAvx512 : Avx512 {
+  static constexpr std::size_t registers = 1;
+};
+#endif
+
+/// Calls Kernel::run<V>(args...) compiled for `simd`, with at most 16 or 8 lanes. Kernel::run must
+/// be WOMS_INLINE.
+template <class Kernel, std::size_t MostLanes = 16, class... Args>
+void dispatch([[maybe_unused]] Simd simd, Args&... args) {
+#ifdef WOMS_AVX
+  using Widest = Real<std::conditional_t<MostLanes == 8, OneAvx512, Avx512>>;
+  if (simd == Simd::avx512) return Avx512::run<Kernel, Widest>(args...);
   if (simd == Simd::avx2) return Avx2::run<Kernel, Real<Avx2>>(args...);
 #endif
 #ifdef WOMS_VECTORS

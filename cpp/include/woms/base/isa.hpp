@@ -6,9 +6,11 @@
 // convention on each side of a target attribute, which matters wherever inlining is off.
 #pragma once
 
+#include <bitset>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #if defined(__GNUC__) && !defined(WOMS_NO_VECTORS)
 #define WOMS_VECTORS
@@ -27,10 +29,12 @@
 #if defined(__GNUC__)
 #define WOMS_INLINE inline __attribute__((always_inline))
 #define WOMS_NOINLINE inline __attribute__((noinline))
-#define WOMS_UNROLL _Pragma("GCC unroll 32")
+#define WOMS_LAMBDA __attribute__((always_inline))
+#define WOMS_UNROLL _Pragma("GCC unroll 64")
 #else
 #define WOMS_INLINE inline
 #define WOMS_NOINLINE inline
+#define WOMS_LAMBDA
 #define WOMS_UNROLL
 #endif
 
@@ -56,9 +60,12 @@ struct Baseline {
   static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = (Reals)((m & (Flags)a) | (~m & (Flags)b));
   }
-  static void gather(Reals& first, Reals& second, const double* table, const std::uint64_t* at) {
-    first = Reals{table[at[0]], table[at[1]]};
-    second = Reals{table[at[0] + 1], table[at[1] + 1]};
+  static void keep(double* const* columns, std::size_t count, std::size_t from, std::size_t to,
+                   unsigned bits) {
+    for (std::size_t c = 0; c < count; ++c) {
+      std::memmove(columns[c] + to, columns[c] + from + (~bits & 1U), 8);
+      std::memmove(columns[c] + to + 1, columns[c] + from + 1, 8);
+    }
   }
   static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
   static void rsqrt(Reals& out, const Reals& a) {
@@ -90,7 +97,7 @@ struct Baseline {
 #endif
 #ifdef WOMS_AVX
 
-#define WOMS_AVX2 __attribute__((target("avx2,fma")))
+#define WOMS_AVX2 __attribute__((target("avx2,fma,popcnt")))
 struct Avx2 {
   static constexpr std::size_t width = 4, registers = 2;
   using Reals = double __attribute__((vector_size(32)));
@@ -111,13 +118,18 @@ struct Avx2 {
   WOMS_AVX2 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = _mm256_blendv_pd(b, a, (Reals)m);
   }
-  // Plain loads: the gather instructions are microcoded on many processors, and slower.
-  WOMS_AVX2 static void gather(Reals& first, Reals& second, const double* table,
-                               const std::uint64_t* at) {
-    const Reals even = _mm256_loadu2_m128d(table + at[2], table + at[0]);
-    const Reals odd = _mm256_loadu2_m128d(table + at[3], table + at[1]);
-    first = _mm256_unpacklo_pd(even, odd);
-    second = _mm256_unpackhi_pd(even, odd);
+  WOMS_AVX2 static void keep(double* const* columns, std::size_t count, std::size_t from,
+                             std::size_t to, unsigned bits) {
+    // For each of the 16 masks, the numbers of its lanes, two bits each.
+    static constexpr unsigned char orders[16] = {0, 0,  1,  4,  2,  8,  9,  36,
+                                                 3, 12, 13, 52, 14, 56, 57, 228};
+    const __m256i lanes = _mm256_srlv_epi32(_mm256_set1_epi32(2 * orders[bits]),
+                                            _mm256_setr_epi32(0, 0, 2, 2, 4, 4, 6, 6));
+    const __m256i halves = (lanes & _mm256_set1_epi32(6)) | _mm256_set1_epi64x(1LL << 32);
+    for (std::size_t c = 0; c < count; ++c) {
+      const auto all = (__m256)_mm256_loadu_pd(columns[c] + from);
+      _mm256_storeu_pd(columns[c] + to, (Reals)_mm256_permutevar8x32_ps(all, halves));
+    }
   }
   WOMS_AVX2 static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
   WOMS_AVX2 static void rsqrt(Reals& out, const Reals& a) { out = 1.0 / _mm256_sqrt_pd(a); }
@@ -137,9 +149,9 @@ struct Avx2 {
 };
 #undef WOMS_AVX2
 
-#define WOMS_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma")))
+#define WOMS_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma,popcnt")))
 struct Avx512 {
-  static constexpr std::size_t width = 8, registers = 4;
+  static constexpr std::size_t width = 8, registers = 2;
   using Reals = double __attribute__((vector_size(64)));
   using Words = std::uint64_t __attribute__((vector_size(64)));
   using Flags = __mmask8;
@@ -161,16 +173,14 @@ struct Avx512 {
   WOMS_AVX512 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = _mm512_mask_blend_pd(m, b, a);
   }
-  WOMS_AVX512 static void gather(Reals& first, Reals& second, const double* table,
-                                 const std::uint64_t* at) {
-    Reals pairs[2] = {};
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < width; ++i) {
-      const auto place = static_cast<Flags>(3U << (i & 6U));
-      pairs[i % 2] = _mm512_mask_broadcast_f64x2(pairs[i % 2], place, _mm_loadu_pd(table + at[i]));
+  WOMS_AVX512 static void keep(double* const* columns, std::size_t count, std::size_t from,
+                               std::size_t to, unsigned bits) {
+    const __m512i lanes = _mm512_maskz_compress_epi64(static_cast<Flags>(bits),
+                                                      _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0));
+    for (std::size_t c = 0; c < count; ++c) {
+      _mm512_storeu_pd(columns[c] + to,
+                       _mm512_maskz_permutexvar_pd(all, lanes, _mm512_loadu_pd(columns[c] + from)));
     }
-    first = _mm512_maskz_unpacklo_pd(all, pairs[0], pairs[1]);
-    second = _mm512_maskz_unpackhi_pd(all, pairs[0], pairs[1]);
   }
   // The divider would bound the whole step, so the 14-bit estimates are refined by a series in
   // their residual e, whose first dropped term is below 2^-54.
@@ -212,16 +222,7 @@ inline int lowest_bit(std::uint64_t word) {
 #endif
 }
 
-/// Index of the highest set bit of a non-zero word.
-inline int highest_bit(std::uint64_t word) {
-#if defined(__GNUC__)
-  return 63 - __builtin_clzll(word);
-#else
-  int i = 0;
-  while ((word >>= 1U) != 0) ++i;
-  return i;
-#endif
-}
+inline std::size_t count_bits(std::uint64_t word) { return std::bitset<64>(word).count(); }
 
 } // namespace woms::detail
 

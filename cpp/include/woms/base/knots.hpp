@@ -1,120 +1,214 @@
-// A curve's table, indexed so that its value, and its extremes over any window, take constant time.
+// The table behind a curve, or behind an array of them: one row of knots for each.
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <cstdint>
+#include <string>
 #include <utility>
 #include <vector>
 
-#include "constants.hpp"
-#include "isa.hpp"
+#include "cubic.hpp"
+#include "require.hpp"
+#include "spline.hpp"
 
 #include "enter.hpp"
 
 namespace woms::detail {
 
+enum class Interpolation : std::uint8_t { linear, step, cubic };
+
+/// The stretch from one knot to the next. The last one of a row is flat and never ends.
+struct Piece {
+  double start, end;
+  Cubic<double> value; ///< measured from the start
+};
+
 class Knots {
 public:
-  /// The piece of the curve from one knot to the next. The last is flat and never ends.
-  struct Segment {
-    double start, end, value, slope;
-
-    [[nodiscard]] double at(double t) const {
-      return slope == 0 ? value : value + slope * (t - start);
-    }
-  };
-
-  struct Range {
-    double low, high;
-  };
-
-  struct Extremes {
-    Range value, slope;
-  };
-
-  Knots(std::vector<double> times, std::vector<double> values, bool is_step) : is_step_(is_step) {
-    const std::size_t last = times.size() - 1;
-    std::vector<Extremes> level;
-    for (std::size_t k = 0; k <= last; ++k) {
-      const double end = k < last ? times[k + 1] : infinity;
-      const double next = k < last && !is_step ? values[k + 1] : values[k];
-      const double slope = (next - values[k]) / (end - times[k]);
-      segments_.push_back({times[k], end, values[k], slope});
-      level.push_back({{std::min(values[k], next), std::max(values[k], next)}, {slope, slope}});
-    }
-    for (pyramid_.push_back(level); level.size() > 1; pyramid_.push_back(level)) {
-      for (std::size_t k = 0; k < level.size(); k += 2) {
-        level[k / 2] = join(level[k], level[std::min(k + 1, level.size() - 1)]);
-      }
-      level.resize((level.size() + 1) / 2);
-    }
-
-    buckets_per_time_ = last > 0 ? std::min(static_cast<double>(last) / times[last], 1e300) : 0;
-    first_in_bucket_.assign(last + 2, 0);
-    for (std::size_t k = 0; k <= last; ++k) ++first_in_bucket_[bucket(times[k]) + 1];
-    for (std::size_t b = 0; b <= last; ++b) first_in_bucket_[b + 1] += first_in_bucket_[b];
-    for (std::size_t k = 0; k < last; ++k) {
-      evenly_spaced_ = evenly_spaced_ && bucket((times[k] + times[k + 1]) / 2) == k;
-    }
+  /// `times` and `values` are arrays of this shape, whose last axis is time. A shorter row pads its
+  /// times with infinity.
+  Knots(std::vector<double> times, std::vector<double> values, std::vector<std::size_t> shape,
+        Interpolation kind, bool periodic)
+      : times_(std::move(times)), values_(std::move(values)), shape_(std::move(shape)),
+        columns_(shape_.back()), kind_(kind), periodic_(periodic) {
+    counts_.resize(times_.size() / columns_);
+    for (std::size_t row = 0; row < rows(); ++row) admit(row);
+    if (kind == Interpolation::cubic) fit_splines();
+    if (is_dense() && rows() <= most_indexed_rows) plant_trees();
+    for (std::size_t row = 0; periodic && row < rows(); ++row) average(row);
   }
 
-  [[nodiscard]] bool is_step() const { return is_step_; }
-  [[nodiscard]] const std::vector<Segment>& segments() const { return segments_; }
-  [[nodiscard]] const Segment& operator[](std::size_t k) const { return segments_[k]; }
-  [[nodiscard]] double value(double t) const { return segments_[find(t)].at(t); }
+  [[nodiscard]] Interpolation kind() const { return kind_; }
+  [[nodiscard]] bool is_periodic() const { return periodic_; }
+  [[nodiscard]] std::size_t rows() const { return counts_.size(); }
+  [[nodiscard]] std::size_t columns() const { return columns_; }
+  [[nodiscard]] std::size_t count(std::size_t row) const { return counts_[row]; }
+  [[nodiscard]] const double* times(std::size_t row) const { return &times_[row * columns_]; }
+  [[nodiscard]] const double* values(std::size_t row) const { return &values_[row * columns_]; }
+  [[nodiscard]] double last_time(std::size_t row) const { return times(row)[count(row) - 1]; }
 
-  /// The segment that holds t >= 0.
-  [[nodiscard]] std::size_t find(double t) const {
-    const std::size_t b = bucket(t);
-    if (evenly_spaced_ && segments_[b].start <= t && t < segments_[b].end) return b;
-    // Most buckets hold a knot or two, and those are passed without a branch.
-    std::size_t k = std::max<std::size_t>(first_in_bucket_[b], 1) - 1;
-    for (int i = 0; i < 2; ++i) k += static_cast<std::size_t>(segments_[k].end < t);
-    if (t < segments_[k].end) return k;
-    const Segment* first = segments_.data();
-    const Segment* after =
-        std::upper_bound(first + k, first + first_in_bucket_[b + 1], t,
-                         [](double time, const Segment& s) { return time < s.start; });
-    return static_cast<std::size_t>(after - first) - 1;
+  /// Whether it has too many knots to visit one by one.
+  [[nodiscard]] bool is_dense() const { return periodic_ || columns_ > 8; }
+
+  /// The last knot at or before t, or the first.
+  [[nodiscard]] std::size_t find(std::size_t row, double t) const {
+    const double* time = times(row);
+    std::size_t k = 0;
+    for (std::size_t left = count(row); left > 1; left -= left / 2) {
+      k = time[k + left / 2] <= t ? k + left / 2 : k;
+    }
+    return k;
   }
 
-  /// Bounds that hold from t, in segment k, until t + window.
-  [[nodiscard]] Extremes extremes(std::size_t k, double t, double window) const {
-    const double now = segments_[k].at(t);
-    // A long window is rounded up to whole buckets, which saves a cache miss.
-    const std::size_t last = window * buckets_per_time_ > 2
-                                 ? first_in_bucket_[bucket(t + window) + 1] - 1
-                                 : find(t + window);
-    // Two neighbouring blocks of the pyramid cover it.
-    auto level = static_cast<std::size_t>(highest_bit((last - k) | 1U));
-    level += static_cast<std::size_t>((last >> level) - (k >> level) > 1);
-    Extremes e = join(pyramid_[level][k >> level], pyramid_[level][last >> level]);
-    if (!is_step_) {
-      e.value.low = std::max(e.value.low, now + std::min(e.slope.low, 0.0) * window);
-      e.value.high = std::min(e.value.high, now + std::max(e.slope.high, 0.0) * window);
+  [[nodiscard]] WOMS_INLINE Piece piece(std::size_t row, std::size_t k) const {
+    const std::size_t i = row * columns_ + k;
+    if (k + 1 == count(row)) return {times_[i], infinity, {values_[i], 0, 0, 0}};
+    Piece p{times_[i], times_[i + 1], {values_[i], 0, 0, 0}};
+    if (kind_ == Interpolation::step) return p;
+    const double span = p.end - p.start;
+    const double chord = p.value.c1 = (values_[i + 1] - values_[i]) / span;
+    if (kind_ == Interpolation::linear) return p;
+    const double early = slopes_[i] - chord;
+    const double late = slopes_[i + 1] - chord;
+    p.value = {values_[i], slopes_[i], -(2 * early + late) / span, (early + late) / span / span};
+    return p;
+  }
+
+  /// Bounds on the whole pieces from `first` up to, not including, `end`.
+  [[nodiscard]] Extremes<double> extremes(std::size_t row, std::size_t first,
+                                          std::size_t end) const {
+    Extremes<double> e{{infinity, -infinity}, {infinity, -infinity}};
+    if (trees_.empty()) {
+      for (; first < end; ++first) e = join(e, leaf(row, first));
+      return e;
+    }
+    const Extremes<double>* tree = &trees_[2 * row * columns_];
+    for (first += columns_, end += columns_; first < end; first = (first + 1) / 2, end /= 2) {
+      e = join(e, join(tree[first], tree[end - 1]));
     }
     return e;
   }
 
+  /// The exact range of a row after knot k - 1, up to knot k.
+  [[nodiscard]] Range<double> range_up_to(std::size_t row, std::size_t k) const {
+    const double value = values(row)[std::min(k, count(row) - 1)];
+    if (kind_ != Interpolation::cubic || k == 0 || k >= count(row)) return {value, value};
+    const Piece p = piece(row, k - 1);
+    return turning_range(p.value, p.end - p.start, value);
+  }
+
+  /// What a row does in the long run.
+  struct Ending {
+    double mean;
+    Range<double> range;
+  };
+
+  [[nodiscard]] Ending ending(std::size_t row) const {
+    const double last = values(row)[count(row) - 1];
+    return periodic_ ? endings_[row] : Ending{last, {last, last}};
+  }
+
 private:
-  static Extremes join(const Extremes& a, const Extremes& b) {
-    return {{std::min(a.value.low, b.value.low), std::max(a.value.high, b.value.high)},
-            {std::min(a.slope.low, b.slope.low), std::max(a.slope.high, b.slope.high)}};
+  /// A tree of bounds is four times the size of its row, and pays only if many samples share it.
+  static constexpr std::size_t most_indexed_rows = 1024;
+
+  /// The share of its size by which a periodic row may fail to close, as sin(2 pi) does.
+  static constexpr double closing_tolerance = 1e-9;
+
+  void require_at(bool holds, const char* name, const char* rule, std::size_t i) const {
+    if (!holds) refuse(name, rule, i);
   }
 
-  [[nodiscard]] std::size_t bucket(double t) const {
-    const auto last = static_cast<double>(static_cast<std::int64_t>(segments_.size()) - 1);
-    const double scaled = t * buckets_per_time_;
-    return static_cast<std::size_t>(static_cast<std::int64_t>(scaled < last ? scaled : last));
+  [[noreturn]] WOMS_NOINLINE void refuse(const std::string& name, const char* rule,
+                                         std::size_t i) const {
+    const double value = name == "times" ? times_[i] : values_[i];
+    std::string index;
+    for (auto length = shape_.rbegin(); length != shape_.rend(); i /= *length++) {
+      index.insert(0, std::to_string(i % *length) + (index.empty() ? "" : ", "));
+    }
+    throw std::invalid_argument(name + " must " + rule + ", got " + name + "=" + to_text(value) +
+                                " at index " + (shape_.size() > 1 ? "(" + index + ")" : index));
   }
 
-  bool is_step_;
-  std::vector<Segment> segments_;
-  std::vector<std::vector<Extremes>> pyramid_; ///< block k of level l joins 2^l segments
-  bool evenly_spaced_ = true;                  ///< a bucket is then a segment
-  double buckets_per_time_ = 0;
-  std::vector<std::size_t> first_in_bucket_;
+  /// Checks a row, and counts its knots.
+  void admit(std::size_t row) {
+    const std::size_t first = row * columns_;
+    const bool is_step = kind_ == Interpolation::step;
+    std::size_t last = first;
+    double size = 0;
+    require_at(times_[first] == 0, "times", "start at 0", first);
+    for (std::size_t i = first; i < first + columns_; ++i) {
+      if (times_[i] == infinity) {
+        values_[i] = values_[last];
+        continue;
+      }
+      require_at(!is_nan(times_[i]), "times", "not be NaN", i);
+      require_at(!is_nan(values_[i]), "values", "not be NaN", i);
+      require_at(is_step || is_finite(values_[i]), "values", "be finite, except in a step curve",
+                 i);
+      if (is_finite(values_[i])) size = max(size, std::abs(values_[i]));
+      last = i;
+      if (i == first) continue;
+      require_at(times_[i] != times_[i - 1], "times", "not be repeated", i);
+      require_at(times_[i] > times_[i - 1], "times", "be sorted in increasing order", i);
+      require_at(is_step ||
+                     std::abs(values_[i] - values_[i - 1]) < 1e308 * (times_[i] - times_[i - 1]),
+                 "values", "not change so fast that the slope overflows", i);
+    }
+    counts_[row] = last - first + 1;
+    if (!periodic_) return;
+    require_at(last > first, "times", "span a period in a periodic curve", last);
+    const double miss = values_[last] == values_[first] ? 0 : values_[last] - values_[first];
+    require_at(std::abs(miss) <= closing_tolerance * size, "values",
+               "end as they start in a periodic curve", last);
+    values_[last] = values_[first];
+  }
+
+  void fit_splines() {
+    slopes_.resize(times_.size());
+    Spline spline;
+    for (std::size_t row = 0; row < rows(); ++row) {
+      spline.fit(times(row), values(row), count(row), periodic_, &slopes_[row * columns_]);
+      for (std::size_t k = 0; k + 1 < count(row); ++k) {
+        const Extremes<double> e = leaf(row, k);
+        require_at(is_finite(e.value.high - e.value.low) && is_finite(piece(row, k).value.c3),
+                   "values", "not change so fast that the spline overflows",
+                   row * columns_ + k + 1);
+      }
+    }
+  }
+
+  [[nodiscard]] Extremes<double> leaf(std::size_t row, std::size_t k) const {
+    const Piece p = piece(row, k);
+    return p.value.over(p.end < infinity ? p.end - p.start : 0);
+  }
+
+  /// Node i of a row's tree joins nodes 2 i and 2 i + 1. Its leaves start at node columns_.
+  void plant_trees() {
+    trees_.resize(2 * times_.size());
+    for (std::size_t row = 0; row < rows(); ++row) {
+      Extremes<double>* tree = &trees_[2 * row * columns_];
+      for (std::size_t k = 0; k < count(row); ++k) tree[columns_ + k] = leaf(row, k);
+      for (std::size_t i = columns_ - 1; i > 0; --i) tree[i] = join(tree[2 * i], tree[2 * i + 1]);
+    }
+  }
+
+  void average(std::size_t row) {
+    double sum = 0;
+    for (std::size_t k = 0; k + 1 < count(row); ++k) {
+      const auto [start, end, c] = piece(row, k);
+      sum += Cubic<double>{c.c0, c.c1 / 2, c.c2 / 3, c.c3 / 4}.at(end - start) * (end - start);
+    }
+    endings_.push_back({sum / last_time(row), extremes(row, 0, count(row)).value});
+  }
+
+  std::vector<double> times_, values_, slopes_;
+  std::vector<std::size_t> shape_, counts_;
+  std::size_t columns_;
+  Interpolation kind_;
+  bool periodic_;
+  std::vector<Extremes<double>> trees_;
+  std::vector<Ending> endings_;
 };
 
 } // namespace woms::detail

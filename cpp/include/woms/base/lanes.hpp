@@ -4,6 +4,7 @@
 // Mask<V> the result of a comparison.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -22,11 +23,9 @@ WOMS_INLINE double select(bool m, double a, double b) { return m ? a : b; }
 WOMS_INLINE double root(double a) { return std::sqrt(a); }
 WOMS_INLINE double rsqrt(double a) { return 1 / std::sqrt(a); }
 WOMS_INLINE double reciprocal(double a) { return 1 / a; }
-WOMS_INLINE void gather(const double* table, std::uint64_t index, double& first, double& second) {
-  first = table[2 * index];
-  second = table[2 * index + 1];
-}
 WOMS_INLINE bool both(bool a, bool b) { return a && b; }
+WOMS_INLINE bool either(bool a, bool b) { return a || b; }
+WOMS_INLINE bool unless(bool a, bool b) { return a && !b; }
 WOMS_INLINE std::uint64_t pack(bool m) { return m ? 1U : 0U; }
 WOMS_INLINE std::uint64_t to_word(double x) {
   std::uint64_t word = 0;
@@ -42,6 +41,14 @@ WOMS_INLINE double to_real(std::uint64_t word) {
 template <class V> struct Lanes {
   using Word = std::uint64_t;
   using Mask = bool;
+  using Register = double;
+
+  /// In each column, moves the chosen lanes of the vector at `from` up to `to`, which is no later.
+  /// What follows them there is overwritten, as far as a whole vector.
+  static WOMS_INLINE void keep(double* const* columns, std::size_t count, std::size_t from,
+                               std::size_t to, std::uint64_t /*lanes*/) {
+    for (std::size_t c = 0; c < count; ++c) std::memmove(columns[c] + to, columns[c] + from, 8);
+  }
 };
 
 #ifdef WOMS_VECTORS
@@ -61,6 +68,13 @@ template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
 
   friend WOMS_INLINE Flags both(const Flags& a, const Flags& b) {
     WOMS_EACH(Flags, out.v[i] = a.v[i] & b.v[i]);
+  }
+  friend WOMS_INLINE Flags either(const Flags& a, const Flags& b) {
+    WOMS_EACH(Flags, out.v[i] = a.v[i] | b.v[i]);
+  }
+  /// a and not b
+  friend WOMS_INLINE Flags unless(const Flags& a, const Flags& b) {
+    WOMS_EACH(Flags, out.v[i] = a.v[i] & static_cast<typename Isa::Flags>(~b.v[i]));
   }
   /// Lane i as bit i.
   friend WOMS_INLINE std::uint64_t pack(const Flags& m) {
@@ -105,18 +119,6 @@ template <class Isa> struct alignas(8 * Isa::width) Words {
   }
   friend WOMS_INLINE Real<Isa> to_real(const Words& a) {
     WOMS_EACH(Real<Isa>, out.v[i] = (typename Isa::Reals)a.v[i]);
-  }
-  /// Reads table[2 index] and the number after it.
-  friend WOMS_INLINE void gather(const double* table, const Words& index, Real<Isa>& first,
-                                 Real<Isa>& second) {
-    const Words offset = index + index;
-    std::uint64_t offsets[Isa::registers * Isa::width];
-    std::memcpy(offsets, offset.v, sizeof offsets);
-    asm("" : "+m"(offsets)); // reading lanes back from memory beats extracting them
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < Isa::registers; ++i) {
-      Isa::gather(first.v[i], second.v[i], table, &offsets[i * Isa::width]);
-    }
   }
 };
 
@@ -173,6 +175,17 @@ template <class Isa> struct alignas(8 * Isa::width) Real {
 template <class Isa> struct Lanes<Real<Isa>> {
   using Word = Words<Isa>;
   using Mask = Flags<Isa>;
+  using Register = typename Isa::Reals;
+
+  static WOMS_INLINE void keep(double* const* columns, std::size_t count, std::size_t from,
+                               std::size_t to, std::uint64_t lanes) {
+    WOMS_UNROLL
+    for (std::size_t i = 0; i < Isa::registers; ++i, lanes >>= Isa::width) {
+      const auto bits = static_cast<unsigned>(lanes & ((1U << Isa::width) - 1));
+      Isa::keep(columns, count, from + i * Isa::width, to, bits);
+      to += count_bits(bits);
+    }
+  }
 };
 
 #endif
@@ -181,6 +194,7 @@ template <class V> using Word = typename Lanes<V>::Word;
 template <class V> using Mask = typename Lanes<V>::Mask;
 template <class T> inline constexpr std::size_t words_in = sizeof(T) / 8;
 template <class V> inline constexpr std::size_t width = words_in<V>;
+template <class V> inline constexpr std::uint64_t all_lanes = (std::uint64_t{1} << width<V>)-1;
 
 /// The set bits of a packed mask, to loop over.
 struct LaneSet {
@@ -193,16 +207,25 @@ struct LaneSet {
   std::size_t operator*() const { return static_cast<std::size_t>(lowest_bit(bits)); }
 };
 
-/// Consecutive values as the lanes of a V or a Word<V>.
-template <class Wide, class One> WOMS_INLINE Wide load(const One* first) {
-  Wide wide;
-  std::memcpy(static_cast<void*>(&wide), first, sizeof wide);
+/// Copies one V a register at a time, which lets the compiler keep it in registers.
+template <class V> WOMS_INLINE void copy(void* to, const void* from) {
+  using Register = typename Lanes<V>::Register;
+  WOMS_UNROLL
+  for (std::size_t i = 0; i < sizeof(V); i += sizeof(Register)) {
+    Register part;
+    std::memcpy(&part, static_cast<const unsigned char*>(from) + i, sizeof part);
+    std::memcpy(static_cast<unsigned char*>(to) + i, &part, sizeof part);
+  }
+}
+
+/// Consecutive values as the lanes of a V.
+template <class V> WOMS_INLINE V load(const void* first) {
+  V wide;
+  copy<V>(&wide, first);
   return wide;
 }
 
-template <class Wide, class One> WOMS_INLINE void unload(const Wide& wide, One* first) {
-  std::memcpy(first, &wide, sizeof wide);
-}
+template <class V> WOMS_INLINE void unload(const V& wide, void* first) { copy<V>(first, &wide); }
 
 /// Copies a struct of 8-byte scalars into one lane of the same struct of vectors.
 template <class Wide, class One>

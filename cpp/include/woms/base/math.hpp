@@ -15,13 +15,19 @@ inline constexpr std::uint64_t word_of_one = 0x3ff0000000000000;
 
 template <class V> WOMS_INLINE V magnitude(const V& x) { return to_real(to_word(x) & ~sign_bit); }
 
-/// c[0] + c[1] x + ...
+/// c[0] + c[1] x + ..., as two chains in x^2, which halves the wait for a long one.
 template <class V, std::size_t N>
 WOMS_INLINE V polynomial(const V& x, const std::array<double, N>& c) {
-  V sum = c[N - 1];
+  static_assert(N % 2 == 0);
+  const V square = x * x;
+  V even = c[N - 2];
+  V odd = c[N - 1];
   WOMS_UNROLL
-  for (std::size_t i = N - 1; i > 0; --i) sum = fma(sum, x, c[i - 1]);
-  return sum;
+  for (std::size_t i = N - 2; i > 0; i -= 2) {
+    even = fma(even, square, c[i - 2]);
+    odd = fma(odd, square, c[i - 1]);
+  }
+  return fma(odd, x, even);
 }
 
 /// 1 / First!, 1 / (First + 1)!, ...: twelve terms of the exponential series.
@@ -35,28 +41,103 @@ inline constexpr std::array<double, 12> inverse_factorials = [] {
   return terms;
 }();
 
-/// exp(x) within 3 ulp for x in [-700, 700]. Smaller arguments count as -700.
-template <class V> WOMS_INLINE V exponential(const V& x) {
-  constexpr double shifter = 0x1.8p52; // adding it rounds to an integer, left in the low bits
-  const V bounded = max(x, -700.0);
-  const V shifted = fma(bounded, 1 / ln2, shifter);
-  const V n = shifted - shifter;
-  const V r = fma(n, -0x1.a39ef35793c76p-33, fma(n, -0x1.62e42feep-1, bounded));
-  return to_real(to_word(fma(r, polynomial(r, inverse_factorials<1>), 1.0)) +
-                 (to_word(shifted) << 52U));
+/// Adding it rounds to an integer, which is left in the low bits.
+inline constexpr double shifter = 0x1.8p52;
+
+/// exp(x) = power (1 + rest growth), where power is that of 2 nearest to it.
+template <class V> struct SplitExponential {
+  V power, rest, growth;
+};
+
+template <class V> WOMS_INLINE SplitExponential<V> split_exponential(const V& x) {
+  const V shifted = fma(x, 1 / ln2, shifter + 1023);
+  const V n = shifted - (shifter + 1023);
+  const V r = fma(n, -0x1.a39ef35793c76p-33, fma(n, -0x1.62e42feep-1, x));
+  return {to_real(to_word(shifted) << 52U), r, polynomial(r, inverse_factorials<1>)};
 }
 
-/// A lower bound on 2^x / sqrt(y), at most 9% short, for x in [0, 1010] and y in [1/4, 1e308].
-/// The bits of a double, read in fixed point, are its log2 less at most 0.0861.
-template <class V> WOMS_INLINE V exp2_over_root_below(const V& x, const V& y) {
-  constexpr double offset = 1.5 * (1023 - 0.0861);
-  // Adding 2^12 leaves the sum in fixed point with 40 fractional bits.
-  return to_real((to_word(x + (0x1p12 + offset)) << 12U) - (to_word(y) >> 1U));
+/// exp(x) within 3 ulp for x in [-700, 700]. Smaller arguments count as -700.
+template <class V> WOMS_INLINE V exponential(const V& x) {
+  const auto e = split_exponential(max(x, -700.0));
+  return fma(e.rest, e.growth, 1.0) * e.power;
 }
+
+inline constexpr double rough_error = 6e-5;
+
+/// 2^x to a relative `rough_error`, for x in [-1000, 1000].
+template <class V> WOMS_INLINE V rough_exp2(const V& x) {
+  constexpr double a = ln2;
+  const V shifted = x + shifter;
+  const V r = x - (shifted - shifter);
+  const V p = fma(fma(fma(fma(r, a * a * a * a / 24, a * a * a / 6), r, a * a / 2), r, a), r, 1.0);
+  return to_real(to_word(p) + (to_word(shifted) << 52U));
+}
+
+/// A guess at sqrt(a / b), within 10%, for sizes that need only be sensible. It takes a b of 0 for
+/// the least normal number, and needs a below 1e307.
+template <class V> WOMS_INLINE V guess_root_of_ratio(const V& a, const V& b) {
+  return to_real((to_word(a) >> 1U) - (to_word(magnitude(b)) >> 1U) + word_of_one);
+}
+
+/// A guess at log(x), at most 0.06 short, for x >= 0. The bits of a double are nearly its log2.
+template <class V> WOMS_INLINE V guess_log(const V& x) {
+  return (to_real((to_word(x) >> 12U) | to_word(0x1p12)) - (0x1p12 + 1023)) * ln2;
+}
+
+/// x = 2^power f, with f between sqrt(1/2) and sqrt(2); then log f = z series, z = (f - 1) inverse.
+template <class V> struct SplitLogarithm {
+  V power, inverse, z, series;
+};
+
+template <class V> WOMS_INLINE SplitLogarithm<V> split_logarithm(const V& x) {
+  constexpr std::array<double, 10> twice_atanh{2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
+                                               2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
+  constexpr std::uint64_t word_of_root_half = 0x3fe6a09e667f3bcd;
+  const Word<V> power = (to_word(x) + (word_of_one - word_of_root_half)) & 0x7ff0000000000000U;
+  const V f = to_real(to_word(x) - power + word_of_one);
+  const V inverse = 1.0 / (f + 1.0);
+  const V z = (f - 1.0) * inverse;
+  return {to_real((power >> 52U) | to_word(0x1p52)) - (0x1p52 + 1023), inverse, z,
+          polynomial(z * z, twice_atanh)};
+}
+
+/// log(x) within 3 ulp, for a positive normal x.
+template <class V> WOMS_INLINE V logarithm(const V& x) {
+  const auto l = split_logarithm(x);
+  return fma(l.z, l.series, l.power * ln2);
+}
+
+/// sin(pi x) within 1e-15, for x in [-1/2, 1/2].
+template <class V> WOMS_INLINE V sin_pi(const V& x) {
+  constexpr auto series = [] {
+    std::array<double, 10> terms{pi};
+    for (std::size_t k = 1; k < terms.size(); ++k) {
+      terms[k] = -terms[k - 1] * pi * pi / static_cast<double>(2 * k * (2 * k + 1));
+    }
+    return terms;
+  }();
+  return x * polynomial(x * x, series);
+}
+
+/// The double before a positive x, and the one after x >= 0.
+template <class V> WOMS_INLINE V just_before(const V& x) { return to_real(to_word(x) - 1U); }
+template <class V> WOMS_INLINE V just_after(const V& x) { return to_real(to_word(x) + 1U); }
 
 /// The top 52 bits of a word as a uniform variate on [0, 1): 0 can occur, 1 cannot.
 template <class W> WOMS_INLINE auto uniform(const W& word) {
   return to_real((word >> 12U) | word_of_one) - 1.0;
+}
+
+/// Two independent standard normal variates, of which the second is given only as its square.
+template <class V> struct Normals {
+  V first, square;
+};
+
+/// By the method of Box and Muller. Beyond 8.5, where 2e-16 of the mass lies, the tail is cut.
+template <class W> WOMS_INLINE auto normals(const W& radius_word, const W& angle_word) {
+  const auto square = -2.0 * logarithm(1.0 - uniform(radius_word));
+  const auto first = root(square) * sin_pi(uniform(angle_word) - 0.5);
+  return Normals<decltype(uniform(angle_word))>{first, max(fma(-first, first, square), 0.0)};
 }
 
 } // namespace woms::detail

@@ -21,6 +21,26 @@ template <std::size_t N> std::array<double, N> legendre(double x) {
   return p;
 }
 
+/// The coefficients of the powers of x in a Legendre series.
+template <std::size_t N>
+std::array<double, N> legendre_to_powers(const std::array<double, N>& series) {
+  static constexpr auto table = [] {
+    std::array<std::array<double, N>, N> p{};
+    p[0][0] = p[1][1] = 1;
+    for (std::size_t k = 2; k < N; ++k) {
+      const double inverse = 1 / static_cast<double>(k);
+      for (std::size_t j = 0; j <= k; ++j)
+        p[k][j] = (j > 0 ? (2 - inverse) * p[k - 1][j - 1] : 0) - (1 - inverse) * p[k - 2][j];
+    }
+    return p;
+  }();
+  std::array<double, N> powers{};
+  for (std::size_t k = 0; k < N; ++k) {
+    for (std::size_t j = 0; j < N; ++j) powers[j] += series[k] * table[k][j];
+  }
+  return powers;
+}
+
 /// The N-point rule on [0, 1].
 template <std::size_t N> class Gauss {
 public:
@@ -44,16 +64,6 @@ public:
     Values c{};
     for (std::size_t i = 0; i < N; ++i) {
       for (std::size_t k = 0; k < N; ++k) c[k] += projection_[i][k] * values[i];
-    }
-    return c;
-  }
-
-  /// The weight of each node's value in that polynomial at v.
-  [[nodiscard]] Values cardinals(double v) const {
-    const Values p = legendre<N>(2 * v - 1);
-    Values c{};
-    for (std::size_t i = 0; i < N; ++i) {
-      for (std::size_t k = 0; k < N; ++k) c[i] += projection_[i][k] * p[k];
     }
     return c;
   }

@@ -15,11 +15,16 @@ namespace woms::detail {
 inline std::string to_text(double value) {
   std::array<char, 32> text{};
   const int length = std::snprintf(text.data(), text.size(), "%.15g", value);
-  return {text.data(), static_cast<std::size_t>(length)};
+  const std::string number(text.data(), static_cast<std::size_t>(length));
+  return number.find_first_of(".en") == std::string::npos ? number + ".0" : number;
+}
+
+[[noreturn]] inline void refuse(const char* rule, double value) {
+  throw std::invalid_argument(std::string(rule) + ", got " + to_text(value));
 }
 
 inline void require(bool holds, const char* rule, double value) {
-  if (!holds) throw std::invalid_argument(std::string(rule) + ", got " + to_text(value));
+  if (!holds) refuse(rule, value);
 }
 
 } // namespace woms::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 
 #include "../base/constants.hpp"
 
@@ -9,7 +10,10 @@
 
 namespace woms::detail {
 
-/// A logarithm and a bound on its rounding error.
+/// Solvers index the sides 0 for lower and 1 for upper. This is the two together.
+inline constexpr std::size_t either_side = 2;
+
+/// A logarithm and its likely error.
 struct Estimate {
   double log;
   double error;

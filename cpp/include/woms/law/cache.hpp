@@ -14,7 +14,7 @@
 
 namespace woms::detail {
 
-/// The laws that one thread has solved, for problems that share their curves.
+/// The laws that one thread has solved, for problems that share their tables.
 class Shelf {
 public:
   /// Hands the shelf to a thread.
@@ -23,18 +23,22 @@ public:
     simd_ = simd;
   }
 
-  Distribution& find(const Task& t, const Curves& curves) {
-    const Key key{t.theta, t.sigma, t.mu, t.drift, t.x0, t.lower, t.upper};
+  /// The law of row i of a sheet.
+  Distribution& find(const Tables& tables, const Sheet& sheet, std::size_t i) {
+    Key key;
+    for (std::size_t field = 0; field < key.size(); ++field) key[field] = sheet[field][i];
     if (last_ != laws_.end() && last_->first == key) return last_->second;
     member_->check_in(0);
     last_ = laws_.end();
     if (laws_.size() >= capacity && laws_.count(key) == 0) laws_.clear();
-    last_ = laws_.try_emplace(key, t, curves, simd_, [this] { member_->check_in(0); }).first;
+    last_ =
+        laws_.try_emplace(key, course_of(tables, sheet, i), simd_, [this] { member_->check_in(0); })
+            .first;
     return last_->second;
   }
 
 private:
-  using Key = std::array<double, 7>;
+  using Key = std::array<double, Field::of_problem>;
   static constexpr std::size_t capacity = 64;
 
   std::map<Key, Distribution> laws_;

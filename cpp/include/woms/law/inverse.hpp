@@ -5,10 +5,12 @@
 #pragma once
 
 #include <array>
+#include <functional>
+#include <utility>
 #include <vector>
 
 #include "../base/math.hpp"
-#include "table.hpp"
+#include "../base/quadrature.hpp"
 
 #include "../base/enter.hpp"
 
@@ -22,9 +24,12 @@ public:
     double time; ///< infinite for a path that never leaves
   };
 
+  /// See Solver::quantile.
+  using Quantile = std::function<double(std::size_t side, double share, bool from_above)>;
+
   /// A uniform variate below `lower` means the lower side, and one above `exit` no exit.
-  Inverter(const std::array<const Table*, 2>& tables, double lower, double exit)
-      : tables_(tables), lower_(lower), exit_(exit), cells_(4 * cells_per_tail) {}
+  Inverter(Quantile quantile, double lower, double exit)
+      : quantile_(std::move(quantile)), lower_(lower), exit_(exit), cells_(4 * cells_per_tail) {}
 
   /// Fills in each side and time. Two short loops overlap in the CPU far better than one long one.
   template <std::size_t N> WOMS_INLINE void invert(std::array<Draw, N>& draws, std::size_t count) {
@@ -66,7 +71,7 @@ private:
   /// Fits the cell if it is new. Where no polynomial fits, each draw solves for its quantile.
   WOMS_NOINLINE double first_or_rough(Cell& cell, const Draw& d) const {
     const auto quantile = [&](double tail) {
-      return tables_[d.side]->quantile(tail, (d.level_word & 1U) != 0);
+      return quantile_(d.side, tail, (d.level_word & 1U) != 0);
     };
     if (cell.state == State::empty) {
       const auto& rule = Gauss<order>::get();
@@ -76,34 +81,21 @@ private:
       std::array<double, order> times{};
       for (std::size_t i = 0; i < order; ++i)
         times[i] = quantile(low + (high - low) * rule.nodes[i]);
+      // Times are measured from the first, so that a cell inside an atom gives its time exactly.
+      const double first = times[0];
+      for (double& time : times) time -= first;
       const auto series = rule.series(times);
-      const double tolerance = 1e-8 * std::abs(series[1]) + 1e-14 * series[0];
-      cell = {to_powers(series),
-              std::abs(series[order - 1]) < tolerance ? State::fitted : State::rough};
+      cell.powers = legendre_to_powers(series);
+      cell.powers[0] += first;
+      const double miss = std::abs(series[order - 1]) +
+                          0.1 * std::abs(polynomial(-1.0, cell.powers) - quantile(low)) +
+                          0.1 * std::abs(polynomial(1.0, cell.powers) - quantile(high));
+      cell.state = miss < 1e-8 * std::abs(series[1]) + 1e-14 * first ? State::fitted : State::rough;
     }
     return cell.state == State::fitted ? evaluate(cell, d) : quantile(tail_of(d));
   }
 
-  /// From Legendre polynomials to powers, by their recurrence.
-  static std::array<double, order> to_powers(const std::array<double, order>& series) {
-    std::array<double, order> powers{};
-    std::array<double, order + 1> older{};
-    std::array<double, order + 1> p{1};
-    for (std::size_t k = 0; k < order; ++k) {
-      const auto n = static_cast<double>(k);
-      std::array<double, order + 1> next{};
-      for (std::size_t j = 0; j <= k; ++j) {
-        powers[j] += series[k] * p[j];
-        next[j + 1] += (2 * n + 1) / (n + 1) * p[j];
-        next[j] -= n / (n + 1) * older[j];
-      }
-      older = p;
-      p = next;
-    }
-    return powers;
-  }
-
-  std::array<const Table*, 2> tables_;
+  Quantile quantile_;
   double lower_, exit_;
   std::vector<Cell> cells_;
 };

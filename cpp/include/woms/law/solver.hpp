@@ -1,10 +1,10 @@
-// What Law asks of a solver. Sides are indexed 0 for lower and 1 for upper.
+// What a Distribution asks of a solver. Times are after t0 and finite, unless stated.
 #pragma once
 
 #include <functional>
+#include <utility>
 
 #include "answers.hpp"
-#include "table.hpp"
 
 #include "../base/enter.hpp"
 
@@ -22,24 +22,42 @@ public:
 
   virtual double probability(std::size_t side) = 0;
   virtual double never() = 0;
-  /// Only asked for if the exit is sure.
-  virtual Moments moments() = 0;
-  virtual Estimate log_density(double t, std::size_t side) = 0;
-  /// The log of the mass after a time so late that the table has none left.
-  virtual Estimate log_far_tail(double t, std::size_t side) = 0;
-  /// The relative error of the survival probability that the tables give at t.
-  virtual double survival_error(double t, double survival) = 0;
-  /// The end of the support.
-  virtual double latest() = 0;
-  /// Its mass is close to probability(side), and not exactly that.
-  virtual const Table& table(std::size_t side) = 0;
+  /// Given that the path leaves by this side, which it can. The mean is counted from t0.
+  virtual Moments moments(std::size_t side) = 0;
+  /// The log of E[exp(-rate (T - t0)); side], for a positive rate.
+  virtual double log_laplace(double rate, std::size_t side) = 0;
 
-  /// Whether everything computed so far has the accuracy that docs/method.md states.
-  [[nodiscard]] bool accurate() const { return accurate_; }
-  void expect(bool holds) { accurate_ = accurate_ && holds; }
+  virtual Estimate log_density(double t, std::size_t side) = 0;
+  /// The log of the probability of leaving at exactly t.
+  virtual Estimate log_atom(double /*t*/, std::size_t /*side*/) { return {-infinity, 0}; }
+  virtual Estimate log_survival(double t) = 0;
+  virtual double cdf(double t, std::size_t side) = 0;
+  /// The probability of leaving by this side after t.
+  virtual double later(double t, std::size_t side) = 0;
+
+  /// The time at which cdf reaches q > 0, for one side or either_side; infinite if it never does.
+  virtual double ppf(double q, std::size_t side) = 0;
+  /// The time with this share of a side's exits before it, or after it if `from_above`.
+  virtual double quantile(std::size_t side, double share, bool from_above) = 0;
+  /// Whether an answer's cost grows with its time, so that a deadline saves work.
+  [[nodiscard]] virtual bool marches() const { return false; }
+
+  /// The greatest error beyond the stated accuracy since the last call, or 0. Infinite if unknown.
+  double take_doubt() { return std::exchange(doubt_, lasting_doubt_); }
+
+protected:
+  void doubt(double error) {
+    doubt_ = error <= doubt_ ? doubt_ : error < infinity ? error : infinity;
+  }
+  /// Puts every answer from now on in doubt, unless this holds.
+  void expect(bool holds, double error = infinity) {
+    if (holds) return;
+    doubt(error);
+    lasting_doubt_ = doubt_;
+  }
 
 private:
-  bool accurate_ = true;
+  double doubt_ = 0, lasting_doubt_ = 0;
 };
 
 } // namespace woms::detail

@@ -22,22 +22,24 @@ namespace woms::detail {
 /// q >= 1/2 and g <= 4 s / 3.
 inline constexpr double clock_share = 0.75;
 
+/// 1 / theta, or 0 where theta is too small to matter.
+template <class V> WOMS_INLINE V inverse_of(const V& theta) {
+  return select(1e-300 < magnitude(theta), 1.0 / theta, 0.0);
+}
+
 /// The longest clock time that one step may cover. For theta >= 0 it only keeps q and s finite.
-inline double longest_step(double theta) {
-  return min((theta < 0 ? clock_share : 1e60) / (2 * std::abs(theta)), 1e306);
+template <class V> WOMS_INLINE V longest_step(const V& inverse_theta) {
+  const V share = select(inverse_theta < 0.0, V(-clock_share / 2), 1e60);
+  return select(0.0 < magnitude(inverse_theta), min(share * inverse_theta, 1e306), 1e306);
 }
 
-/// The clock after real time t.
-inline double clock_at(double theta, double t) {
-  const double x = 2 * theta * t;
-  return std::abs(x) < 1e-16 ? t : std::expm1(x) / (2 * theta);
-}
-
-/// A cheap lower bound on clock_at.
-template <class V> WOMS_INLINE V clock_below(const V& theta, const V& t) {
-  const V x = theta * t;
-  const V rising = fma(x, fma(x, 2.0 / 3, 1.0), 1.0);
-  return t * select(x < 0.0, reciprocal(fma(max(x, -1e300), -2.0, 1.0)), rising);
+/// The clock after real time t, within 8 ulp if |theta| t < 1. It may overflow.
+template <class V> WOMS_INLINE V clock_at(const V& theta, const V& inverse_theta, const V& t) {
+  const V span = min(t, 1e307);
+  const V x = select(0.0 < magnitude(inverse_theta), theta * (span + span), 0.0);
+  const auto e = split_exponential(max(min(x, 700.0), -700.0));
+  return select(magnitude(x) < 0.34, span * e.growth,
+                fma(e.rest * e.growth, e.power, e.power - 1.0) * (0.5 * inverse_theta));
 }
 
 template <class V> struct Elapsed {
@@ -47,29 +49,19 @@ template <class V> struct Elapsed {
 };
 
 /// What clock time s in [0, longest_step] amounts to, each within 8 ulp.
-/// `inverse_theta` must be finite, and is unused if theta s is tiny.
 template <class V>
 WOMS_INLINE Elapsed<V> elapse(const V& theta, const V& inverse_theta, const V& s) {
-  constexpr std::array<double, 10> twice_atanh{2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
-                                               2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-  constexpr std::uint64_t word_of_root_half = 0x3fe6a09e667f3bcd;
   const V twice_s = s + s;
   const V q_squared = fma(theta, twice_s, 1.0);
   const V decay = rsqrt(q_squared);
   const V q = q_squared * decay;
 
-  // t = log(q) / theta. Write q = 2^k f with f near 1; log f = 2 atanh(z), z = (f - 1) / (f + 1).
-  const Word<V> power = (to_word(q) + (word_of_one - word_of_root_half)) & 0x7ff0000000000000U;
-  const V f = to_real(to_word(q) - power + word_of_one);
-  const V k = to_real((power >> 52U) | to_word(0x1p52)) - (0x1p52 + 1023);
-  const V r = reciprocal(f + 1.0);
-  const V z = (f - 1.0) * r;
-
-  // At k = 0, (q - 1) / theta cancels, so it is taken from its other form, g.
-  const Mask<V> near_one = magnitude(k) < 0.5;
-  const V g = select(near_one, twice_s * r, (q - 1.0) * inverse_theta);
-  const V z_over_theta = select(near_one, g * r, z * inverse_theta);
-  return {fma(z_over_theta, polynomial(z * z, twice_atanh), k * ln2 * inverse_theta), decay, g};
+  // t = log(q) / theta. Near q = 1, (q - 1) / theta cancels, so it is taken from its other form, g.
+  const auto l = split_logarithm(q);
+  const Mask<V> near_one = magnitude(l.power) < 0.5;
+  const V g = select(near_one, twice_s * l.inverse, (q - 1.0) * inverse_theta);
+  const V z_over_theta = select(near_one, g * l.inverse, l.z * inverse_theta);
+  return {fma(z_over_theta, l.series, l.power * ln2 * inverse_theta), decay, g};
 }
 
 } // namespace woms::detail

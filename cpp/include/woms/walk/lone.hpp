@@ -1,77 +1,107 @@
-// One walk on its own: the loop of the paper's algorithm box.
+// One walk on its own: the loop of the paper's algorithm box. front.hpp runs the same steps in
+// bulk.
 #pragma once
 
 #include "../options.hpp"
-#include "deadline.hpp"
+#include "constant.hpp"
+#include "ending.hpp"
+#include "moving.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-/// How a task's walks begin, if they are not over at once. `frame` and `course` are for curves.
-struct Start {
-  bool is_over;
-  Exit exit;
-  Frame<double> frame;
-  Course<double> course;
+/// A step as it is recorded. A flight to the deadline has no shape, and a reach of 0.
+struct Stride {
+  const Plan<double>& plan;
+  bool is_wedge;
+  double time, position;
 };
 
-WOMS_NOINLINE void stage(const Task& task, const Curves& curves, const Response* response,
-                         Setup& setup, Start& start) {
-  prepare(task, curves, setup);
-  start.is_over = ends_at_once(setup, start.exit);
-  if (curves.any()) start.course = track(curves, response, setup).begin(start.frame);
+template <class Source>
+WOMS_NOINLINE Leap<double> cross_wedge(const Plan<double>& plan, double held, Source& words) {
+  const Noise<double> noise = draw_noise<double>(words);
+  bool unsure = false;
+  const auto outcome = leave_wedge<RoughOdds<double>>(plan.lines, noise, held, unsure);
+  return leap_of(plan, unsure ? settle(plan.lines, noise, held, words) : outcome);
 }
 
-/// Walks on from `at` to the end. `record(shape, x, time)` sees each step.
 template <class Source, class Record>
-WOMS_NOINLINE Exit finish_walk(const Setup& setup, const Curves& curves, const Response* response,
-                               const Options& options, Frame<double> frame, Course<double> course,
-                               Walker<double> at, Source& words, const Record& record) {
-  const Envelopes& envelopes = Envelopes::get();
-  const auto tracker = track(curves, response, setup);
-  while (walks_on(frame, at, static_cast<double>(options.max_steps))) {
-    const Shape<double> shape =
-        options.method == Method::paper ? choose_paper_shape(frame, at) : choose_shape(frame, at);
+Exit run_walk(const Course& course, const Options& options, Source& words, const Record& record) {
+  const Tables tables = course.tables();
+  const bool is_moving = any_curve(tables);
+  const bool is_paper = options.method == Method::paper;
+  const bool has_deadline = options.t_max < infinity;
+  const double eps = options.eps.value_or(default_eps);
+  const double unit = is_moving ? 1 : course[Field::sigma].offset;
+  Frame<double> frame{};
+  Walker<double> at = is_moving ? set_out_moving(course.x0, course.t0)
+                                : set_out(task_at(course, 0), options.t_max, eps, frame);
+
+  Plan<double> plan{};
+  while (walks_on(at, options.t_max, static_cast<double>(options.max_steps))) {
     const Walker<double> from = at;
-    at = move(frame, from, shape, draw_kept_exit(shape, envelopes, words));
-    if (curves.any()) tracker.follow(course, from, at, shape.size, 1, frame);
-    if (!(at.time < frame.t_max)) {
-      const Exit exit =
-          meet_deadline(setup, curves, response, course.drift, from, shape.size, words);
-      record(shape, exit.position, exit.time);
-      return exit;
+    const bool is_spheroid = is_paper || (!is_moving && is_deep(frame, from));
+    if (is_moving) {
+      Scene<double> scene{{}, course.t0, options.t_max, eps};
+      for (std::size_t j = 0; j < Field::coefficients; ++j)
+        scene.legs[j] = leg_of(course[j], from.time);
+      const auto own = [&course](std::size_t) -> const Course& { return course; };
+      const Tracker<double, decltype(own)> tracker(tables, scene, from, own);
+      const MovingPlan<double> planned = tracker.plan();
+      plan = planned.plan;
+      at = tracker.move(planned, cross_wedge(plan, from.held, words), {});
+    } else if (is_spheroid) {
+      const auto inside = [&words](std::size_t, double size, double s) {
+        return position_inside(size, s, words);
+      };
+      const Leap<double> leap = cross_spheroid(frame, from, leave_spheroid<double>(words), is_paper,
+                                               has_deadline, plan, inside);
+      at = move(frame, from, plan, leap, has_deadline);
+    } else {
+      plan = plan_step(frame, from, has_deadline);
+      at = move(frame, from, plan, cross_wedge(plan, from.held, words), has_deadline);
     }
-    record(shape, setup.anchor + setup.task.sigma * at.y, at.time);
+    if (at.steps > from.steps) record(Stride{plan, !is_spheroid, at.time, at.anchor + unit * at.y});
   }
-  return conclude(setup, curves, frame.lower.stop, frame.upper.stop, at);
+  const Exit exit = conclude(course, at, unit, options.t_max, words);
+  if (static_cast<double>(exit.steps) > at.steps)
+    record(Stride{{}, false, exit.time, exit.position});
+  return exit;
 }
 
-template <class Source, class Record>
-Exit run_walk(const Task& task, const Curves& curves, const Options& options, Source& words,
-              const Record& record) {
-  Setup setup{};
-  Start start{};
-  stage(task, curves, nullptr, setup, start);
-  if (start.is_over) return start.exit;
-  return finish_walk(setup, curves, nullptr, options, curves.any() ? start.frame : setup.frame,
-                     start.course, {setup.start, 0, 0}, words, record);
+/// Adds a step to a path. A wedge is also described by a strip |W + tilt s| < size, s < 3 size^2,
+/// that lies inside it along its nearer line.
+inline void append(Walk& path, const Stride& stride) {
+  const auto& [lines, life, reach, until, clock] = stride.plan;
+  Wedge wedge{};
+  double size = reach;
+  double tilt = 0;
+  if (stride.is_wedge) {
+    wedge = {life, lines.lower * reach, lines.lower_fall / reach, lines.upper * reach,
+             lines.upper_fall / reach};
+    const auto [near, far] = ordered(wedge.lower_gap, wedge.upper_gap);
+    const double closing = max(wedge.lower_slope + wedge.upper_slope, 0.0);
+    size = min(min(near, far / 2), std::sqrt(min(life, far / (2 * closing)) / 3));
+    tilt = wedge.upper_gap == near ? wedge.upper_slope : -wedge.lower_slope;
+  }
+  path.time.push_back(stride.time);
+  path.position.push_back(stride.position);
+  path.size.push_back(size);
+  path.tilt.push_back(tilt);
+  path.is_strip.push_back(stride.is_wedge ? 1 : 0);
+  path.wedge.push_back(wedge);
 }
 
 /// Records a walk. `on_step` is told the number of steps so far.
 template <class Source, class OnStep>
-Walk trace(const Task& task, const Curves& curves, const Options& options, Source& words,
-           const OnStep& on_step) {
-  Walk path{{0.0}, {task.x0}, {}, {}, {}, {}};
-  path.exit =
-      run_walk(task, curves, options, words, [&](const Shape<double>& s, double x, double t) {
-        path.time.push_back(t);
-        path.position.push_back(x);
-        path.size.push_back(s.size);
-        path.tilt.push_back(s.tilt);
-        path.is_strip.push_back(s.is_strip ? 1 : 0);
-        on_step(path.size.size());
-      });
+Walk trace(const Course& course, const Options& options, Source& words, const OnStep& on_step) {
+  Walk path{{course.t0}, {course.x0}, {}, {}, {}};
+  path.exit = run_walk(course, options, words, [&](const Stride& stride) {
+    append(path, stride);
+    on_step(path.size.size());
+  });
+  if (path.exit.side == Side::none) path.position.back() = path.exit.position;
   return path;
 }
 

@@ -1,186 +1,309 @@
-// Moving boundaries and time-varying drift, as a change of frame between steps.
+// The walk of a problem with curves. Space is in the user's units.
 //
 // The gap to a boundary b(t) obeys the equation of a fixed wall whose outward drift is
-// drift(t) - theta (b(t) - mu) - b'(t). An upper bound on that over a window of time is therefore a
-// safe pull for any shape that ends within the window, and step.hpp needs no change. The window
-// depends on the past alone, so its choice affects the number of steps and never the law.
+// drift(t) - theta (b(t) - mu) - b'(t). An upper bound on that over the coming step is therefore a
+// safe pull for its wedge. A step ends at the next knot, unless a curve has so many that it pays to
+// look across them. Those choices depend on the past alone, so they never affect the law.
 #pragma once
 
-#include "../base/response.hpp"
-#include "setup.hpp"
+#include "outlook.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-/// The segment of a curve that a walker is on, in the step's units, and outward for a wall.
+/// A curve from the walker's time until its next knot. A number is one endless leg.
 template <class V> struct Leg {
-  V start, end, value, slope;
-  V index;
-
-  [[nodiscard]] WOMS_INLINE V at(const V& t) const { return fma(slope, t - start, value); }
+  Cubic<V> value;
+  V end;
 };
 
-/// A walker's place along the curves. A constant is one endless leg.
-template <class V> struct Course {
-  Leg<V> lower, upper, drift;
-  V lower_eps, upper_eps;
-  V largest; ///< the largest size that theta allows
-  V window;
+WOMS_INLINE Leg<double> leg_of(const Signal& curve, double t) {
+  const Piece piece = curve.from(t);
+  return {piece.value, piece.end};
+}
+
+template <class V> struct Scene {
+  std::array<Leg<V>, Field::coefficients> legs;
+  V t0, t_max, eps;
 };
 
-/// Bounds on a curve over the window.
-template <class V> struct Outlook {
-  V low, high, least_slope;
+template <class V> struct MovingPlan {
+  Plan<V> plan;
+  V stop; ///< eps
+  V side; ///< not 0 if the walk turns out to be over already
 };
 
-/// Follows the curves. Lanes stay in the vector until they meet a knot, and `setup_of(lane)` gives
-/// what one of them needs then.
-template <class SetupOf> class Tracker {
+/// The tabulated responses to `mu` and `drift`, where a whole batch shares them.
+using Responses = std::array<const Response*, 2>;
+
+template <class V> WOMS_INLINE Walker<V> set_out_moving(const V& x0, const V& t0) {
+  return {0.0, x0, t0, 0.0, nothing_held, 0.0};
+}
+
+/// Plans and makes steps. `course_of(lane)` is asked only for the lanes that need scalar work.
+template <class V, class CourseOf> class Tracker {
 public:
-  /// `shared` is the drift's tabulated response if all lanes have one theta, or else null.
-  Tracker(const Curves& curves, const Response* shared, SetupOf setup_of)
-      : curves_(curves), shared_(shared), setup_of_(setup_of) {}
+  WOMS_INLINE Tracker(const Tables& tables, const Scene<V>& scene, const Walker<V>& at,
+                      const CourseOf& course_of)
+      : tables_(tables), scene_(scene), at_(at), course_of_(course_of) {}
 
-  /// Sets out from time 0.
-  WOMS_INLINE Course<double> begin(Frame<double>& frame) const {
-    const Setup& setup = setup_of_(0);
-    // A leg that ends at 0 is replaced at once by the curve's first.
-    const auto leg = [](const Knots* curve, double constant) {
-      return Leg<double>{0, curve != nullptr ? 0 : infinity, constant, 0, 0};
-    };
-    frame = setup.frame;
-    Course<double> course{leg(curves_.lower, frame.lower.at),
-                          leg(curves_.upper, frame.upper.at),
-                          leg(curves_.drift, 0),
-                          setup.lower_eps,
-                          setup.upper_eps,
-                          frame.largest,
-                          infinity};
-    look_ahead(course, Walker<double>{setup.start, 0, 0}, infinity, 1, frame);
-    return course;
-  }
-
-  /// Completes a step of this size that step.hpp took from `from` to `at`, and sets the frame for
-  /// the next. A lane that has overrun its deadline keeps its legs, for `push`.
-  template <class V>
-  WOMS_INLINE void follow(Course<V>& course, const Walker<V>& from, Walker<V>& at, const V& size,
-                          std::uint64_t lanes, Frame<V>& frame) const {
-    // A step too short to change the time would never pass a near-vertical piece of a curve.
-    at.time = select(from.steps < at.steps, max(at.time, to_real(to_word(from.time) + 1)), at.time);
-    lanes &= pack(at.time < frame.t_max);
-    push(course.drift, frame.theta, from.time, lanes, at);
-    look_ahead(course, at, size, lanes, frame);
-  }
-
-  /// Adds the drift curve's share of a step that began at time `from`, on `leg`.
-  template <class V>
-  WOMS_INLINE void push(const Leg<V>& leg, const V& theta, const V& from, std::uint64_t lanes,
-                        Walker<V>& at) const {
-    if (curves_.drift == nullptr) return;
-    V shift = ramp_effect(theta, leg.at(from), leg.slope, at.time - from).push;
-    for (const std::size_t lane : LaneSet{lanes & pack(leg.end < at.time)}) {
-      const Setup& setup = setup_of_(lane);
-      const Response own(curves_.drift, setup.task.theta);
-      const double response = (shared_ != nullptr ? *shared_ : own)
-                                  .between(index_of(leg, lane), get_lane<double>(from, lane),
-                                           get_lane<double>(at.time, lane));
-      set_lane(shift, lane, response * setup.inverse_sigma);
+  [[nodiscard]] WOMS_INLINE MovingPlan<V> plan() const {
+    const V inverse_theta = inverse_of(theta());
+    const V scale = 1.0 / sigma();
+    std::array<Wall<V>, 2> walls{wall_now(0, scale), wall_now(1, scale)};
+    const V stop = stopping_distance(walls);
+    V side = side_of(at_.y, room(0, leg(Field::lower).c0), room(1, leg(Field::upper).c0), stop);
+    const Mask<V> roams =
+        both(scene_.t_max < infinity, is_beyond_recall(walls[0], walls[1], theta()));
+    for (const std::size_t lane : LaneSet{pack(roams)}) {
+      if (has_escaped(course_of_(lane), of(at_.time, lane), of(at_.anchor + at_.y, lane),
+                      of(scene_.t_max, lane))) {
+        set_lane(side, lane, adrift);
+      }
     }
-    at.y = at.y + shift;
+    // A walk that is over still gets a harmless plan.
+    const Mask<V> walks = magnitude(side) < 0.5;
+    for (Wall<V>& wall : walls) wall.gap = select(walks, wall.gap, 1.0);
+
+    V life = longest_life(walls[0].gap + walls[1].gap, walls[0].pull, walls[1].pull, inverse_theta);
+    WOMS_UNROLL
+    for (std::size_t i = 0; i < 2; ++i)
+      life = min(best_life(walls[i], bend(i, walls[i], scale)), life);
+    const V span = bends_the_clock(tables_) ? min(life, 1.0 / magnitude(theta()))
+                                            : elapse(theta(), inverse_theta, life).time;
+    V until = min(max(at_.time + span, just_after(at_.time)), scene_.t_max);
+    std::array<Outlook<V>, Field::coefficients> ahead;
+    look_ahead(walls, pack(walks), until, ahead);
+    WOMS_UNROLL
+    for (std::size_t i = 0; i < 2; ++i) {
+      walls[i] = wall_ahead(i, ahead, scale);
+      walls[i].gap = select(walks, walls[i].gap, 1.0);
+    }
+
+    V leak = theta();
+    V clock = clock_at(leak, inverse_theta, until - at_.time);
+    if (bends_the_clock(tables_)) {
+      clock = straighten(ahead, until, pack(walks), walls) * scale * scale;
+      leak = 0.0;
+    }
+    life = longest_life(walls[0].gap + walls[1].gap, walls[0].pull, walls[1].pull,
+                        bends_the_clock(tables_) ? 0.0 : inverse_theta);
+    return {fit_wedge(walls[0], walls[1], leak, life, until, clock), stop, side};
+  }
+
+  [[nodiscard]] WOMS_INLINE Walker<V> move(const MovingPlan<V>& planned, const Leap<V>& leap,
+                                           const Responses& responses) const {
+    const Plan<V>& plan = planned.plan;
+    const Mask<V> moves = unless(magnitude(planned.side) < 0.5, leap.held < nothing_held);
+    V y = fma(sigma(), leap.w, at_.y);
+    V elapsed = 0.0;
+    if (bends_the_clock(tables_)) {
+      for (const std::size_t lane : LaneSet{pack(moves)}) {
+        const double clock = of(leap.s, lane) < of(plan.clock, lane)
+                                 ? of(leap.s * sigma() * sigma(), lane)
+                                 : infinity;
+        const Flow flow = flow_until(course_of_(lane), of(at_.anchor, lane), of(at_.time, lane),
+                                     of(plan.until, lane), clock);
+        set_lane(y, lane, flow.decay * of(y, lane) + flow.push);
+        set_lane(elapsed, lane, flow.time - of(at_.time, lane));
+      }
+    } else {
+      const Elapsed<V> e = elapse(theta(), inverse_of(theta()), leap.s);
+      elapsed = e.time;
+      y = fma(y, e.decay,
+              push(Field::mu, e, pack(moves), responses[0]) +
+                  push(Field::drift, e, pack(moves), responses[1]));
+    }
+    // A step too short to change the time would never pass a near-vertical piece of a curve.
+    const V time = max(time_after(plan, leap, at_.time, elapsed), just_after(at_.time));
+
+    // Beyond a knot, the next plan tells whether the walk is over.
+    std::array<V, 2> rooms;
+    WOMS_UNROLL
+    for (std::size_t i = 0; i < 2; ++i) {
+      const Leg<V>& wall = scene_.legs[Field::lower + i];
+      rooms[i] =
+          select(time < wall.end, sign(i) * (wall.value.at(elapsed) - at_.anchor - y), far_away);
+    }
+    const V side = side_of(y, rooms[0], rooms[1], planned.stop);
+
+    // The start is the finest anchor until the path is far from it, and 0 is from then on.
+    const V anchor =
+        select(both(moves, magnitude(at_.anchor) < 2.0 * magnitude(y)), 0.0, at_.anchor);
+    return {select(moves, y + (at_.anchor - anchor), at_.y),
+            anchor,
+            select(moves, time, at_.time),
+            select(moves, at_.steps + 1.0, at_.steps),
+            leap.held,
+            select(moves, side, planned.side)};
   }
 
 private:
-  /// How one curve's values become the step's: (value - origin) scale.
-  struct Units {
-    double origin, scale;
-  };
+  static WOMS_INLINE double of(const V& value, std::size_t lane) {
+    return get_lane<double>(value, lane);
+  }
+  static constexpr double sign(std::size_t side) { return side == 0 ? -1 : 1; }
 
-  /// `outward` is -1 for the lower boundary, 1 for the upper, and 0 for the drift.
-  [[nodiscard]] WOMS_INLINE Units units(int outward, std::size_t lane) const {
-    const Setup& setup = setup_of_(lane);
-    return {outward == 0 ? 0 : setup.anchor, (outward < 0 ? -1 : 1) * setup.inverse_sigma};
+  [[nodiscard]] WOMS_INLINE const Cubic<V>& leg(std::size_t field) const {
+    return scene_.legs[field].value;
+  }
+  [[nodiscard]] WOMS_INLINE const V& theta() const { return leg(Field::theta).c0; }
+  [[nodiscard]] WOMS_INLINE const V& sigma() const { return leg(Field::sigma).c0; }
+
+  [[nodiscard]] WOMS_INLINE V room(std::size_t side, const V& boundary) const {
+    return sign(side) * (boundary - at_.anchor - at_.y);
   }
 
-  template <class V> static WOMS_INLINE std::size_t index_of(const Leg<V>& leg, std::size_t lane) {
-    return static_cast<std::size_t>(static_cast<std::int64_t>(get_lane<double>(leg.index, lane)));
+  /// A wall whose numbers overflow counts as absent.
+  [[nodiscard]] WOMS_INLINE Wall<V> wall_at(std::size_t side, const V& boundary, const V& pull,
+                                            const V& scale) const {
+    const Wall<V> wall{room(side, boundary) * scale, pull * scale};
+    const Mask<V> is_there = both(wall.gap < far_away, magnitude(wall.pull) < infinity);
+    return {select(is_there, wall.gap, far_away), select(is_there, wall.pull, 0.0)};
   }
 
-  template <class V>
-  WOMS_INLINE void look_ahead(Course<V>& c, const Walker<V>& at, const V& last_size,
-                              std::uint64_t lanes, Frame<V>& frame) const {
-    const V& t = at.time;
-    seek(curves_.lower, -1, t, lanes, c.lower);
-    seek(curves_.upper, 1, t, lanes, c.upper);
-    seek(curves_.drift, 0, t, lanes, c.drift);
-
-    // Look as far as the largest shape could last, but less if the last one fell well short.
-    const V gap = min(c.lower.at(t) + at.y, c.upper.at(t) - at.y);
-    const V allowed = c.window * select(16.0 * last_size * last_size < c.window, V(0.25), 64.0);
-    c.window = max(min(min(4.0 * gap * gap, allowed), 1e300), max(t * 0x1p-50, 1e-300));
-    const Mask<V> knots_ahead = min(min(c.lower.end, c.upper.end), c.drift.end) < infinity;
-    const V reach = root(clock_below(frame.theta, c.window));
-    frame.largest = select(knots_ahead, min(reach, c.largest), c.largest);
-
-    const Outlook<V> drift = survey(curves_.drift, 0, c.drift, t, c.window, lanes);
-    frame.lower = wall(c.lower.at(t), survey(curves_.lower, -1, c.lower, t, c.window, lanes),
-                       -(frame.drift + drift.low), frame, c.lower_eps);
-    frame.upper = wall(c.upper.at(t), survey(curves_.upper, 1, c.upper, t, c.window, lanes),
-                       frame.drift + drift.high, frame, c.upper_eps);
+  [[nodiscard]] WOMS_INLINE Wall<V> wall_now(std::size_t side, const V& scale) const {
+    const Cubic<V>& b = leg(Field::lower + side);
+    return wall_at(side, b.c0,
+                   sign(side) * fma(theta(), leg(Field::mu).c0 - b.c0, leg(Field::drift).c0 - b.c1),
+                   scale);
   }
 
-  template <class V>
-  static WOMS_INLINE Wall<V> wall(const V& at, const Outlook<V>& ahead, const V& outward_drift,
-                                  const Frame<V>& frame, const V& eps) {
-    const V& theta = frame.theta;
-    const V pull = outward_drift - min(theta * ahead.low, theta * ahead.high) - ahead.least_slope;
-    return make_wall(min(at, far_away), select(at < far_away, pull, 0.0), eps, theta,
-                     frame.inverse_theta);
+  [[nodiscard]] WOMS_INLINE Wall<V>
+  wall_ahead(std::size_t side, const std::array<Outlook<V>, Field::coefficients>& ahead,
+             const V& scale) const {
+    const auto outward = [side](const Range<V>& r)
+                             WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
+    const Outlook<V>& wall = ahead[Field::lower + side];
+    const Range<V> b = outward(wall.bounds.value);
+    const Range<V> mu = outward(ahead[Field::mu].bounds.value);
+    const Range<V>& k = ahead[Field::theta].bounds.value;
+    const V least = mu.low - b.high;
+    const V most = mu.high - b.low;
+    const V leak = max(max(k.low * least, k.low * most), max(k.high * least, k.high * most));
+    return wall_at(side, wall.start,
+                   leak + outward(ahead[Field::drift].bounds.value).high -
+                       outward(wall.bounds.slope).low,
+                   scale);
   }
 
-  /// Moves on the lanes whose leg is over.
-  template <class V>
-  WOMS_INLINE void seek(const Knots* curve, int outward, const V& t, std::uint64_t lanes,
-                        Leg<V>& leg) const {
-    if (curve == nullptr) return;
-    for (const std::size_t lane : LaneSet{lanes & ~pack(t < leg.end)}) {
-      const std::size_t k = curve->find(get_lane<double>(t, lane));
-      const Knots::Segment& s = (*curve)[k];
-      const auto [origin, scale] = units(outward, lane);
-      set_lane(leg, lane,
-               Leg<double>{s.start, s.end, (s.value - origin) * scale, s.slope * scale,
-                           static_cast<double>(static_cast<std::int64_t>(k))});
+  /// A pull that grows costs twice what a chord does, since the line takes its greatest value.
+  [[nodiscard]] WOMS_INLINE V bend(std::size_t side, const Wall<V>& wall, const V& scale) const {
+    const Cubic<V>& b = leg(Field::lower + side);
+    const Cubic<V>& mu = leg(Field::mu);
+    V growth = fma(theta(), mu.c1 - b.c1, fma(b.c2, -2.0, leg(Field::drift).c1));
+    V bend = bend_of(wall, theta());
+    if (bends_the_clock(tables_)) {
+      growth = fma(leg(Field::theta).c1, mu.c0 - b.c0, growth);
+      bend = fma(magnitude(wall.pull), 4.0 * magnitude(leg(Field::sigma).c1) * scale, bend + bend);
+    }
+    return select(wall.gap < far_away, bend + max(2 * sign(side) * growth * scale, 0.0), 0.0);
+  }
+
+  /// By default eps follows the noise's reach since the start and within 1 / theta, and the
+  /// boundary layer of a wall that recedes.
+  [[nodiscard]] WOMS_INLINE V stopping_distance(const std::array<Wall<V>, 2>& walls) const {
+    const V recession =
+        max(-select(walls[0].gap < walls[1].gap, walls[0].pull, walls[1].pull), 0.0);
+    const V elapsed = at_.time - scene_.t0;
+    const V length =
+        sigma() * root(elapsed / fma(elapsed, fma(recession, recession, magnitude(theta())), 1.0));
+    const V eps =
+        select(scene_.eps < 0.0, default_precision * length, max(0x1p-53 * length, scene_.eps));
+    return min(max(eps, least_gap * sigma()), far_away / 20);
+  }
+
+  /// Shortens the step where it must or should, and bounds each curve over it.
+  WOMS_INLINE void look_ahead(const std::array<Wall<V>, 2>& walls, std::uint64_t lanes, V& until,
+                              std::array<Outlook<V>, Field::coefficients>& ahead) const {
+    std::array<Outlook<V>, Field::coefficients> across;
+    for (std::size_t j = 0; j < ahead.size(); ++j) {
+      if (tables_[j] == nullptr) continue;
+      const V& knot = scene_.legs[j].end;
+      across[j] = {{{0.0, 0.0}, {0.0, 0.0}}, 0.0};
+      if (!tables_[j]->is_dense()) until = min(until, knot);
+      for (const std::size_t lane : LaneSet{lanes & pack(knot < until)}) {
+        const auto nearer = get_lane<Wall<double>>(
+            walls[of(walls[0].gap, lane) < of(walls[1].gap, lane) ? 0 : 1], lane);
+        double end = of(until, lane);
+        set_lane(across[j], lane,
+                 look_across_knots(course_of_(lane), j, of(at_.time, lane), of(knot, lane),
+                                   of(at_.anchor, lane) + of(at_.y, lane), nearer, end));
+        set_lane(until, lane, end);
+      }
+    }
+    if (bends_the_clock(tables_)) until = min(until, steady_until(until));
+    for (std::size_t j = 0; j < ahead.size(); ++j) {
+      const V& now = leg(j).c0;
+      ahead[j] = {{{now, now}, {0.0, 0.0}}, now};
+      if (tables_[j] == nullptr) continue;
+      const Extremes<V> within = leg(j).over(until - at_.time);
+      const Mask<V> crosses = scene_.legs[j].end < until;
+      const auto choose = [&](const Range<V>& a, const Range<V>& b) WOMS_LAMBDA {
+        return Range<V>{select(crosses, a.low, b.low), select(crosses, a.high, b.high)};
+      };
+      ahead[j] = {{choose(across[j].bounds.value, within.value),
+                   choose(across[j].bounds.slope, within.slope)},
+                  select(crosses, across[j].start, now)};
     }
   }
 
-  template <class V>
-  WOMS_INLINE Outlook<V> survey(const Knots* curve, int outward, const Leg<V>& leg, const V& t,
-                                const V& window, std::uint64_t lanes) const {
-    const V now = leg.at(t);
-    const V then = fma(leg.slope, window, now);
-    Outlook<V> ahead{min(now, then), max(now, then), leg.slope};
-    if (curve == nullptr) return ahead;
-    for (const std::size_t lane : LaneSet{lanes & pack(leg.end < t + window)}) {
-      const auto [value, slope] = curve->extremes(index_of(leg, lane), get_lane<double>(t, lane),
-                                                  get_lane<double>(window, lane));
-      const auto [origin, scale] = units(outward, lane);
-      const double a = (value.low - origin) * scale;
-      const double b = (value.high - origin) * scale;
-      set_lane(ahead, lane,
-               Outlook<double>{min(a, b), max(a, b), min(slope.low * scale, slope.high * scale)});
-    }
-    return ahead;
+  /// Within their legs, sigma may change by only half in a step, and theta's integral by only 2.
+  [[nodiscard]] WOMS_INLINE V steady_until(const V& until) const {
+    const V theta_span = min(until, scene_.legs[Field::theta].end) - at_.time;
+    const V sigma_span = min(until, scene_.legs[Field::sigma].end) - at_.time;
+    const Range<V> k = leg(Field::theta).over(theta_span).value;
+    const Range<V> slope = leg(Field::sigma).over(sigma_span).slope;
+    const auto limit = [&](const V& span, const V& longest) WOMS_LAMBDA {
+      return select(longest < span, max(at_.time + longest, just_after(at_.time)), until);
+    };
+    return min(limit(theta_span, 2.0 / max(magnitude(k.high), magnitude(k.low))),
+               limit(sigma_span, 0.5 * sigma() / max(magnitude(slope.high), magnitude(slope.low))));
   }
 
-  const Curves& curves_;
-  const Response* shared_;
-  SetupOf setup_of_;
+  /// Where theta or sigma varies, turns each pull into a bound on the wall's slope on the Brownian
+  /// clock, which is pull exp(-integral of theta) / variance. Returns that clock at `until`.
+  WOMS_INLINE V straighten(const std::array<Outlook<V>, Field::coefficients>& ahead, const V& until,
+                           std::uint64_t lanes, std::array<Wall<V>, 2>& walls) const {
+    const Range<V>& k = ahead[Field::theta].bounds.value;
+    const V quiet = max(ahead[Field::sigma].bounds.value.low, 0.0) / sigma();
+    const V loud = ahead[Field::sigma].bounds.value.high / sigma();
+    const V span = until - at_.time;
+    const V most = exponential(min(max(-k.low * span, 0.0), 700.0)) / (quiet * quiet);
+    const V least = exponential(min(-k.high * span, 0.0)) / (loud * loud);
+    for (Wall<V>& wall : walls) wall.pull = wall.pull * select(0.0 < wall.pull, most, least);
+    V clock = 1.0;
+    for (const std::size_t lane : LaneSet{lanes}) {
+      set_lane(clock, lane,
+               flow_until(course_of_(lane), 0, of(at_.time, lane), of(until, lane)).clock());
+    }
+    return clock;
+  }
+
+  /// The displacement that `mu` or `drift` causes over a step, under a constant leak.
+  [[nodiscard]] WOMS_INLINE V push(std::size_t field, const Elapsed<V>& e, std::uint64_t lanes,
+                                   const Response* shared) const {
+    Cubic<V> c = leg(field);
+    if (field == Field::mu)
+      c = {theta() * (c.c0 - at_.anchor), theta() * c.c1, theta() * c.c2, theta() * c.c3};
+    if (tables_[field] == nullptr) return c.c0 * e.g * e.decay;
+    V push = drift_effect(theta(), c, e.time).push;
+    const V end = at_.time + e.time;
+    for (const std::size_t lane :
+         LaneSet{tables_[field]->is_dense() ? lanes & pack(scene_.legs[field].end < end) : 0}) {
+      set_lane(push, lane,
+               curve_push(course_of_(lane), field, shared, of(at_.anchor, lane), of(at_.time, lane),
+                          of(end, lane)));
+    }
+    return push;
+  }
+
+  const Tables& tables_;
+  const Scene<V>& scene_;
+  const Walker<V>& at_;
+  const CourseOf& course_of_;
 };
-
-/// A tracker for a single walker.
-inline auto track(const Curves& curves, const Response* shared, const Setup& setup) {
-  return Tracker(curves, shared, [&setup](std::size_t) -> const Setup& { return setup; });
-}
 
 } // namespace woms::detail
 

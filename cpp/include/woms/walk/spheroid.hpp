@@ -1,8 +1,8 @@
-// The generalised spheroid (Herrmann and Massin, section 3): its exit law and its safe sizes.
+// The generalised spheroid (Herrmann and Massin, section 3): its exit law and its size.
 //
 // On the Brownian clock (clock.hpp) a spheroid of size d is |W| < psi(s) = sqrt(s log(d^2 / s)).
 // It is left at s = d^2 exp(-r^2), W = +-r sqrt(s), where r^2 is chi-squared with 3 degrees of
-// freedom. The paper's d is sqrt(2 theta) times this one. docs/method.md proves the sizes safe.
+// freedom. The paper's d is sqrt(2 theta) times this one.
 #pragma once
 
 #include <cmath>
@@ -13,36 +13,12 @@
 
 namespace woms::detail {
 
-/// The density of r.
-inline double radius_density(double r) {
-  return r > 0 ? std::sqrt(2 / pi) * r * r * std::exp(-r * r / 2) : 0;
-}
-
-/// What a wall's pull means for the size of a spheroid. It must keep psi(s) + pull g(s) <= gap.
-///
-/// With drift towards the wall, d^2 = gap^2 / (1/e + pull gap); the second term gains a factor 4/3
-/// if theta < 0. With drift away from it the wall recedes on this clock, and d grows by
+/// A safe size against a wall that recedes on this clock, as the sides of a well do. It grows by
 /// exp(|pull| reach), where reach is the gap or the wall's distance from the equilibrium, whichever
-/// is less.
-template <class V> struct Clearance {
-  V towards;
-  V away, most_away; ///< the growth's log2 per unit of gap, and its limit
-};
-
-template <class V>
-WOMS_INLINE Clearance<V> clearance(const V& pull, const V& theta, const V& inverse_theta) {
-  const V to_equilibrium = select(0.0 < inverse_theta, pull * inverse_theta * pull, 700.0);
-  return {max(pull, 0.0) * select(theta < 0.0, V(4.0 / 3), 1.0), max(-pull, 0.0) * (1 / ln2),
-          min(to_equilibrium, 700.0) * (1 / ln2)};
-}
-
-/// A safe size. Any smaller one is as exact, so the formula is rounded down cheaply.
-template <class V> WOMS_INLINE V spheroid_size(const V& gap, const Clearance<V>& c) {
-  const V crowding = fma(c.towards, gap, 1 / euler);
-  const V size = gap * exp2_over_root_below(min(c.away * gap, c.most_away), crowding);
-  const Mask<V> overflowed = 1e308 < crowding;
-  return pack(overflowed) == 0 ? size
-                               : select(overflowed, 0.99 * root(gap) / root(c.towards), size);
+/// is less. Any smaller size is as exact, so it is rounded down cheaply.
+template <class V> WOMS_INLINE V well_size(const V& gap, const V& pull, const V& inverse_theta) {
+  const V growth = min(-pull * min(gap, -pull * inverse_theta), 690.0);
+  return gap * rough_exp2(growth * (1 / ln2)) * ((1 - 2 * rough_error) * std::sqrt(euler));
 }
 
 /// The paper's size (its Proposition 3.2) against one wall. `pull` is the outward drift at the
@@ -54,6 +30,19 @@ template <class V> WOMS_INLINE V paper_size(const V& gap, const V& pull) {
   const V inverse_root = rsqrt(shrunk);
   const V spread = root(fma(max(pull, 0.0), 4 * euler, inverse_root * inverse_root));
   return 2 * std::sqrt(euler) * (shrunk * inverse_root) / (spread + inverse_root);
+}
+
+/// Where the spheroid of size 1 is left, from three random words.
+template <class V> struct SpheroidExit {
+  V s, w;
+};
+
+template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
+  const Word<V> radius_word = words();
+  const V normal = normals(radius_word, words()).first;
+  const V square = fma(normal, normal, -2.0 * logarithm(1.0 - uniform(words())));
+  const V root_s = exponential(-0.5 * square);
+  return {root_s * root_s, to_real(to_word(root(square) * root_s) | (to_word(normal) & sign_bit))};
 }
 
 /// W(s), given that the path has not left the spheroid by then.

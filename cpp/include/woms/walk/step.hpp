@@ -1,166 +1,142 @@
-// One step of the walk (the algorithm of Herrmann and Massin, section 4), for one lane or many:
-// choose a shape that fits between the walls, draw its exit, and move there.
-//
-// Space is measured from an anchor in units of sigma (setup.hpp), so the noise is 1.
+// What every step of the walk shares, for one lane or many: fitting a wedge between two walls, and
+// telling when a walk is over. constant.hpp and moving.hpp supply the walls, and make the move.
 #pragma once
 
 #include "clock.hpp"
-#include "envelope.hpp"
-#include "spheroid.hpp"
-#include "strip.hpp"
+#include "wedge.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-/// A boundary, in its own outward direction: the lower wall's numbers have their signs reversed.
-template <class V> struct Wall {
-  V at;
-  V pull; ///< the outward drift at the wall; if it varies, an upper bound over the coming step
-  V stop; ///< the walk ends beyond this point, eps short of the wall
-  Clearance<V> clearance;
-};
+/// Where an absent wall stands, so that no step meets an infinity.
+inline constexpr double far_away = 1e306;
 
-/// What a step needs to know about its surroundings.
-template <class V> struct Frame {
-  Wall<V> lower, upper;
-  V largest; ///< the largest spheroid size allowed
-  V theta, inverse_theta;
-  V drift; ///< at the anchor
-  V t_max;
-};
+/// The default eps, as a share of the problem's shortest length scale.
+inline constexpr double default_precision = 1e-6;
+
+/// Doubles cannot resolve a gap below this share of the position, nor square one below least_gap.
+inline constexpr double resolution = 0x1p-48;
+inline constexpr double least_gap = 1e-150;
 
 template <class V> struct Walker {
-  V y, time, steps;
+  V y, anchor; ///< the position is measured from the anchor, where it is finest
+  V time, steps;
+  V held; ///< see Outcome
+  V side; ///< 0 while it walks, a Side at a wall, or `adrift`
 };
 
-template <class V> struct Shape {
-  V size; ///< a spheroid's d, or a strip's half-width
-  V tilt; ///< 0 for a spheroid
-  Mask<V> is_strip;
+/// The side of a walker that can no longer meet a wall, or has left the range of doubles.
+inline constexpr double adrift = 2;
+
+/// A boundary as a walker sees it, with unit noise.
+template <class V> struct Wall {
+  V gap;
+  V pull; ///< the drift towards it, at it; if that varies, an upper bound over the coming step
 };
 
-/// A proposed exit from the shape of size 1. A rejected proposal is a step that goes nowhere.
-///
-/// It is kept if a uniform level falls below its acceptance. Only the level's first bits are drawn,
-/// and the acceptance is only bracketed, unless that leaves the outcome open: see `settle`.
-template <class V> struct Draw {
-  V s, w;
-  V level;       ///< the top of the level's range, which is level_step wide
-  V least, most; ///< bounds on the acceptance; equal for a spheroid
-  V x, width;    ///< the point in the envelope, and its rectangle's width
+/// The coming step. It may not pass time `until`, which is `clock` away on the Brownian clock.
+template <class V> struct Plan {
+  Lines<V> lines;
+  V life, reach; ///< the wedge's, and its root
+  V until, clock;
 };
 
-inline constexpr double level_step = 0x1p-20;
+/// A step on the Brownian clock: its length, and the motion over it.
+template <class V> struct Leap {
+  V s, w, held;
+};
 
-template <class V> WOMS_INLINE Shape<V> choose_shape(const Frame<V>& f, const Walker<V>& at) {
-  const V below = f.lower.at + at.y;
-  const V above = f.upper.at - at.y;
-  const V size =
-      min(min(spheroid_size(below, f.lower.clearance), spheroid_size(above, f.upper.clearance)),
-          f.largest);
-
-  // The strip lies along the nearer wall, and must stay clear of the other and of the deadline.
-  const V gap = min(below, above);
-  const V life = strip_life * gap * gap;
-  const V down = strip_slope(f.lower.pull, f.theta, life);
-  const V up = strip_slope(f.upper.pull, f.theta, life);
-  const Mask<V> upper_is_nearer = above < below;
-  const V pull = select(upper_is_nearer, f.upper.pull, f.lower.pull);
-  const Mask<V> clears_wall = fma(down + up, life, -1e-300) < magnitude(above - below);
-  const Mask<V> ends_in_time = life < min(f.largest * f.largest, 0.5 * (f.t_max - at.time));
-  const Mask<V> is_strip =
-      both(both(clears_wall, ends_in_time), magnitude(pull) * gap < strip_peclet);
-  return {select(is_strip, gap, size), select(is_strip, select(upper_is_nearer, up, -down), 0.0),
-          is_strip};
+/// How long a wedge should last, for a wall that bends towards the path. A line must then be the
+/// wall's chord, and a hit on it lands short by bend time life / 2. A short life lands close, but
+/// often ends with no hit. Only speed depends on this; the numbers give the fewest steps.
+template <class V> WOMS_INLINE V best_life(const Wall<V>& wall, const V& bend) {
+  const V& gap = wall.gap;
+  const V balanced = select(0.0 < bend, guess_root_of_ratio(gap, bend), infinity);
+  const V shortest = min(max(30.0 * gap * gap, 0.01 * balanced), 1e250 * gap * gap);
+  return min(balanced * fma(max(-wall.pull, 0.0) * 9.0, gap, 3.0), shortest);
 }
 
-/// The paper's choice: always a spheroid, of the paper's size.
-template <class V> WOMS_INLINE Shape<V> choose_paper_shape(const Frame<V>& f, const Walker<V>& at) {
-  const V drift = fma(-f.theta, at.y, f.drift);
-  const V size = min(paper_size(f.lower.at + at.y, -drift), paper_size(f.upper.at - at.y, drift));
-  return {min(size, f.largest), 0.0, V(1.0) < V(0.0)};
+/// How a fixed wall bends towards the path on the Brownian clock. One that bends away counts as 0,
+/// since its tangent serves for any life.
+template <class V> WOMS_INLINE V bend_of(const Wall<V>& wall, const V& theta) {
+  return max(-theta * wall.pull, 0.0);
 }
 
-/// One random word gives, from its top: 32 bits for a point along a rectangle, 20 for the level,
-/// which also pad the point, a sign, a spare bit, and 10 for the rectangle. The draw is written in
-/// place because compilers copy a returned struct of this size through memory.
+/// The longest life that keeps a wedge's area above least_area.
 template <class V>
-WOMS_INLINE void draw_exit(const Shape<V>& shape, const Envelopes& envelopes, const Word<V>& word,
-                           Draw<V>& draw) {
-  const Word<V> first_cell = to_word(select(shape.is_strip, V(to_real(Envelopes::cells)), 0.0));
-  const auto cell = envelopes.cell<V>((word & (Envelopes::cells - 1)) | first_cell);
-  const V x = max(fma(uniform(word), cell.width, cell.left), 0.0);
-  const Word<V> sign = (word << 52U) & sign_bit;
-  draw.level = to_real((word & 0xfffff000) | to_word(0x1p20)) - (0x1p20 - level_step);
-  draw.x = x;
-  draw.width = cell.width;
-
-  const V strip_s = min(x, strip_life);
-  const V along_end = select(x < strip_life, 1.0, (x - strip_life) * strip_end_scale);
-  const V strip_w = to_real(to_word(along_end) ^ sign);
-
-  // One exponential serves both shapes.
-  const V square = x * x;
-  const V log_weight = strip_log_weight(shape.tilt * shape.size, strip_s, strip_w);
-  const V e = exponential(select(shape.is_strip, log_weight, -0.5 * square));
-  const V spheroid_height = square * cell.width * (std::sqrt(2 / pi) / Envelopes::area);
-  draw.s = select(shape.is_strip, strip_s, e * e);
-  draw.w = select(shape.is_strip, strip_w, to_real(to_word(e * x) ^ sign));
-  draw.least = e * select(shape.is_strip, cell.squeeze, spheroid_height);
-  draw.most = select(shape.is_strip, e, draw.least);
+WOMS_INLINE V longest_life(const V& width, const V& lower_pull, const V& upper_pull,
+                           const V& inverse_theta) {
+  const V closing =
+      (max(lower_pull, 0.0) + max(upper_pull, 0.0)) * select(inverse_theta < 0.0, V(4.0 / 3), 1.0);
+  const V pace = fma(closing, width, least_area);
+  return min(select(pace < 1e300, width / pace * width, width / closing),
+             longest_step(inverse_theta));
 }
 
-template <class V> WOMS_INLINE Mask<V> is_kept(const Draw<V>& draw) {
-  return draw.level < draw.least;
-}
+/// The products of a line's numbers must not overflow.
+inline constexpr double largest_line = 1e150;
 
-/// The lanes, about one in fifty, that are neither surely kept nor surely rejected.
-template <class V> WOMS_INLINE std::uint64_t unsettled(const Draw<V>& draw) {
-  return pack(draw.level < draw.most + level_step) & ~pack(is_kept(draw));
-}
-
-/// Decides such a draw with its exact acceptance, and the rest of the level's bits from `word`.
-/// Returns a new `least`: one that keeps the draw, or one that does not.
-WOMS_NOINLINE double settle(const Draw<double>& draw, std::uint64_t word) {
-  const double height =
-      draw.least < draw.most ? strip_density(draw.x) * draw.width / Envelopes::area : 1;
-  return draw.level - level_step * uniform(word) < draw.most * height ? 2 : 0;
-}
-
-/// A single walker simply draws until one is kept.
-template <class Source>
-Draw<double> draw_kept_exit(const Shape<double>& shape, const Envelopes& envelopes, Source& words) {
-  for (Draw<double> draw{};;) {
-    draw_exit(shape, envelopes, words(), draw);
-    if (unsettled(draw) != 0) draw.least = settle(draw, words());
-    if (is_kept(draw)) return draw;
-  }
-}
-
-/// The walker after clock time s, over which the Brownian motion moved by w.
+/// Lays a line along each wall, which stands at gap - pull g(s): its tangent or its chord,
+/// whichever is inside.
 template <class V>
-WOMS_INLINE Walker<V> advance(const Frame<V>& f, const Walker<V>& at, const V& s, const V& w) {
-  const Elapsed<V> elapsed = elapse(f.theta, f.inverse_theta, s);
-  return {(at.y + fma(f.drift, elapsed.g, w)) * elapsed.decay, at.time + elapsed.time,
-          at.steps + 1.0};
+WOMS_INLINE Plan<V> fit_wedge(const Wall<V>& lower, const Wall<V>& upper, const V& theta,
+                              const V& wished_life, const V& until, const V& clock) {
+  const V life = max(min(wished_life, clock), 1e-305);
+  const V scale = rsqrt(life);
+  const V reach = life * scale;
+  const V chord = (reach + reach) / (1.0 + root(fma(theta, life + life, 1.0)));
+  Lines<V> lines;
+  const auto lay = [&](const Wall<V>& wall, V& gap, V& fall) WOMS_LAMBDA {
+    const V span = select(0.0 < wall.pull, max(reach, chord), min(reach, chord));
+    gap = wall.gap * scale;
+    fall = max(wall.pull * span, -largest_line);
+    // A line whose numbers are scaled down together stays inside the one that it was.
+    if (const Mask<V> is_huge = 0.1 * largest_line < fall; pack(is_huge) != 0) {
+      gap = select(is_huge, wall.gap / wall.pull / (span * reach) * (0.1 * largest_line), gap);
+      fall = min(fall, 0.1 * largest_line);
+    }
+    gap = min(gap, largest_line);
+  };
+  lay(lower, lines.lower, lines.lower_fall);
+  lay(upper, lines.upper, lines.upper_fall);
+  return {lines, life, reach, until, clock};
+}
+
+template <class V> WOMS_INLINE Leap<V> leap_of(const Plan<V>& plan, const Outcome<V>& outcome) {
+  return {plan.life * outcome.time, plan.reach * outcome.place, outcome.held};
+}
+
+/// The time after a leap that took `elapsed`. Only one that fills the plan's clock reaches its end.
+template <class V>
+WOMS_INLINE V time_after(const Plan<V>& plan, const Leap<V>& leap, const V& time,
+                         const V& elapsed) {
+  return select(leap.s < plan.clock, min(time + elapsed, just_before(plan.until)), plan.until);
+}
+
+/// The side of a walker with these gaps: that of the nearer wall, if it is within `stop`.
+template <class V>
+WOMS_INLINE V side_of(const V& y, const V& below, const V& above, const V& stop) {
+  const V nearer = select(above < below, V(1.0), -1.0);
+  const V side = select(fma(magnitude(y), resolution, stop) < min(below, above), 0.0, nearer);
+  return select(magnitude(y) < 0.9 * far_away, side, adrift);
+}
+
+/// Whether the chance of ever meeting a wall is below 1e-17: there is none, or one that repels.
+template <class V>
+WOMS_INLINE Mask<V> is_beyond_recall(const Wall<V>& lower, const Wall<V>& upper, const V& theta) {
+  const V gap = min(lower.gap, upper.gap);
+  const V pull = select(lower.gap < upper.gap, lower.pull, upper.pull);
+  const V away = max(-fma(theta, gap, pull), 0.0);
+  const V away_at_wall = max(-pull, 0.0);
+  const Mask<V> is_repelled =
+      both(theta < 0.0, -40.0 * theta < (away - away_at_wall) * (away + away_at_wall));
+  return either(far_away / 2 < gap, both(far_away / 2 < max(lower.gap, upper.gap), is_repelled));
 }
 
 template <class V>
-WOMS_INLINE Walker<V> move(const Frame<V>& f, const Walker<V>& at, const Shape<V>& shape,
-                           const Draw<V>& draw) {
-  const V s = shape.size * shape.size * draw.s;
-  const Walker<V> to = advance(f, at, s, fma(-shape.tilt, s, shape.size * draw.w));
-  const Mask<V> kept = is_kept(draw);
-  return {select(kept, to.y, at.y), select(kept, to.time, at.time),
-          select(kept, to.steps, at.steps)};
-}
-
-/// Whether the walk goes on. A NaN ends it.
-template <class V>
-WOMS_INLINE Mask<V> walks_on(const Frame<V>& f, const Walker<V>& at, const V& max_steps) {
-  return both(both(at.y < f.upper.stop, -at.y < f.lower.stop),
-              both(at.time < f.t_max, at.steps < max_steps));
+WOMS_INLINE Mask<V> walks_on(const Walker<V>& at, const V& t_max, const V& max_steps) {
+  return both(magnitude(at.side) < 0.5, both(at.time < t_max, at.steps < max_steps));
 }
 
 } // namespace woms::detail

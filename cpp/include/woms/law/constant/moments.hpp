@@ -80,14 +80,6 @@ inline Moments side_moments(const Passage& p) {
   return {mean, mean < infinity ? unit * std::sqrt(2 * k.second.real()) : mean};
 }
 
-/// The log of the time, in units of 1 / theta, to climb out of the well between the boundaries.
-/// 0 if there is none.
-inline double well_depth(const Passage& lower, const Passage& upper) {
-  if (!(lower.theta > 0 && lower.pull < 0 && upper.pull < 0)) return 0;
-  const double pull = std::max(lower.pull, upper.pull);
-  return pull / lower.theta * pull;
-}
-
 } // namespace woms::detail
 
 #include "../../base/leave.hpp"

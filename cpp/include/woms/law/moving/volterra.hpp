@@ -1,10 +1,11 @@
-// The solver for problems with curves: it chooses the panels of the integral equation
-// (buonocore.hpp), decides where to stop, and attaches the tail.
+// The solver for problems with curves. It marches as far as a question needs, and answers from the
+// ledger, or from the cycle that repeats.
 #pragma once
 
-#include "../constant/density.hpp"
+#include <optional>
+
 #include "../solver.hpp"
-#include "buonocore.hpp"
+#include "cycles.hpp"
 
 #include "../../base/enter.hpp"
 
@@ -12,302 +13,354 @@ namespace woms::detail {
 
 class VolterraSolver final : public Solver {
 public:
-  VolterraSolver(const Task& task, const Curves& curves, Simd simd, const Poll& poll)
-      : scene_(task, curves), closing_(scene_.closing_time()), sure_(exits_surely(task, curves)) {
-    if (scene_.walls() == 0) return;
-    scene_.sort_kinks(breaks_, weak_);
-    describe_ending();
-    march(simd, poll);
-    finish();
+  VolterraSolver(const Course& course, Simd simd, Poll poll)
+      : course_(course), poll_(std::move(poll)), march_(course, simd), cycles_(course),
+        sure_(exits_surely(course)) {
+    for (const Signal& curve : course.signals)
+      most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
+    is_present_ = walls_ahead(course);
   }
+
+  [[nodiscard]] bool marches() const override { return true; }
 
   double probability(std::size_t side) override {
-    return tables_[side].mass() / (sure_ ? total() : std::max(total(), 1.0));
+    if (!is_present_[side] || (sure_ && !is_present_[1 - side])) return is_present_[side] ? 1 : 0;
+    const std::size_t count = bulk();
+    if (is_trapped()) return fail();
+    return vouched(count)
+               ? min(ledger_.before(count, side) + std::exp(log_repeats(count, side)), 1.0)
+               : fail();
   }
-  double never() override { return sure_ ? 0 : std::max(1 - total(), 0.0); }
-  const Table& table(std::size_t side) override { return tables_[side]; }
 
-  Moments moments() override {
-    if (heavy_tail_) return {infinity, infinity};
-    const auto moment = [this](double about, int power) {
-      return (tables_[0].moment(about, power) + tables_[1].moment(about, power)) / total();
-    };
-    const double mean = moment(0, 1);
-    return {mean, std::sqrt(moment(mean, 2))};
+  double never() override {
+    const std::size_t count = bulk();
+    return vouched(count) ? std::exp(log_never(count)) : fail();
+  }
+
+  Moments moments(std::size_t side) override {
+    if (has_heavy_tail(side)) return {infinity, infinity};
+    const std::size_t count = bulk();
+    if (!vouched(count)) return {fail(), fail()};
+    if (is_trapped()) return {infinity, infinity};
+    const double log_body = std::log(ledger_.before(count, side));
+    const double log_tail = log_repeats(count, side);
+    const Moments body = moments_of(0, count, side);
+    if (log_tail == -infinity) return body;
+    // The number of cycles after the last one solved is geometric.
+    const Moments cycle = moments_of(cycles_.first_entry(), count, side);
+    const double life = cycles_.length() / -std::expm1(cycles_.log_ratio());
+    const Moments tail{cycle.mean + life,
+                       std::hypot(cycle.deviation, life * std::exp(cycles_.log_ratio() / 2))};
+    const double log_total = log_sum(log_body, log_tail);
+    return mix_moments(std::exp(log_body - log_total), body, std::exp(log_tail - log_total), tail);
+  }
+
+  double log_laplace(double rate, std::size_t side) override {
+    const auto discount = [&](double t) { return Term{-rate * (t - course_.t0), 1}; };
+    double total = -infinity;
+    for (std::size_t i = 0; is_present_[side]; ++i) {
+      if (i == ledger_.entries.size() && !extend()) break;
+      total = log_sum(total, ledger_.log_sum_of(i, i + 1, side, discount));
+      const Entry& e = ledger_.entries[i];
+      if (e.log_survival + discount(e.end).log < max(total + log_ample, log_floor))
+        return vouched(i + 1) ? total : fail();
+    }
+    if (!is_present_[side]) return total;
+    if (!vouched(ledger_.entries.size())) return fail();
+    if (!cycles_.is_settled()) return total;
+    const double log_ratio = cycles_.log_ratio() - rate * cycles_.length();
+    return log_sum(
+        total, ledger_.log_sum_of(cycles_.first_entry(), ledger_.entries.size(), side, discount) +
+                   log_ratio - std::log(-std::expm1(log_ratio)));
   }
 
   Estimate log_density(double t, std::size_t side) override {
-    const Table& table = tables_[side];
-    if (!(t > 0 && t < closing_) || table.start() == infinity) return {-infinity, 0};
-    if (t <= table.start()) return {log_forcing(scene_.walls() == 2 ? side : 0, t), 0};
-    return {table.log_density(t), t > table.end() ? tail_error_ : table.fit_at(t).error};
+    if (!is_finite(course_.wall(side).before(t))) return {-infinity, 0};
+    if (reach(t, -infinity)) return ledger_.log_density(t, side);
+    if (!cycles_.is_settled()) return beyond(t, side);
+    const Folded at = fold(t);
+    return at.applied(ledger_.log_density(at.time, side));
   }
 
-  Estimate log_far_tail(double t, std::size_t side) override {
-    const Estimate at = log_density(t, side);
-    return {at.log - std::log(tables_[side].tail().rate), at.error};
+  Estimate log_atom(double t, std::size_t side) override {
+    if (!is_jump(t)) return {-infinity, 0};
+    if (reach(t, -infinity) || !cycles_.is_settled()) return ledger_.log_atom(t, side);
+    const Folded at = fold(t);
+    return at.applied(ledger_.log_atom(at.time, side));
   }
 
-  double survival_error(double t, double survival) override {
-    const double guessed =
-        tail_error_ < infinity ? 0 : tables_[0].tail().mass + tables_[1].tail().mass;
-    if (survival > 1e-3) return guessed / survival;
-    // Late in a decay, the mass that is still to leave is about as uncertain as its density.
-    const double leaving = 1 - never() / survival;
-    return guessed / survival + leaving * add(log_density(t, 0), log_density(t, 1)).error;
+  Estimate log_survival(double t) override {
+    const bool is_within = reach(t, -infinity);
+    if (!is_within && !cycles_.is_settled()) return beyond(t, either_side);
+    const Folded at = is_within ? Folded{t, 0, 0, 0} : fold(t);
+    Estimate e = ledger_.log_survival(at.time);
+    if (is_within || sure_) {
+      e = at.applied(e);
+    } else { // only those that will leave become fewer
+      const double staying = log_never(ledger_.entries.size());
+      e.log = log_sum(staying,
+                      at.log_factor + e.log + std::log1p(-min(std::exp(staying - e.log), 1.0)));
+    }
+    return e.log > -ln2 ? Estimate{std::log1p(-(cdf(t, 0) + cdf(t, 1))), e.error} : e;
   }
 
-  double latest() override { return closing_; }
+  double cdf(double t, std::size_t side) override {
+    if (!is_present_[side]) return 0;
+    if (reach(t, log_ample)) return vouched(ledger_.holding(t) + 1) ? ledger_.cdf(t, side) : fail();
+    if (!vouched(ledger_.entries.size())) return fail();
+    if (!cycles_.is_settled() || is_trapped()) return ledger_.cdf(t, side);
+    const Folded at = fold(t);
+    const double start = ledger_.before(cycles_.first_entry(), side);
+    if (at.log_factor < -1) { // what is still to come is the smaller part, and keeps it monotonic
+      const std::size_t count = ledger_.entries.size();
+      const double repeats = std::exp(log_repeats(count, side));
+      const double rest = ledger_.before(count, side) - ledger_.cdf(at.time, side);
+      return (ledger_.before(count, side) + repeats) - std::exp(at.log_factor) * (rest + repeats);
+    }
+    const double whole = std::expm1(at.log_factor) / std::expm1(cycles_.log_ratio());
+    return start + whole * std::exp(cycles_.log_mass(side)) +
+           std::exp(at.log_factor) * (ledger_.cdf(at.time, side) - start);
+  }
+
+  double later(double t, std::size_t side) override {
+    if (!is_present_[side]) return 0;
+    if (sure_ && !is_present_[1 - side]) return std::exp(log_survival(t).log);
+    std::size_t count = bulk();
+    if (is_trapped()) return fail();
+    const auto log_later = [&] {
+      const Folded at = t >= cycles_.end() && has_repeats(count) ? fold(t) : Folded{t, 0, 0, 0};
+      const std::size_t i = ledger_.after(at.time);
+      const double rest = i < count ? log_sum(ledger_.log_rest(at.time, side),
+                                              ledger_.log_later(i + 1, count, side))
+                                    : -infinity;
+      return at.log_factor + log_sum(rest, log_repeats(count, side));
+    };
+    if (!has_repeats(count) && log_later() < log_pending_at_bulk_ + 20) {
+      while (log_pending() > log_floor && extend()) {
+      }
+      count = ledger_.entries.size();
+    }
+    return vouched(count) ? std::exp(log_later()) : fail();
+  }
+
+  double ppf(double q, std::size_t side) override {
+    if (q == 1 && side == either_side) return sure_ || never() == 0 ? latest() : infinity;
+    while (ledger_.before(ledger_.entries.size(), side) < q && !bulk_ && extend()) {
+    }
+    std::size_t count = bulk_.value_or(ledger_.entries.size());
+    if (ledger_.before(count, side) >= q) {
+      const double t = ledger_.quantile(q, side, count);
+      return vouched(ledger_.holding(t) + 1) ? t : fail();
+    }
+    count = bulk();
+    if (!vouched(count)) return fail();
+    if (!has_repeats(count) || is_trapped())
+      return q < ledger_.before(count, side) * (1 + 1e-14) ? ledger_.entries[count - 1].end
+                                                           : infinity;
+    // Find the cycle, and then the time within the one that was solved.
+    const double start = ledger_.before(cycles_.first_entry(), side);
+    const double log_mass = side == either_side ? log_sum(cycles_.log_mass(0), cycles_.log_mass(1))
+                                                : cycles_.log_mass(side);
+    const double log_ratio = cycles_.log_ratio();
+    const double share = (q - start) * std::exp(std::log(-std::expm1(log_ratio)) - log_mass);
+    if (!(share < 1)) return infinity;
+    const double cycles = std::log1p(-share) / log_ratio;
+    const double part =
+        std::expm1((cycles - std::floor(cycles)) * log_ratio) / std::expm1(log_ratio);
+    const double t = max(ledger_.quantile(start + part * std::exp(log_mass), side, count),
+                         cycles_.end() - cycles_.length());
+    const double repeated = t + std::floor(cycles) * cycles_.length();
+    return is_jump(t) ? nearest_jump(repeated, repeated) : repeated;
+  }
+
+  double quantile(std::size_t side, double share, bool from_above) override {
+    return ppf(probability(side) * (from_above ? min(1 - share, 1 - 1e-14) : share), side);
+  }
 
 private:
-  using Piece = Buonocore::Piece;
-  static constexpr std::size_t order = Buonocore::order;
-  static constexpr double tolerance = 1e-8; ///< on one panel's mass, as a share of the survivors
+  /// The log of the share of a mass that may be left out of it.
+  static constexpr double log_ample = -40;
 
-  [[nodiscard]] double total() const { return tables_[0].mass() + tables_[1].mass(); }
-
-  /// After the last knot the problem is constant, and its slowest mode takes over.
-  void describe_ending() {
-    if (closing_ < infinity) return;
-    const double t = scene_.last_knot();
-    const Edge edge = scene_.edge(0, t);
-    const double theta = scene_.theta();
-    heavy_tail_ = scene_.walls() == 1 && theta == 0 && edge.pull == 0;
-    // Seen from the furthest that survivors are likely to be.
-    const double reach =
-        std::abs(edge.position - scene_.flow(0, t).push) + 1 / std::sqrt(std::abs(theta));
-    const double ahead = std::fmin(scene_.width(t) / 2, theta > 0 ? reach : 1);
-    const Passage last{theta, edge.pull + theta * ahead, edge.pull, ahead, scene_.width(t) - ahead};
-    const Decay decay = slowest_decay(last);
-    final_rate_ = decay.rate;
-    if (decay.exact) settled_ = t + 0.7 * Density::spectral_settling_time(last);
+  double fail() {
+    doubt(infinity);
+    return not_a_number;
   }
 
-  /// The first term of the equation. It is the whole density until some mass has left.
-  [[nodiscard]] double log_forcing(std::size_t wall, double t) const {
-    const Edge edge = scene_.edge(wall, t);
-    const Flow free = scene_.flow(0, t);
-    const double gap = edge.sign * (edge.position - free.push);
-    return std::log(std::abs(gap / free.variance + edge.pull) + 1e-300) -
-           gap * gap / (2 * free.variance) - std::log(2 * pi * free.variance) / 2;
+  /// Whether the first `count` entries can answer for what they cover. If they are all there is and
+  /// the march is stuck, the paths still inside are unaccounted for.
+  bool vouched(std::size_t count) {
+    const bool is_cut = count >= ledger_.entries.size() && is_stuck();
+    double error = count == 0 || ledger_.entries.empty()
+                       ? 0
+                       : ledger_.entries[std::min(count, ledger_.entries.size()) - 1].mass_error;
+    if (is_cut)
+      error += std::exp(
+          ledger_.entries.empty() ? 0 : cycles_.log_pending(ledger_.entries.back().log_survival));
+    if (error > 1e-6) doubt(error);
+    return error < 1e-3;
   }
 
-  /// Whether the free Gaussian sweeps over a wall too fast for the panel's nodes to notice.
-  [[nodiscard]] bool skips_a_peak(const Panel& panel) const {
-    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
-      double low = infinity;
-      double high = -infinity;
-      for (int i = 0; i <= 8; ++i) {
-        const double t = panel.time(i / 8.0);
-        const Flow free = scene_.flow(0, t);
-        const double z = (scene_.position(wall, t) - free.push) / std::sqrt(free.variance);
-        low = std::min(low, z);
-        high = std::max(high, z);
-      }
-      if (high - low > std::max(2.0, 0.4 * least_drift(low, high))) return true;
+  [[nodiscard]] bool is_stuck() const {
+    return march_.state() == March::State::stuck || ledger_.entries.size() >= most_entries_;
+  }
+  [[nodiscard]] double log_pending() const { return cycles_.log_pending(march_.log_survival()); }
+
+  /// In a well too deep for any exit to show.
+  [[nodiscard]] bool is_trapped() const {
+    return cycles_.is_settled() && !(cycles_.log_ratio() < 0);
+  }
+
+  /// Solves one more panel, if there is any more to solve.
+  bool extend() {
+    if (march_.state() != March::State::going || is_stuck() || cycles_.is_settled() ||
+        log_pending() == -infinity)
+      return false;
+    if (poll_ && ledger_.entries.size() % 16 == 15) poll_();
+    const std::size_t before = ledger_.entries.size();
+    march_.advance(min(cycles_.end(), 1e305), ledger_.entries);
+    ledger_.update();
+    if (ledger_.entries.size() == before) return false;
+    if (ledger_.entries.back().end == cycles_.end()) cycles_.close(ledger_);
+    const std::size_t count = ledger_.entries.size();
+    const double least = min(is_present_[0] ? ledger_.before(count, 0) : 1,
+                             is_present_[1] ? ledger_.before(count, 1) : 1);
+    if (!bulk_ && log_pending() < max(std::log(least) + log_ample, log_floor)) {
+      bulk_ = count;
+      log_pending_at_bulk_ = log_pending();
     }
-    return false;
+    return true;
   }
 
-  /// Whether the panel's exits are spread too widely to act as point sources later. A fast wall can
-  /// turn at the next break, `room` away, and sweep back over them while they are still narrow.
-  [[nodiscard]] bool smears_sources(const Panel& panel, double room) const {
-    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
-      const double sweep = std::abs(scene_.edge(wall, panel.start).pull) * std::sqrt(room);
-      const bool affordable = sweep < 2000; // beyond that, the check on the total mass reports it
-      if (affordable && sweep * (panel.end - panel.start) > 2 * room) return true;
+  /// Marches to t, unless what has still to leave is by then negligible. Returns whether it got
+  /// there.
+  bool reach(double t, double log_share) {
+    const auto is_there = [&] {
+      return !ledger_.entries.empty() && ledger_.entries.back().end >= t;
+    };
+    while (!is_there() && !(log_share > -infinity && bulk_) && extend()) {
     }
-    return false;
+    return is_there();
   }
 
-  [[nodiscard]] double ripple_in(const Panel& panel) const {
-    auto kink = std::partition_point(weak_.begin(), weak_.end(),
-                                     [&](const Scene::Kink& k) { return k.time < panel.start; });
-    double ripple = 0;
-    for (; kink != weak_.end() && kink->time < panel.end; ++kink) {
-      ripple = std::max(ripple, kink->ripple);
+  /// The number of entries that hold all but a negligible share of each side, or all that there
+  /// are. It does not depend on what else has been asked.
+  std::size_t bulk() {
+    while (!bulk_ && extend()) {
     }
-    return ripple;
+    return bulk_.value_or(ledger_.entries.size());
   }
 
-  struct Summary {
-    double mass = 0, gross = 0, error = 0;
-  };
-
-  [[nodiscard]] Summary summarise(const Piece& piece) const {
-    const auto& rule = Gauss<order>::get();
-    Summary s;
-    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
-      const auto series = rule.series(piece.density[wall]);
-      s.error += (std::abs(series[order - 1]) + 0.2 * std::abs(series[order - 2])) *
-                 (piece.panel.end - piece.panel.start);
-      for (std::size_t k = 0; k < order; ++k) {
-        const double dt = rule.weights[k] * piece.panel.stretch(rule.nodes[k]);
-        s.mass += piece.density[wall][k] * dt;
-        s.gross += piece.gross[wall][k] * dt;
-      }
-    }
-    return s;
+  [[nodiscard]] bool has_repeats(std::size_t count) const {
+    return cycles_.is_settled() && count == ledger_.entries.size();
   }
 
-  void march(Simd simd, const Poll& poll) {
-    double t =
-        std::min(breaks_.empty() ? infinity : breaks_[0] / 2, 0.01 / std::abs(scene_.theta()));
-    for (std::size_t wall = 0; wall < scene_.walls(); ++wall) {
-      const Edge edge = scene_.edge(wall, 0);
-      const double gap = std::abs(edge.position);
-      t = std::min({t, gap * gap / 1000, 0.01 * gap / std::abs(edge.pull)});
-    }
-    const double horizon = 1e40 * std::max(t, scene_.last_knot());
-
-    Buonocore equation(scene_, simd);
-    auto next_break = breaks_.begin();
-    bool at_kink = false;
-    double length = t;
-    for (int attempts = 0; attempts < 12000; ++attempts) {
-      if (poll) poll();
-      length = std::min({length, 0.45 * t, (closing_ - t) / 3});
-      const double room = next_break == breaks_.end() ? infinity : *next_break - t;
-      const bool reaches_break = room <= 1.05 * length || room < 1e-12 * t;
-      const Panel panel{t, reaches_break ? *next_break : t + std::min(length, room / 2),
-                        at_kink ? Panel::Map::square : Panel::Map::linear};
-      const double span = panel.end - t;
-      if (!(span > 0)) break;
-      const bool can_shrink = span > 1e-11 * t;
-      if (can_shrink && skips_a_peak(panel)) {
-        length = span / 2;
-        continue;
-      }
-      const Piece piece = equation.solve(panel);
-      const Summary s = summarise(piece);
-      const double ripple = ripple_in(panel);
-      const double allowed =
-          std::min(tolerance * std::max(left_, 1e-3), 1e-5 * s.gross + 1e-14) + ripple * s.gross;
-      std::array<LogFit, 2> logs{};
-      for (std::size_t i = 0; i < scene_.walls(); ++i) logs[i] = fit_log(piece, i, ripple);
-      const bool rough_log = span > 1e-4 * t && (logs[0].could_improve || logs[1].could_improve);
-      const bool coarse = s.error > allowed || (s.mass > 1e-10 && smears_sources(panel, room));
-      if (rough_log || (can_shrink && coarse)) {
-        length = span / 2;
-        continue;
-      }
-      if (!is_finite(s.mass)) break;
-      equation.accept(piece);
-      for (std::size_t i = 0; i < scene_.walls(); ++i)
-        fits_[scene_.side_of(i)].push_back(logs[i].fit);
-      left_ -= s.mass;
-      doubt_ = std::hypot(doubt_, ripple * s.mass / 3);
-      t = panel.end;
-      at_kink = reaches_break;
-      if (reaches_break) ++next_break;
-      length = std::max(length, span) * (s.error < allowed / 50 && !reaches_break ? 1.7 : 1);
-
-      // Stop when what is left is negligible and the density is lost in the terms that cancel.
-      const bool spent = left_ < 1e-6 + 10 * doubt_;
-      const bool unresolved = s.mass < (1e-7 + ripple) * s.gross || s.mass < 1e-280;
-      const bool faded = !sure_ && t > 2 * scene_.last_knot() && scene_.theta() == 0 &&
-                         s.gross < 1e-280 && t * final_rate_ > 700;
-      if ((spent && unresolved) || faded || t > settled_ || t > horizon) return;
-    }
-    expect(left_ < 1e-6);
+  /// The log of the mass of all the cycles after the first `count` entries.
+  [[nodiscard]] double log_repeats(std::size_t count, std::size_t side) const {
+    if (!has_repeats(count) || is_trapped()) return -infinity;
+    return cycles_.log_mass(side) + cycles_.log_ratio() -
+           std::log(-std::expm1(cycles_.log_ratio()));
   }
 
-  struct LogFit {
-    Fit fit;
-    bool could_improve; ///< on a shorter panel
-  };
-
-  /// Fits the log of one wall's density, or a constant where the density is lost in its error.
-  [[nodiscard]] LogFit fit_log(const Piece& piece, std::size_t wall, double ripple) const {
-    const auto& rule = Gauss<order>::get();
-    Buonocore::Values logs{};
-    double noise = 0; // relative, and whatever the panel's length
-    double misfit = 0;
-    double mean = 0;
-    bool matters = false;
-    for (std::size_t k = 0; k < order; ++k) {
-      const double f = piece.density[wall][k];
-      const double gross = piece.gross[wall][k];
-      mean += rule.weights[k] * std::max(f, 1e-9 * gross);
-      matters = matters || gross > 1e-120;
-      if (gross < 1e-280) {
-        logs[k] = log_forcing(wall, piece.panel.time(rule.nodes[k]));
-        continue;
-      }
-      logs[k] = std::log(f);
-      misfit = std::max(misfit, piece.misfit[wall][k] / std::max(f, 1e-4 * gross));
-      noise = std::max(noise, f > 0 ? (1e-9 + ripple) * gross / f : infinity);
-    }
-    const auto series = rule.series(logs);
-    const double tail = 0.3 * std::abs(series[order - 1]);
-    Fit fit{piece.panel, {}, noise + misfit + tail};
-    if (fit.error < 0.1 + 1e-6 * std::abs(series[0])) {
-      std::copy(series.begin(), series.end(), fit.series.begin());
-    } else {
-      fit = {piece.panel, {std::log(std::max(mean, 1e-300))}, infinity};
-    }
-    return {fit, matters && (misfit > 2e-5 + 100 * ripple || tail > 2e-5 + 10 * noise)};
+  [[nodiscard]] double log_never(std::size_t count) const {
+    const double inside = count == 0 ? 0 : ledger_.entries[count - 1].log_survival;
+    const double leaving = log_sum(log_repeats(count, 0), log_repeats(count, 1));
+    return leaving < inside ? inside + std::log1p(-std::exp(leaving - inside)) : -infinity;
   }
 
-  [[nodiscard]] double last_log(std::size_t side, double v) const {
-    return fits_[side].empty() ? -infinity : fits_[side].back().log_density(v);
+  [[nodiscard]] Moments moments_of(std::size_t first, std::size_t end, std::size_t side) const {
+    const auto log_sum_of = [&](const auto& f) {
+      return ledger_.log_sum_of(first, end, side, [&](double t) { return f(t - course_.t0); });
+    };
+    const double log_mass = log_sum_of([](double) { return Term{0, 1}; });
+    const double mean = std::exp(log_sum_of([](double t) { return Term{0, t}; }) - log_mass);
+    const double log_square =
+        log_sum_of([mean](double t) { return Term{0, (t / mean - 1) * (t / mean - 1)}; });
+    return {mean, mean * std::exp((log_square - log_mass) / 2)};
   }
 
-  /// The side with the higher density at the end.
-  [[nodiscard]] std::size_t main_side() const { return last_log(1, 1) > last_log(0, 1) ? 1 : 0; }
-
-  /// Drops the last few panels if they hold only noise, so that the tail continues a real slope.
-  void trim() {
-    for (double dropped = 0; fits_[main_side()].size() > 1;) {
-      const Fit& fit = fits_[main_side()].back();
-      dropped += std::exp(fit.log_density(0.5)) * (fit.panel.end - fit.panel.start);
-      if (fit.error < 1e-3 || dropped > 1e-4) return;
-      for (auto& fits : fits_) {
-        if (!fits.empty()) fits.pop_back();
-      }
-    }
+  /// With one wall, and neither leak nor drift in the long run, the mean is infinite.
+  bool has_heavy_tail(std::size_t side) {
+    const auto lasts = [&](std::size_t s) {
+      return is_finite(s == 0 ? course_.wall(0).ending().range.high
+                              : course_.wall(1).ending().range.low);
+    };
+    return sure_ && lasts(side) && !lasts(1 - side) && forgetting_rate(course_) == 0 &&
+           latest() == infinity;
   }
 
-  void finish() {
-    if (fits_[0].empty() && fits_[1].empty()) return;
-    if (left_ < 1e-3) trim();
-    const std::size_t main = main_side();
-    const Fit last = fits_[main].back();
-    const double span = last.panel.end - last.panel.start;
-    const double slope = (last_log(main, 0) - last_log(main, 1)) / span;
-    const bool is_settled = last.panel.end > settled_;
-    const double rate =
-        is_settled ? final_rate_
-                   : std::max({slope, 1 / last.panel.end, 10 / (closing_ - last.panel.end)});
-    const bool on_last_mode = is_settled || (last.panel.start > scene_.last_knot() &&
-                                             std::abs(slope - final_rate_) < 1e-3 * slope);
-    if (on_last_mode) tail_error_ = last.error;
+  double latest() {
+    if (!latest_) latest_ = closing_time(course_);
+    return *latest_;
+  }
 
-    const double outflow = std::exp(last_log(0, 1)) + std::exp(last_log(1, 1));
+  [[nodiscard]] bool is_jump(double t) const {
+    return course_.wall(0).before(t) != course_.wall(0).at(t) ||
+           course_.wall(1).before(t) != course_.wall(1).at(t);
+  }
+
+  /// The jump that t misses only by the rounding of a time as large as `size`, or else t.
+  [[nodiscard]] double nearest_jump(double t, double size) const {
     for (std::size_t side = 0; side < 2; ++side) {
-      if (fits_[side].empty()) continue;
-      const double density = std::exp(last_log(side, 1));
-      const double mass = sure_ && is_settled && left_ > 1e-3 && outflow > 0
-                              ? left_ * density / outflow
-                              : density / rate;
-      tables_[side] = Table(std::move(fits_[side]), {mass, rate});
+      const double knot = course_.wall(side).from(t - 1e-12 * size).end;
+      if (knot < t + 1e-12 * size && is_jump(knot)) return knot;
     }
-    // Nothing in the equation conserves mass, so the total is an independent check.
-    expect(doubt_ < 1e-5 && total() < 1 + 1e-5 && (!sure_ || total() > 1 - 1e-5));
+    return t;
   }
 
-  Scene scene_;
-  double closing_;
+  /// A late time, as one in the cycle that repeats.
+  struct Folded {
+    double time, cycles, log_factor, error;
+
+    [[nodiscard]] Estimate applied(const Estimate& e) const {
+      return {e.log + log_factor, e.error + error};
+    }
+  };
+
+  [[nodiscard]] Folded fold(double t) const {
+    const double start = cycles_.end() - cycles_.length();
+    const double phase = std::fmod(t - start, cycles_.length());
+    const double cycles = std::round((t - start - phase) / cycles_.length());
+    const double time = min(max(start + phase, just_after(start)), just_before(cycles_.end()));
+    const double log_factor = cycles * cycles_.log_ratio();
+    return {is_jump(t) ? nearest_jump(time, t) : time, cycles, log_factor,
+            (1 - log_factor) * cycles_.error()};
+  }
+
+  /// A log density, or for either_side the log of the survivors, after the last entry.
+  Estimate beyond(double t, std::size_t side) {
+    if (t >= latest()) return {-infinity, 0};
+    if (is_stuck()) return {fail(), infinity};
+    const Entry& last = ledger_.entries.back();
+    if (march_.state() == March::State::going)
+      return {side == either_side ? last.log_survival : -infinity, last.survival_error};
+    // Fewer than exp(log_floor) are left. They go on leaving as fast, or faster as the walls close
+    // in.
+    const auto squeeze = [&](double u) {
+      const double ratio =
+          course_[Field::sigma].at(u) / (course_.wall(1).at(u) - course_.wall(0).at(u));
+      return pi * pi / 2 * ratio * ratio;
+    };
+    const std::size_t main = last.log_mass[1] > last.log_mass[0] ? 1 : 0;
+    const double rate =
+        last.is_atom ? 0 : max(-last.flux[main].final_growth(last.span) - squeeze(last.end), 0.0);
+    const double fall = rate * (t - last.end) + Gauss<12>::get().integrate(last.end, t, squeeze);
+    const double from = side == either_side || last.is_atom
+                            ? max(last.log_survival, 2 * log_floor)
+                            : last.flux[side].log_density(last.span, 1);
+    return {from - fall, 1 + fall};
+  }
+
+  Course course_;
+  Poll poll_;
+  March march_;
+  Cycles cycles_;
+  Ledger ledger_;
   bool sure_;
-  std::vector<double> breaks_;
-  std::vector<Scene::Kink> weak_;
-  bool heavy_tail_ = false;
-  double final_rate_ = 0, settled_ = infinity;
-  double left_ = 1;  ///< the mass still inside
-  double doubt_ = 0; ///< the error in it from kinks passed over
-  double tail_error_ = infinity;
-  std::array<std::vector<Fit>, 2> fits_;
-  std::array<Table, 2> tables_;
+  std::array<bool, 2> is_present_{};
+  std::size_t most_entries_ = 300'000; ///< some seconds' work, and more for each knot
+  std::optional<std::size_t> bulk_;
+  double log_pending_at_bulk_ = -infinity;
+  std::optional<double> latest_;
 };
 
 } // namespace woms::detail

@@ -8,35 +8,20 @@
 #include <cstdint>
 #include <vector>
 
-#include "../base/quadrature.hpp"
+#include "../../base/quadrature.hpp"
+#include "../../base/roots.hpp"
 
-#include "../base/enter.hpp"
+#include "../../base/enter.hpp"
 
 namespace woms::detail {
 
-/// A stretch of time, mapped from v in [0, 1].
-struct Panel {
-  enum class Map : std::uint8_t {
-    linear,
-    square, ///< smooths the square root that follows a kink in a curve
-    logarithmic,
-  };
+/// A stretch of time, mapped from v in [0, 1] so that log t is linear in v.
+struct Stretch {
   double start, end;
-  Map map;
 
-  [[nodiscard]] double time(double v) const {
-    if (map == Map::logarithmic) return start + start * std::expm1(v * log_span());
-    return start + (end - start) * (map == Map::square ? v * v : v);
-  }
+  [[nodiscard]] double time(double v) const { return start + start * std::expm1(v * log_span()); }
   [[nodiscard]] double place(double t) const {
-    if (map == Map::logarithmic) return std::log1p((t - start) / start) / log_span();
-    const double share = (t - start) / (end - start);
-    return map == Map::square ? std::sqrt(share) : share;
-  }
-  /// dt / dv
-  [[nodiscard]] double stretch(double v) const {
-    if (map == Map::logarithmic) return time(v) * log_span();
-    return (end - start) * (map == Map::square ? 2 * v : 1);
+    return std::log1p((t - start) / start) / log_span();
   }
   [[nodiscard]] double log_span() const { return std::log1p((end - start) / start); }
 };
@@ -44,7 +29,7 @@ struct Panel {
 /// The log density over a panel, as a Legendre series.
 struct Fit {
   static constexpr std::size_t order = 16;
-  Panel panel;
+  Stretch panel;
   std::array<double, order> series;
   double error; ///< in the log
 
@@ -55,20 +40,6 @@ struct Fit {
     return sum;
   }
 };
-
-/// Solves f(x) = 0 for an increasing f. `f` returns its value and slope.
-template <class F> double solve_increasing(double low, double high, double tolerance, const F& f) {
-  double x = low + (high - low) / 2;
-  for (int iteration = 0; iteration < 200; ++iteration) {
-    const auto [value, slope] = f(x);
-    (value < 0 ? low : high) = x;
-    const double step = value / slope;
-    if (std::abs(step) <= tolerance) return std::clamp(x - step, low, high);
-    x = x - step > low && x - step < high ? x - step : low + (high - low) / 2;
-    if (high - low <= tolerance) break;
-  }
-  return x;
-}
 
 class Table {
 public:
@@ -102,7 +73,6 @@ public:
     return fits_.empty() ? infinity : fits_.front().panel.start;
   }
   [[nodiscard]] double end() const { return fits_.back().panel.end; }
-  [[nodiscard]] const Tail& tail() const { return tail_; }
 
   /// The fit that holds t, or the nearest.
   [[nodiscard]] const Fit& fit_at(double t) const { return fits_[slice_at(t).fit]; }
@@ -141,26 +111,12 @@ public:
       return from_above ? x.after > target : x.before + x.mass < target;
     });
     const Fit& fit = fits_[s.fit];
-    return fit.panel.time(solve_increasing(s.from, s.to, 1e-9 * (s.to - s.from), [&](double v) {
-      return std::pair{from_above ? target - s.after - part(s, v, s.to)
-                                  : part(s, s.from, v) - (target - s.before),
-                       weight(fit, v)};
-    }));
-  }
-
-  /// The integral of (t - about)^power, for a power of 1 or 2.
-  [[nodiscard]] double moment(double about, int power) const {
-    double sum = 0;
-    for (const Slice& s : slices_) {
-      const Fit& fit = fits_[s.fit];
-      sum += Gauss<12>::get().integrate(s.from, s.to, [&](double v) {
-        return weight(fit, v) * std::pow(fit.panel.time(v) - about, power);
-      });
-    }
-    if (tail_.mass == 0) return sum;
-    const double life = 1 / tail_.rate;
-    const double offset = end() + life - about;
-    return sum + tail_.mass * (power == 1 ? offset : offset * offset + life * life);
+    return fit.panel.time(
+        solve_increasing(s.from, (s.from + s.to) / 2, s.to, 1e-9 * (s.to - s.from), [&](double v) {
+          return Tangent{from_above ? target - s.after - part(s, v, s.to)
+                                    : part(s, s.from, v) - (target - s.before),
+                         weight(fit, v)};
+        }));
   }
 
 private:
@@ -174,7 +130,6 @@ private:
 
   static double weight(const Fit& fit, double v) {
     const double log = fit.log_density(v);
-    if (fit.panel.map != Panel::Map::logarithmic) return std::exp(log) * fit.panel.stretch(v);
     const double span = fit.panel.log_span(); // the density alone may underflow where time is huge
     return std::exp(log + v * span + std::log(fit.panel.start)) * span;
   }
@@ -188,7 +143,7 @@ private:
 
   void cut(std::size_t index, double from, double to, int depth) {
     const Fit& fit = fits_[index];
-    const double span = fit.panel.map == Panel::Map::logarithmic ? fit.panel.log_span() : 0;
+    const double span = fit.panel.log_span();
     const auto height = [&](double v) { return fit.log_density(v) + v * span; };
     const double middle = (from + to) / 2;
     const double a = height(from);
@@ -218,4 +173,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../../base/leave.hpp"

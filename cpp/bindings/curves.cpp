@@ -1,0 +1,82 @@
+// Bindings for tables of knots.
+#include <woms/base/tabulate.hpp>
+
+#include "common.hpp"
+
+namespace bindings {
+namespace {
+
+using woms::detail::Interpolation;
+using woms::detail::Knots;
+using woms::detail::Signal;
+
+/// `arrays` are the times and the values.
+Knots make_table(const py::list& arrays, const Shape& shape, int kind, bool periodic) {
+  const Grid grid = grid_of(arrays, shape);
+  const auto read = [&grid](std::size_t i) {
+    std::vector<double> all(grid.size(), grid.first(i));
+    if (grid.varies(i)) grid.read(i, 0, all.size(), all.data());
+    return all;
+  };
+  return {read(0), read(1), shape, static_cast<Interpolation>(kind), periodic};
+}
+
+/// The table's own times and values, flat.
+py::tuple view(const py::object& self) {
+  const auto& table = self.cast<const Knots&>();
+  const auto size = static_cast<py::ssize_t>(table.rows() * table.columns());
+  if (size == 0) return py::make_tuple(py::array_t<double>(0), py::array_t<double>(0));
+  return py::make_tuple(py::array_t<double>(size, table.times(0), self),
+                        py::array_t<double>(size, table.values(0), self));
+}
+
+/// The least and greatest values of each row; or of one row, up to each knot from the one before.
+py::tuple ranges(const Knots& table, std::optional<std::size_t> row) {
+  std::vector<double> low(row ? table.columns() : table.rows());
+  std::vector<double> high(low.size());
+  for (std::size_t i = 0; i < low.size(); ++i) {
+    const auto range = row ? table.range_up_to(*row, i) : Signal{&table, i, 1, 0}.range();
+    low[i] = range.low;
+    high[i] = range.high;
+  }
+  return py::make_tuple(to_array(low), to_array(high));
+}
+
+/// `arrays` are the offset, the scale, the row and the time.
+void evaluate(const Knots& table, const py::list& arrays, const Shape& shape, bool from_left,
+              const py::object& out) {
+  const Grid grid = grid_of(arrays, shape);
+  auto* values = buffer_of<double>(out, grid.size());
+  for_each_element(grid, [&](const Sheet& sheet, std::size_t i, std::size_t place) {
+    const Signal curve{&table, static_cast<std::size_t>(sheet[2][i]), sheet[1][i], sheet[0][i]};
+    const double t = std::clamp(sheet[3][i], 0.0, 1e308);
+    values[place] = from_left ? curve.before(t) : curve.at(t);
+    return true;
+  });
+}
+
+/// `f` returns a float.
+py::tuple tabulate(const py::handle& f, double t_end, double tol, int kind, bool periodic) {
+  const std::function<double(double)> call = [f](double t) {
+    PyObject* value = nullptr;
+    call_or_sleep([&] { value = PyObject_CallFunction(f.ptr(), "d", t); });
+    if (value == nullptr) throw py::error_already_set();
+    return py::reinterpret_steal<py::object>(value).cast<double>();
+  };
+  const woms::detail::Tabulation table(call, t_end, tol, static_cast<Interpolation>(kind),
+                                       periodic);
+  return py::make_tuple(to_array(table.times), to_array(table.values), table.is_cut_short);
+}
+
+} // namespace
+
+void bind_curves(py::module_& module) {
+  py::class_<Knots>(module, "Table")
+      .def(py::init(&make_table))
+      .def("view", &view)
+      .def("ranges", &ranges)
+      .def("evaluate", &evaluate);
+  module.def("tabulate", &tabulate);
+}
+
+} // namespace bindings

@@ -1,0 +1,43 @@
+// An array of structs stored as a column for each member, so that vector code can load and store
+// it.
+#pragma once
+
+#include <array>
+#include <cstring>
+
+#include "lanes.hpp"
+
+#include "enter.hpp"
+
+namespace woms::detail {
+
+/// `Struct<V>` must consist of V and Word<V> alone. The contents start undefined.
+template <template <class> class Struct, std::size_t Length> class Columns {
+public:
+  static constexpr std::size_t count = words_in<Struct<double>>;
+
+  /// Elements i to i + width<V>.
+  template <class V> [[nodiscard]] WOMS_INLINE Struct<V> get(std::size_t i) const {
+    Struct<V> value;
+    auto* bytes = reinterpret_cast<unsigned char*>(&value);
+    WOMS_UNROLL
+    for (std::size_t c = 0; c < count; ++c) copy<V>(bytes + c * sizeof(V), &cells_[c][i]);
+    return value;
+  }
+
+  template <class V> WOMS_INLINE void put(std::size_t i, const Struct<V>& value) {
+    const auto* bytes = reinterpret_cast<const unsigned char*>(&value);
+    WOMS_UNROLL
+    for (std::size_t c = 0; c < count; ++c) copy<V>(&cells_[c][i], bytes + c * sizeof(V));
+  }
+
+  double* operator[](std::size_t column) { return cells_[column].data(); }
+
+private:
+  // The extra line keeps the columns out of each other's cache sets.
+  alignas(64) std::array<std::array<double, Length + 8>, count> cells_;
+};
+
+} // namespace woms::detail
+
+#include "leave.hpp"

@@ -1,0 +1,147 @@
+// Asks the law about every element of a grid of problems, on a team of threads.
+#pragma once
+
+#include <array>
+#include <mutex>
+#include <vector>
+
+#include "../base/streams.hpp"
+#include "cache.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// The answers of a call that may have missed their stated accuracy.
+struct Doubts {
+  std::size_t count = 0;
+  std::uint64_t first = ~std::uint64_t{0}; ///< its place in the output
+  double worst = 0;
+
+  void add(const Doubts& more) {
+    *this = {count + more.count, std::min(first, more.first), max(worst, more.worst)};
+  }
+};
+
+struct Inquiry {
+  Grid& grid;
+  Tables tables;
+  LawCache& cache;
+  Simd simd;
+  int threads;
+  const Team::Progress& progress;
+};
+
+/// One thread's block of elements.
+class Desk {
+public:
+  static constexpr std::size_t capacity = 1024;
+
+  Sheet sheet;
+  std::size_t first = 0, count = 0;
+  std::array<std::uint64_t, capacity> places; ///< in the output
+  Doubts doubts;
+
+  Desk(const Inquiry& inquiry, Shelf& shelf)
+      : sheet(inquiry.grid, capacity), inquiry_(inquiry), shelf_(shelf) {
+    for (std::size_t field = 0; field <= Field::t_max; ++field) {
+      if (inquiry.grid.varies(field)) varying_.push_back(field);
+    }
+  }
+
+  Distribution& law(std::size_t i) { return shelf_.find(inquiry_.tables, sheet, i); }
+
+  /// Where the run of elements that share element i's problem and deadline ends.
+  [[nodiscard]] std::size_t run_end(std::size_t i) const {
+    std::size_t end = count;
+    for (const std::size_t field : varying_) {
+      const double* column = sheet[field];
+      end = static_cast<std::size_t>(
+          std::find_if(column + i, column + end, [x = column[i]](double y) { return y != x; }) -
+          column);
+    }
+    return end;
+  }
+
+  /// Call it after answering this many elements from i on.
+  void note(Distribution& law, std::size_t i, std::size_t answers = 1) {
+    if (const double doubt = law.take_doubt(); doubt > 0) doubts.add({answers, places[i], doubt});
+  }
+
+private:
+  const Inquiry& inquiry_;
+  Shelf& shelf_;
+  std::vector<std::size_t> varying_;
+};
+
+/// Calls work(desk) on each block. Each thread solves for itself, so it takes `grain` elements that
+/// share one problem to be worth a thread.
+inline Doubts inquire(const Inquiry& inquiry, std::size_t grain,
+                      const std::function<void(Desk&)>& work) {
+  Grid& grid = inquiry.grid;
+  grid.group_by(Field::of_problem);
+  Team team(grid.size(), grid.any_varies(Field::of_problem) ? 1 : grain, inquiry.threads,
+            inquiry.progress);
+  Doubts doubts;
+  std::mutex mutex;
+  inquiry.cache.run(team, inquiry.simd, [&](Team::Member& member, Shelf& shelf) {
+    Desk desk(inquiry, shelf);
+    while ((desk.count = member.take(Desk::capacity, desk.first)) > 0) {
+      desk.sheet.load(desk.first, desk.count);
+      grid.read_places(desk.first, desk.count, desk.places.data());
+      work(desk);
+      member.check_in(desk.count);
+    }
+    const std::lock_guard<std::mutex> lock(mutex);
+    doubts.add(desk.doubts);
+  });
+  return doubts;
+}
+
+/// Takes the Fields `argument` and `side`.
+using Question = double (*)(Distribution&, double, int);
+
+inline Doubts answer_all(const Inquiry& inquiry, Question question, double* answers) {
+  return inquire(inquiry, 8192, [&](Desk& desk) {
+    for (std::size_t i = 0; i < desk.count;) {
+      Distribution& law = desk.law(i);
+      for (const std::size_t end = desk.run_end(i); i < end; ++i) {
+        answers[desk.places[i]] = question(law, desk.sheet[Field::argument][i],
+                                           static_cast<int>(desk.sheet[Field::side][i]));
+        desk.note(law, i);
+      }
+    }
+  });
+}
+
+inline Doubts invert_all(const Inquiry& inquiry, std::uint64_t seed, std::uint64_t start,
+                         const ExitBuffers& out) {
+  const Streams streams(seed);
+  return inquire(inquiry, 1U << 19U, [&](Desk& desk) {
+    std::array<std::uint64_t, Desk::capacity> indices;
+    inquiry.grid.read_streams(desk.first, desk.count, indices.data());
+    std::array<Inverter::Draw, 64> draws;
+    for (std::size_t i = 0; i < desk.count;) {
+      Distribution& law = desk.law(i);
+      for (const std::size_t end = desk.run_end(i); i < end;) {
+        const std::size_t count = std::min(draws.size(), end - i);
+        for (std::size_t k = 0; k < count; ++k) {
+          // Two hashed words are all that a draw needs, so two of the stream's state words serve.
+          const auto state = streams[std::uint64_t{start + indices[i + k]}];
+          draws[k].side_word = state.a;
+          draws[k].level_word = state.b;
+        }
+        law.invert(draws, count, desk.sheet[Field::t_max][i],
+                   [out, places = &desk.places[i]](std::size_t k, const Exit& exit) {
+                     store(out, places[k], exit);
+                   });
+        desk.note(law, i, count);
+        i += count;
+      }
+    }
+  });
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,128 @@
+// Positive functions held as their logarithms at eight Gauss nodes: fitted, judged and integrated.
+//
+// Everything in this solver is such a function, which keeps its tails accurate relative to their
+// own size, and lets one test say whether a Gauss rule resolves it.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "../../base/math.hpp"
+#include "../../base/quadrature.hpp"
+
+#include "../../base/enter.hpp"
+
+namespace woms::detail {
+
+inline constexpr std::size_t order = 8;
+template <class V> using AtNodes = std::array<V, order>;
+using Nodes = AtNodes<double>;
+
+/// The log of a probability that is 0 as a double. Nothing below it is resolved.
+inline constexpr double log_floor = -750;
+
+/// How many times the usual error a fit may have, at this log relative to the survivors and at this
+/// absolute log. Rare events need fewer digits, and those near the floor fewer still.
+inline double slack(double relative, double absolute) {
+  const double depth = max(-absolute - 300, 0.0) / 100;
+  return (1 + min(max(-relative, 0.0), 200.0) / 10) * (1 + depth * depth);
+}
+
+inline double log_sum(double a, double b) {
+  const double top = max(a, b);
+  return top == -infinity ? top : top + std::log1p(std::exp(min(a, b) - top));
+}
+
+/// The polynomial through values at the nodes of [0, 1].
+struct Series {
+  Nodes powers{};    ///< of 2 v - 1
+  double misfit = 0; ///< its likely error, from its last Legendre terms
+
+  Series() = default;
+  explicit Series(const Nodes& values) {
+    Nodes shifted = values; // so that a large constant adds no rounding
+    for (double& value : shifted) value -= values[order / 2];
+    const Nodes terms = Gauss<order>::get().series(shifted);
+    powers = legendre_to_powers(terms);
+    powers[0] += values[order / 2];
+    misfit = 0.2 * std::abs(terms[order - 1]) + 0.03 * std::abs(terms[order - 2]);
+  }
+
+  template <class V> [[nodiscard]] WOMS_INLINE V at(const V& v) const {
+    return polynomial(fma(v, 2.0, -1.0), powers);
+  }
+
+  [[nodiscard]] double slope_at_end() const {
+    double slope = 0;
+    for (std::size_t n = 1; n < order; ++n) slope += 2 * static_cast<double>(n) * powers[n];
+    return slope;
+  }
+};
+
+/// What a function's logs at the nodes say about its integral. All three are logs.
+template <class V> struct Verdict {
+  V least, most; ///< its mean is above the first, and its values below the second
+  V error;       ///< of the Gauss rule
+};
+
+/// The logs are taken to be concave, so a peak between the nodes shows in their slopes. The error
+/// is the rule's for an exponential or a Gaussian. `roughness` adds that of a nearby singularity.
+template <class V> WOMS_INLINE Verdict<V> judge(const AtNodes<V>& e, const V& roughness) {
+  const V top = max(max(max(e[0], e[1]), max(e[2], e[3])), max(max(e[4], e[5]), max(e[6], e[7])));
+  const V rise = magnitude(e[7] - e[0]);
+  const V bow = 0.5 * magnitude((e[3] + e[4]) - (e[0] + e[7]));
+  const V early = max(fma(e[0] - e[1], 0.35, e[0]), fma(e[1] - e[2], 0.9, e[1]));
+  const V late = max(fma(e[7] - e[6], 0.35, e[7]), fma(e[6] - e[5], 0.9, e[6]));
+  const V most =
+      max(select(e[1] < e[0], early, select(e[6] < e[7], late, fma(rise + bow, 0.04, top))), top);
+  const V steep = min(rise, 25.0) * (1.0 / 25);
+  const V ratio = min(fma(steep, steep, fma(bow, 1 / 12.7, roughness)), 1.0);
+  return {top - guess_log(1.0 + rise + bow), most, fma(guess_log(ratio), 8.0, most)};
+}
+
+/// The log of the relative error at which a Gauss rule is split in two, and of a negligible term.
+inline constexpr double log_rule_tolerance = -19;
+inline constexpr double log_negligible = -24;
+
+/// weight exp(log), where the weight is positive and varies slowly.
+struct Term {
+  double log, weight;
+};
+
+/// The log of the integral of f, which returns a Term, to about 1e-11.
+template <class F> double log_integral(double from, double to, const F& f) {
+  const auto& rule = Gauss<order>::get();
+  if (!(from < to)) return -infinity;
+  std::vector<std::array<double, 2>> waiting; // halves, in the order in which they arose
+  double scale = -1e300;
+  double sum = 0;
+  for (std::size_t next = 0;; ++next) {
+    Nodes logs;
+    Nodes weights;
+    for (std::size_t k = 0; k < order; ++k) {
+      const Term term = f(from + (to - from) * rule.nodes[k]);
+      logs[k] = max(term.log, -1e250);
+      weights[k] = term.weight * (to - from);
+    }
+    const double size = guess_log(max(weights[0], weights[order - 1]));
+    const Verdict<double> verdict = judge(logs, 0.0);
+    if (verdict.least + size > scale) sum *= std::exp(scale - (verdict.least + size));
+    scale = max(verdict.least + size, scale);
+    const double middle = from + (to - from) / 2;
+    if (verdict.error + size > scale - 23 && from < middle && middle < to && waiting.size() < 400) {
+      waiting.push_back({from, middle});
+      waiting.push_back({middle, to});
+    } else {
+      for (std::size_t k = 0; k < order; ++k)
+        sum += rule.weights[k] * weights[k] * exponential(min(logs[k] - scale, 700.0));
+    }
+    if (next == waiting.size()) return scale + std::log(sum);
+    from = waiting[next][0];
+    to = waiting[next][1];
+  }
+}
+
+} // namespace woms::detail
+
+#include "../../base/leave.hpp"

@@ -1,0 +1,167 @@
+// The walk of a problem with no curves. Space is measured in units of sigma, so the noise is 1.
+#pragma once
+
+#include <algorithm>
+
+#include "../problem.hpp"
+#include "spheroid.hpp"
+#include "step.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// What stays the same throughout a walk. Each wall's numbers are in its own outward direction.
+template <class V> struct Frame {
+  V lower, upper;
+  V lower_pull, upper_pull;
+  V drift; ///< at the anchor
+  V theta, inverse_theta;
+  V eps, t_max;
+  V longest; ///< life of a wedge
+  V deep;    ///< the gap beyond which a spheroid goes further than a wedge
+};
+
+/// A spheroid is chosen where it grows by the exponential of this or more. It follows the sides of
+/// a deep well for many relaxation times, where a wedge's straight lines manage two or three.
+inline constexpr double well_growth = 1;
+
+/// The anchor of a start so far from the equilibrium that the path ends up on a much finer scale.
+WOMS_NOINLINE double far_anchor(const Task& task) {
+  const double equilibrium = task.mu + task.drift / task.theta;
+  const double nearest = min(max(equilibrium, task.lower), task.upper);
+  const double gap = min(task.x0 - task.lower, task.upper - task.x0);
+  const double distance = std::abs(nearest - task.x0);
+  return distance < 1e9 * gap && 1e-6 * std::abs(equilibrium - nearest) < distance ? nearest
+                                                                                   : task.x0;
+}
+
+/// Puts a problem into the step's units. A walker whose numbers overflow gets a NaN position.
+template <class V>
+WOMS_INLINE Walker<V> set_out(const Numbers<V>& n, const V& t_max, const V& eps, Frame<V>& f) {
+  const V scale = 1.0 / n.sigma;
+  const auto drift_at = [&](const V& x)
+                            WOMS_LAMBDA { return (n.drift - n.theta * (x - n.mu)) * scale; };
+  f.theta = n.theta;
+  f.inverse_theta = inverse_of(n.theta);
+  f.t_max = t_max;
+
+  V anchor = n.x0;
+  const V initial = drift_at(n.x0);
+  for (const std::size_t lane :
+       LaneSet{pack(both(0.0 < f.inverse_theta, 1e12 * n.theta < initial * initial))}) {
+    set_lane(anchor, lane, far_anchor(get_lane<Task>(n, lane)));
+  }
+  f.drift = drift_at(anchor);
+  const auto place = [&](double sign, const V& boundary, V& at, V& pull) WOMS_LAMBDA {
+    at = sign * (boundary - anchor) * scale;
+    pull = sign * drift_at(boundary);
+    const Mask<V> is_there = both(at < far_away, magnitude(pull) < infinity);
+    at = select(is_there, at, far_away);
+    pull = select(is_there, pull, 0.0);
+  };
+  place(-1, n.lower, f.lower, f.lower_pull);
+  place(1, n.upper, f.upper, f.upper_pull);
+  f.longest = longest_life(f.lower + f.upper, f.lower_pull, f.upper_pull, f.inverse_theta);
+  const V weakest = -max(select(f.lower < far_away, f.lower_pull, -infinity),
+                         select(f.upper < far_away, f.upper_pull, -infinity));
+  f.deep = infinity;
+  if (const Mask<V> is_deep =
+          both(0.0 < weakest, 2 * well_growth < weakest * weakest * f.inverse_theta);
+      pack(is_deep) != 0) {
+    f.deep = select(is_deep, well_growth / weakest, infinity);
+  }
+
+  // The law changes over the start's gap, the noise's reach within 1 / theta or the deadline, and
+  // the boundary layer 1 / pull.
+  const V y = (n.x0 - anchor) * scale;
+  const V gap = min(n.x0 - n.lower, n.upper - n.x0) * scale;
+  f.eps = eps * scale;
+  if (pack(0.0 < eps) != all_lanes<V>) {
+    const V length = min(1.0 / root(magnitude(n.theta) + 1.0 / (t_max - n.t0)), min(gap, far_away));
+    const V layer = 1.0 / max(magnitude(f.lower_pull), magnitude(f.upper_pull));
+    const V finest = length * 0x1p-53;
+    f.eps = select(eps < 0.0, max(default_precision * min(layer, length), finest),
+                   select(0.0 < eps, f.eps, finest));
+  }
+  f.eps = min(max(f.eps, least_gap), far_away / 20);
+
+  const Mask<V> fits =
+      both(magnitude(f.drift) < infinity,
+           either(1e10 * least_gap < f.lower + f.upper, unless(scale < infinity, 0.0 < gap)));
+  const V start = select(fits, y, not_a_number);
+  return {start, anchor, n.t0, 0.0, nothing_held, side_of(start, f.lower + y, f.upper - y, f.eps)};
+}
+
+/// `has_deadline` may be false only if no lane has one.
+template <class V>
+WOMS_INLINE V clock_left(const Frame<V>& f, const Walker<V>& at, bool has_deadline) {
+  return has_deadline ? clock_at(f.theta, f.inverse_theta, f.t_max - at.time) : infinity;
+}
+
+template <class V>
+WOMS_INLINE Plan<V> plan_step(const Frame<V>& f, const Walker<V>& at, bool has_deadline) {
+  const Wall<V> lower{f.lower + at.y, f.lower_pull};
+  const Wall<V> upper{f.upper - at.y, f.upper_pull};
+  const V life =
+      min(best_life(lower, bend_of(lower, f.theta)), best_life(upper, bend_of(upper, f.theta)));
+  return fit_wedge(lower, upper, f.theta, min(life, f.longest), f.t_max,
+                   clock_left(f, at, has_deadline));
+}
+
+template <class V> WOMS_INLINE Mask<V> is_deep(const Frame<V>& f, const Walker<V>& at) {
+  return f.deep < min(f.lower + at.y, f.upper - at.y);
+}
+
+template <class V>
+WOMS_INLINE V spheroid_size(const Frame<V>& f, const Walker<V>& at, bool is_paper) {
+  const V drift = fma(-f.theta, at.y, f.drift);
+  const V size = is_paper
+                     ? min(paper_size(f.lower + at.y, -drift), paper_size(f.upper - at.y, drift))
+                     : min(well_size(f.lower + at.y, f.lower_pull, f.inverse_theta),
+                           well_size(f.upper - at.y, f.upper_pull, f.inverse_theta));
+  return min(size, guess_root_of_ratio(longest_step(f.inverse_theta), V(2.0)));
+}
+
+/// A step out of a spheroid, whose size becomes the plan's reach. `inside(lane, size, s)` is
+/// position_inside, for the lanes that the deadline cuts short.
+template <class V, class Inside>
+WOMS_INLINE Leap<V> cross_spheroid(const Frame<V>& f, const Walker<V>& at,
+                                   const SpheroidExit<V>& exit, bool is_paper, bool has_deadline,
+                                   Plan<V>& plan, const Inside& inside) {
+  plan.reach = spheroid_size(f, at, is_paper);
+  plan.until = f.t_max;
+  plan.clock = clock_left(f, at, has_deadline);
+  Leap<V> leap{min(plan.reach * plan.reach * exit.s, plan.clock), plan.reach * exit.w,
+               nothing_held};
+  for (const std::size_t lane : LaneSet{all_lanes<V> & ~pack(leap.s < plan.clock)}) {
+    set_lane(leap.w, lane,
+             inside(lane, get_lane<double>(plan.reach, lane), get_lane<double>(leap.s, lane)));
+  }
+  return leap;
+}
+
+template <class V>
+WOMS_INLINE Walker<V> move(const Frame<V>& f, const Walker<V>& at, const Plan<V>& plan,
+                           const Leap<V>& leap, bool has_deadline) {
+  const Elapsed<V> elapsed = elapse(f.theta, f.inverse_theta, leap.s);
+  const V y = (at.y + fma(f.drift, elapsed.g, leap.w)) * elapsed.decay;
+  const Wall<V> lower{f.lower + y, f.lower_pull};
+  const Wall<V> upper{f.upper - y, f.upper_pull};
+  Walker<V> to{y,
+               at.anchor,
+               at.time + elapsed.time,
+               select(leap.held < nothing_held, at.steps, at.steps + 1.0),
+               leap.held,
+               side_of(y, lower.gap, upper.gap, f.eps)};
+  if (has_deadline) {
+    to.time = select(f.t_max < infinity, time_after(plan, leap, at.time, elapsed.time), to.time);
+    to.side =
+        select(both(f.t_max < infinity, is_beyond_recall(lower, upper, f.theta)), adrift, to.side);
+  }
+  return to;
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,256 @@
+// The sample loop. Each thread takes a thousand samples at a time and sweeps over them: every
+// walker takes a step, those that have finished are written out, and the rest close ranks, in a
+// queue for the shape that each needs next.
+//
+// Each walks on its own stream and no lane affects another, so scheduling never changes a result.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "../base/dispatch.hpp"
+#include "../base/threads.hpp"
+#include "../options.hpp"
+#include "ending.hpp"
+#include "stages.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+struct Batch {
+  const Grid& grid; ///< its arrays are the Fields, up to eps
+  Tables tables;
+  std::uint64_t seed;
+  const Options& options; ///< but t_max and eps come from the grid
+  ExitBuffers out;
+  Simd simd;
+};
+
+class Sampler {
+public:
+  Sampler(const Batch& batch, const Responses& responses, Team::Member& member)
+      : batch_(batch), member_(member), front_(batch.grid, batch.tables, batch.seed) {
+    const Grid& grid = batch.grid;
+    front_.responses = responses;
+    front_.max_steps = static_cast<double>(batch.options.max_steps);
+    front_.has_deadline = grid.varies(Field::t_max) || grid.first(Field::t_max) < infinity;
+    front_.is_paper = batch.options.method == Method::paper;
+    columns_.reserve(32);
+    carry(front_.identities);
+    carry(front_.walkers);
+    if (is_varied_ && !is_moving_) carry(front_.frames);
+    const std::size_t lanes = Sheet::padded(std::min(Wavefront::capacity, grid.size()));
+    if (!is_varied_) sweep<SetOut>(0, lanes);
+    for (std::size_t c = 0; !is_varied_ && !is_moving_ && c < decltype(front_.frames)::count; ++c) {
+      std::copy_n(front_.frames[c], lanes, front_.frames[c] + capacity);
+    }
+    for (std::size_t k = 0; is_moving_ && k < std::min(lanes, block); ++k)
+      front_.scenes.put(k, scene_of_numbers());
+  }
+
+  void run() {
+    while (const std::size_t count = member_.take(Wavefront::capacity, first_)) {
+      launch(count);
+      walk();
+      member_.check_in(count);
+    }
+  }
+
+private:
+  static constexpr std::size_t block = Wavefront::block, capacity = Wavefront::queue;
+  static constexpr std::size_t wedges = 0, spheroids = 1;
+
+  /// After this many sweeps, walkers are finished a vector at a time. A few reach max_steps far
+  /// sooner than a thousand do, so the error for a hopeless problem is prompt.
+  static constexpr std::size_t patience = 1U << 14U;
+
+  template <class Store> void carry(Store& store) {
+    for (std::size_t c = 0; c < Store::count; ++c) columns_.push_back(store[c]);
+  }
+
+  template <class Stage> void sweep(std::size_t first, std::size_t count) {
+    dispatch<Sweep<Stage>>(batch_.simd, front_, first, count);
+  }
+
+  void launch(std::size_t count) {
+    front_.sheet.load(first_, count);
+    batch_.grid.read_streams(first_, count, front_.indices.data());
+    for (std::size_t i = 0; i < Sheet::padded(count); ++i) {
+      front_.indices[i] = i < count ? front_.indices[i] + batch_.options.start : 0;
+    }
+    if (is_varied_) sweep<SetOut>(0, count);
+    ends_[wedges] = count;
+    pass(wedges, 0, [&](std::size_t first, std::size_t size) { sweep<Launch>(first, size); });
+  }
+
+  /// Sweeps the longer queue, until both are empty.
+  void walk() {
+    for (std::size_t sweeps = 1; length(wedges) + length(spheroids) > 0; ++sweeps) {
+      if (is_moving_ || sweeps % 64 == 0) member_.check_in(0);
+      const bool is_patient = sweeps < patience;
+      const std::size_t queue = (is_patient || sweeps % 2 == 0 || length(wedges) == 0) &&
+                                        length(spheroids) > (is_patient ? length(wedges) : 0)
+                                    ? spheroids
+                                    : wedges;
+      const std::size_t from =
+          is_patient ? queue * capacity : Sheet::padded(ends_[queue]) - Sheet::padding;
+      // The last vector is filled up with copies, so that its spare lanes hold sensible numbers.
+      for (double* column : columns_) {
+        for (std::size_t i = ends_[queue]; i < Sheet::padded(ends_[queue]); ++i)
+          std::memcpy(column + i, column + ends_[queue] - 1, 8);
+      }
+      pass(queue, from, [&](std::size_t first, std::size_t size) { step(queue, first, size); });
+    }
+  }
+
+  [[nodiscard]] std::size_t length(std::size_t queue) const {
+    return ends_[queue] - queue * capacity;
+  }
+
+  /// Does something to each block of a queue from `from` on, and sorts those that walk on.
+  template <class Action> void pass(std::size_t queue, std::size_t from, const Action& action) {
+    const std::size_t end = std::exchange(ends_[queue], from);
+    for (std::size_t first = from; first < end; first += block) {
+      const std::size_t size = std::min(block, end - first);
+      const std::uint64_t present = ~std::uint64_t{0} >> (block - size);
+      front_.walking = 0;
+      front_.deep = front_.is_paper ? present : 0;
+      action(first, size);
+      const std::uint64_t walking = front_.walking & present;
+      const std::uint64_t staying = walking & (queue == spheroids ? front_.deep : ~front_.deep);
+      retire(first, present & ~walking);
+      send(first, walking & ~staying, 1 - queue);
+      if (ends_[queue] == first && staying == present) {
+        ends_[queue] += size;
+      } else {
+        send(first, staying, queue);
+      }
+    }
+  }
+
+  void send(std::size_t first, std::uint64_t chosen, std::size_t queue) {
+    if (chosen != 0) dispatch<CloseRanks>(batch_.simd, columns_, first, ends_[queue], chosen);
+    ends_[queue] += count_bits(chosen);
+  }
+
+  void step(std::size_t queue, std::size_t first, std::size_t count) {
+    if (queue == spheroids) {
+      sweep<CrossSpheroid>(first, count);
+    } else {
+      if (is_moving_) look_up(first, Sheet::padded(count));
+      is_moving_ ? sweep<PlanMovingStep>(first, count) : sweep<PlanStep>(first, count);
+      sweep<DrawNoise>(first, count);
+      sweep<CrossWedge>(first, count);
+    }
+    is_moving_ ? sweep<MoveAlongCurves>(first, count) : sweep<Move>(first, count);
+  }
+
+  /// What is the same in every walker's scene.
+  [[nodiscard]] Scene<double> scene_of_numbers() const {
+    const Grid& grid = batch_.grid;
+    Scene<double> scene{
+        {}, grid.first(Field::t0), grid.first(Field::t_max), grid.first(Field::eps)};
+    for (std::size_t j = 0; j < Field::coefficients; ++j)
+      scene.legs[j] = {{grid.first(j), 0, 0, 0}, infinity};
+    return scene;
+  }
+
+  /// The rest of each scene: its own numbers, and its place along each curve.
+  void look_up(std::size_t first, std::size_t count) {
+    constexpr std::size_t leg = words_in<Leg<double>>;
+    const auto fetch = [&](std::size_t field, std::size_t column) {
+      if (!batch_.grid.varies(field)) return;
+      for (std::size_t k = 0; k < count; ++k)
+        front_.scenes[column][k] = front_.sheet[field][front_.slot(first + k)];
+    };
+    for (std::size_t j = 0; j < Field::coefficients; ++j) {
+      if (batch_.tables[j] == nullptr) {
+        fetch(j, j * leg);
+        continue;
+      }
+      for (std::size_t k = 0; k < count; ++k) {
+        const Signal curve = signal_of(batch_.tables, front_.sheet, j, front_.slot(first + k));
+        const auto [value, end] = leg_of(curve, front_.walkers.get<double>(first + k).time);
+        std::size_t column = j * leg;
+        for (const double x : {value.c0, value.c1, value.c2, value.c3, end})
+          front_.scenes[column++][k] = x;
+      }
+    }
+    std::size_t column = Field::coefficients * leg;
+    for (const std::size_t field : {Field::t0, Field::t_max, Field::eps}) fetch(field, column++);
+  }
+
+  void retire(std::size_t first, std::uint64_t finished) {
+    const ExitBuffers out = batch_.out;
+    const Sheet& sheet = front_.sheet;
+    for (const std::size_t lane : LaneSet{finished}) {
+      const std::size_t i = first + lane;
+      const std::size_t slot = front_.slot(i);
+      const Walker<double> at = front_.walkers.get<double>(i);
+      const double t_max = sheet[Field::t_max][slot];
+      const bool is_censored = !(at.time < t_max);
+      const int side = is_censored ? 0 : static_cast<int>(at.side);
+      if (!is_moving_) {
+        // The side is a coin toss to the branch predictor, so it indexes instead of branching.
+        const std::array<double, 3> positions{sheet[Field::lower][slot],
+                                              at.anchor + sheet[Field::sigma][slot] * at.y,
+                                              sheet[Field::upper][slot]};
+        const bool is_inside =
+            (positions[0] < positions[1]) & (positions[1] < positions[2]) & (t_max < infinity);
+        if ((side & 1) | (is_censored & is_inside)) {
+          store(out, first_ + slot,
+                {at.time, static_cast<std::int8_t>(side),
+                 positions[static_cast<unsigned>(side + 1)], static_cast<std::int64_t>(at.steps)});
+          continue;
+        }
+      } else if ((side & 1) != 0) {
+        const Signal wall = signal_of(batch_.tables, sheet,
+                                      Field::lower + static_cast<unsigned>(side + 1) / 2, slot);
+        store(out, first_ + slot, exit_through(wall, side, at.anchor + at.y, at));
+        continue;
+      }
+      const double unit = is_moving_ ? 1 : sheet[Field::sigma][slot];
+      store(out, first_ + slot, front_.with_words(i, [&](auto& words) {
+        return conclude(front_.course(i), at, unit, t_max, words);
+      }));
+    }
+  }
+
+  const Batch& batch_;
+  Team::Member& member_;
+  const bool is_moving_ = any_curve(batch_.tables);
+  const bool is_varied_ = batch_.grid.any_varies(Field::eps + 1);
+  std::size_t first_ = 0;                        ///< the sample in slot 0
+  std::array<std::size_t, 2> ends_{0, capacity}; ///< of the queues
+  std::vector<double*> columns_;                 ///< those that move with a walker
+  Wavefront front_;
+};
+
+inline void run_batch(const Batch& batch) {
+  const Grid& grid = batch.grid;
+  if (grid.size() == 0) return;
+  std::array<std::optional<Response>, 2> tabulated;
+  Responses responses{};
+  for (std::size_t i = 0; i < 2; ++i) {
+    const Knots* table = batch.tables[Field::mu + i];
+    const std::size_t row = Field::rows + Field::mu + i;
+    if (table == nullptr || !table->is_dense() || bends_the_clock(batch.tables)) continue;
+    if (grid.varies(Field::theta) || grid.varies(row)) continue;
+    tabulated[i]
+        .emplace(table, static_cast<std::size_t>(grid.first(row)), grid.first(Field::theta))
+        .tabulate();
+    responses[i] = &*tabulated[i];
+  }
+  Team(grid.size(), 128, batch.options.threads, batch.options.progress).run([&](Team::Member& me) {
+    std::make_unique<Sampler>(batch, responses, me)->run();
+  });
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,102 @@
+// How far one lane may look ahead along a curve with many knots, and bounds on what it sees.
+#pragma once
+
+#include <cmath>
+
+#include "flow.hpp"
+#include "step.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// Bounds on a curve over the coming step. A wall's are on a curve that is nowhere outside it, and
+/// that begins at `start`.
+template <class V> struct Outlook {
+  Extremes<V> bounds;
+  V start;
+};
+
+/// Shortens `until` to where the curve's bounds cost little, or else to its next knot. `loss` gives
+/// that cost, over a span of time, as a share of what is tolerated; it may replace the outlook.
+template <class Loss>
+Outlook<double> look_across(const Signal& curve, double t, double knot, double now, double& until,
+                            const Loss& loss) {
+  for (; until > knot; until = t + (until - t) / 4) {
+    Outlook<double> ahead{curve.extremes(t, until), now};
+    if (loss(ahead, until - t) <= 1) return ahead;
+  }
+  until = knot;
+  return {};
+}
+
+/// A wall is bounded by its steepest approach, or by standing still at its innermost. The second
+/// serves for jumps and jagged walls.
+inline Outlook<double> look_across_wall(const Signal& curve, double sign, double t, double knot,
+                                        double x, double sigma, double& until) {
+  const Cubic<double> now = curve.from(t).value;
+  const double room = sign * (now.c0 - x);
+  return look_across(curve, t, knot, now.c0, until, [&](Outlook<double>& ahead, double span) {
+    const auto [value, slope] = ahead.bounds;
+    const double steepening = sign * (now.c1 - (sign > 0 ? slope.low : slope.high));
+    const double sloping = curve.is_step() ? infinity : steepening * span / room;
+    const double innermost = sign > 0 ? value.low : value.high;
+    const double standing =
+        min(room / 2, 2 * sigma * std::sqrt(span)) / max(sign * (innermost - x), 0.0);
+    if (sloping <= 1) return sloping;
+    ahead = {{{innermost, innermost}, {0, 0}}, innermost};
+    return standing;
+  });
+}
+
+/// The same for any field. A coefficient's range may cost the nearer wall twice its gap.
+WOMS_NOINLINE Outlook<double> look_across_knots(const Course& course, std::size_t field, double t,
+                                                double knot, double x, const Wall<double>& nearer,
+                                                double& until) {
+  const double sigma = course[Field::sigma].at(t);
+  if (field >= Field::lower) {
+    return look_across_wall(course[field], field == Field::lower ? -1 : 1, t, knot, x, sigma,
+                            until);
+  }
+  const double room = min(nearer.gap, 1e100) * sigma;
+  double leverage = 1; // the change in the pull for each unit of the coefficient
+  if (field == Field::mu) leverage = std::abs(course[Field::theta].at(t));
+  if (field == Field::theta) leverage = std::abs(course[Field::mu].at(t) - x) + 2 * room;
+  if (field == Field::sigma) leverage = 2 * std::abs(nearer.pull);
+  return look_across(course[field], t, knot, 0, until,
+                     [&](const Outlook<double>& ahead, double span) {
+                       const auto [low, high] = ahead.bounds.value;
+                       return field == Field::sigma && high > 2 * low
+                                  ? infinity
+                                  : (high - low) * leverage * span / (2 * room);
+                     });
+}
+
+/// Whether a path at x can no longer meet a wall by t_max, whatever the curves do until then.
+WOMS_NOINLINE bool has_escaped(const Course& course, double t, double x, double t_max) {
+  const auto range = [&](std::size_t j) { return course[j].extremes(t, just_after(t_max)).value; };
+  // Its flight would have to visit every period.
+  const auto repeats = [](const Signal& s) { return s.is_periodic(); };
+  if (bends_the_clock(course.tables()) && std::any_of(&course[0], &course[Field::lower], repeats))
+    return false;
+  const double lower = range(Field::lower).high;
+  const double upper = range(Field::upper).low;
+  if (is_finite(lower) == is_finite(upper)) return !is_finite(lower);
+  const Range<double> theta = range(Field::theta);
+  if (!(theta.high < 0)) return false;
+
+  // It is pushed away at least as hard as by the weakest leak from this equilibrium.
+  const bool is_upper = is_finite(upper);
+  const double drift = is_upper ? range(Field::drift).high : -range(Field::drift).low;
+  const double mu = is_upper ? range(Field::mu).low : -range(Field::mu).high;
+  const double equilibrium = mu + drift / (drift > 0 ? theta.high : theta.low);
+  const double wall = is_upper ? upper : -lower;
+  const double sigma = range(Field::sigma).high;
+  const Wall<double> nearer{(wall - (is_upper ? x : -x)) / sigma,
+                            theta.high * (equilibrium - wall) / sigma};
+  return is_beyond_recall<double>({far_away, 0}, nearer, theta.high);
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

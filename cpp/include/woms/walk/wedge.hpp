@@ -1,0 +1,200 @@
+// The wedge: the region between two straight lines on the Brownian clock (clock.hpp), up to a clock
+// time `life`. Its exit law is closed-form.
+//
+// Draw the motion's end at `life`. Reflections give the chance that the bridge to it stays inside.
+// If it does not, pick a line in proportion to its chance of being hit, draw when, and keep that
+// with the chance that the other line was not hit first. A rejected hit is tried again with the
+// same end.
+//
+// Here time is in units of the life, and distance in units of its root.
+#pragma once
+
+#include <cmath>
+
+#include "../base/math.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// Each line's gap at time 0, and how much of it has closed by time 1.
+template <class V> struct Lines {
+  V lower, lower_fall, upper, upper_fall;
+};
+
+/// The least product of a wedge's first and last widths. More makes reflections fade faster and
+/// rejections rarer; less allows a longer life.
+inline constexpr double least_area = 1;
+
+/// The chances of a step are compared with uniform levels, of which only the first bits are drawn.
+inline constexpr double level_step = 0x1p-16;
+
+template <class V> struct Noise {
+  Normals<V> normal;
+  V stay, side, root, keep; ///< each the bottom of its level's range
+};
+
+template <class V, class Source> WOMS_INLINE Noise<V> draw_noise(Source& words) {
+  const Word<V> radius_word = words();
+  const Normals<V> normal = normals(radius_word, words());
+  const Word<V> word = words();
+  constexpr std::uint64_t top = 0x000ffff000000000;
+  return {normal, to_real(((word >> 12U) & top) | word_of_one) - 1.0,
+          to_real(((word << 4U) & top) | word_of_one) - 1.0,
+          to_real(((word << 20U) & top) | word_of_one) - 1.0,
+          to_real(((word << 36U) & top) | word_of_one) - 1.0};
+}
+
+/// A chance, and how far out it may be.
+template <class V> struct Chance {
+  V value, margin;
+};
+
+/// The chances from rough exponentials and their first reflections. They decide all but about one
+/// step in five hundred.
+template <class V> struct RoughOdds {
+  static constexpr double step = level_step;
+
+  /// exp(-2 x), or 2^-40 if that is more, so that products stay normal numbers.
+  static WOMS_INLINE V touch(const V& x) { return rough_exp2(max(x * (-2 / ln2), -40.0)); }
+
+  static WOMS_INLINE Chance<V> share(const V& a, const V& b) {
+    return {a, fma(min(a, b), 3 * rough_error, 0x1p-39)};
+  }
+
+  static WOMS_INLINE Chance<V> stay(const V& a, const V& b, const V& up_down, const V& down_up) {
+    const V c = touch(up_down + up_down);
+    const V d = touch(down_up + down_up);
+    const V ab = a * b;
+    const V third = ab * c * d;
+    const V value = fma(ab, c + d, 1.0 - a - b) - third * fma(a * a, a, b * b * b);
+    return {value, fma(a + b, 10 * rough_error, 2.0 * third * ab * ab * ab)};
+  }
+
+  /// `pace` is the width at the hit over its time. The chance is multiplied by `gap`.
+  static WOMS_INLINE Chance<V> keep(const V& gap, const V& other, const V& pace) {
+    const V exponent = pace * other;
+    const V e = select(exponent < 13.0, touch(exponent), 0.0);
+    const V f = touch(pace * (gap + gap));
+    const V twice = 2.0 * (gap + other);
+    const V fourth = (e * e) * (e * e) * f;
+    const V value = fma(e, fma(twice + gap, f, gap - twice), gap) - fourth * (twice + twice - gap);
+    return {value, twice * fma(e, 8 * rough_error, 6.0 * fourth * f * f)};
+  }
+};
+
+/// The same chances to the last digit.
+struct ExactOdds {
+  static constexpr double step = 0;
+
+  static double touch(double x) { return std::exp(-2 * x); }
+  static Chance<double> share(double a, double /*b*/) { return {a, 0}; }
+
+  static Chance<double> stay(double a, double b, double up_down, double down_up) {
+    // The reflections fall into four series, in each of which the ratio shrinks by one factor.
+    const double c = touch(2 * up_down);
+    const double d = touch(2 * down_up);
+    const double shrink = a * b * a * b * c * d;
+    const auto series = [shrink](double term, double ratio) {
+      double sum = 0;
+      for (int n = 0; term > 1e-18 && n < 100; ++n, ratio *= shrink) {
+        sum += term;
+        term *= ratio;
+      }
+      return sum;
+    };
+    const double odd = series(a, a * a * a * b * c * d) + series(b, a * b * b * b * c * d);
+    const double even =
+        series(a * b * c, a * b * c * shrink) + series(a * b * d, a * b * d * shrink);
+    return {1 - odd + even, 0};
+  }
+
+  static Chance<double> keep(double gap, double other, double pace) {
+    const double width = gap + other;
+    double sum = gap;
+    for (int i = 1; i * (i * width - gap) * pace < 25 && i < 100; ++i) {
+      const double n = i;
+      sum += (gap + 2 * n * width) * touch(n * pace * (n * width + gap)) +
+             (gap - 2 * n * width) * touch(n * pace * ((n - 1) * width + other));
+    }
+    return {sum, 0};
+  }
+};
+
+/// The value of `held` when no hit has been rejected.
+inline constexpr double nothing_held = 100;
+
+/// Where a wedge was left. After a rejection that is its start, and `held` is the motion's end.
+template <class V> struct Outcome {
+  V time, place, held;
+};
+
+/// Whether a level, times `scale`, is too near a chance to say which is the less.
+template <class Odds, class V>
+WOMS_INLINE Mask<V> is_close(const V& level, const V& scale, const Chance<V>& chance) {
+  return magnitude(fma(level, scale, -chance.value)) < fma(scale, Odds::step, chance.margin);
+}
+
+/// The outcome is to be trusted only in the lanes that `unsure` leaves out.
+template <class Odds, class V>
+WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise, const V& held,
+                                   Mask<V>& unsure) {
+  const Mask<V> is_retry = held < nothing_held;
+  const V end = select(is_retry, held, noise.normal.first);
+  const V lower_end = lines.lower - lines.lower_fall + end;
+  const V upper_end = lines.upper - lines.upper_fall - end;
+  const V below = max(lower_end, 0.0);
+  const V above = max(upper_end, 0.0);
+  const V up = Odds::touch(lines.upper * above);
+  const V down = Odds::touch(lines.lower * below);
+
+  const Mask<V> may_stay = unless(0.0 < min(below, above), is_retry);
+  const Chance<V> stay = Odds::stay(up, down, lines.upper * below, lines.lower * above);
+  const Mask<V> stays = both(may_stay, noise.stay < stay.value);
+
+  const Chance<V> side = Odds::share(up, down);
+  const Mask<V> is_upper = noise.side * (up + down) < side.value;
+  const V gap = select(is_upper, lines.upper, lines.lower);
+  const V other = select(is_upper, lines.lower, lines.upper);
+  const V miss = magnitude(select(is_upper, upper_end, lower_end));
+
+  // time / (1 - time) is inverse Gaussian: one of the two roots of a quadratic in a normal.
+  const V square = noise.normal.square;
+  const V product = gap * miss;
+  const V h = fma(square, 0.5, product) + root(square * fma(square, 0.25, product));
+  const Chance<V> first_root{h, 0.0};
+  const Mask<V> is_early = noise.root * (h + product) < h;
+  const V numerator = max(select(is_early, gap * gap, h), 1e-300);
+  const V inverse_time = (numerator + select(is_early, h, miss * miss)) * reciprocal(numerator);
+  const V time = 1.0 / inverse_time;
+
+  const V pace = fma(gap + other, inverse_time, -(lines.lower_fall + lines.upper_fall));
+  const Chance<V> keep = Odds::keep(gap, other, pace);
+  const Mask<V> is_kept = noise.keep * gap < keep.value;
+
+  const Mask<V> hit_unsure = either(either(is_close<Odds>(noise.side, up + down, side),
+                                           is_close<Odds>(noise.root, h + product, first_root)),
+                                    is_close<Odds>(noise.keep, gap, keep));
+  unsure =
+      either(both(may_stay, is_close<Odds>(noise.stay, V(1.0), stay)), unless(hit_unsure, stays));
+  const V place =
+      select(is_upper, fma(-lines.upper_fall, time, gap), fma(lines.lower_fall, time, -gap));
+  return {select(stays, 1.0, select(is_kept, time, 0.0)),
+          select(stays, end, select(is_kept, place, 0.0)),
+          select(either(stays, is_kept), nothing_held, end)};
+}
+
+/// Decides an unsure step with exact chances, and the rest of its levels' bits.
+template <class Source>
+WOMS_NOINLINE Outcome<double> settle(const Lines<double>& lines, Noise<double> noise, double held,
+                                     Source& words) {
+  for (double* level : {&noise.stay, &noise.side, &noise.root, &noise.keep}) {
+    *level += level_step * uniform(words());
+  }
+  bool unsure = false;
+  return leave_wedge<ExactOdds>(lines, noise, held, unsure);
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,44 @@
+"""The warnings about accuracy. Each points at the first frame outside this package."""
+
+import math
+import sys
+import warnings
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from pywoms._checks import Numbers, Shape, at
+from pywoms._results import AccuracyWarning
+
+#: How many answers are in doubt, the flat index of the first, and the worst error.
+Doubts: TypeAlias = tuple[int, int, float]
+
+
+def warn_of_doubts(doubts: Doubts, what: str, shape: Shape, **arguments: Numbers) -> None:
+    count, first, worst = doubts
+    if not count:
+        return
+    index = tuple(map(int, np.unravel_index(first, shape)))
+    shown = ", ".join(
+        f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in arguments.items()
+    )
+    where = at(index) + (f" ({shown})" if shown else "")
+    size = f"by up to about {worst:.0e}" if worst < math.inf else "by an unknown amount"
+    which = f" for {count} elements, first" if count > 1 else ""
+    _warn(f"{what} may have missed its stated accuracy{which}{where}, {size}")
+
+
+def warn_of_cut(cut: tuple[float, str], what: str) -> None:
+    t_end, name = cut
+    _warn(
+        f"{what} depends on {name} after t_end={t_end:g}, where its function was still changing "
+        "but its curve holds its last value: give from_function a later t_end, or periodic=True"
+    )
+
+
+def _warn(message: str) -> None:
+    level, frame = 1, sys._getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

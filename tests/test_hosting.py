@@ -56,7 +56,9 @@ def test_a_very_long_walk_is_still_reproducible():
         "rare.walk(max_steps=10**15)",
         "cases.problem('rare_escape', x0=[8] * 999 + [0]).sample(max_steps=10**15)",
         "many.sample(method='inverse')",
-        "many.cdf(1)",
+        "many.ppf(0.5)",
+        "cases.problem('drift_reversal', x0=np.linspace(0, 0.5, 10**7)).cdf(9)",
+        "many.log_likelihood_gradient(1e-6, 1)",
     ],
 )
 def test_ctrl_c_stops_a_call(call):

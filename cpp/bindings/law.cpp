@@ -13,6 +13,7 @@ namespace {
 using woms::detail::Distribution;
 using woms::detail::Doubts;
 using woms::detail::Inquiry;
+using woms::detail::Shortcut;
 
 /// The laws of one ExitProblem.
 struct Laws {
@@ -36,13 +37,23 @@ struct Laws {
 };
 
 /// A question as a method of Laws.
-auto method(woms::detail::Question question) {
-  return [question](Laws& laws, const py::list& arrays, const Shape& shape, const py::object& out) {
+auto method(woms::detail::Question question, Shortcut shortcut = Shortcut::none) {
+  return [question, shortcut](Laws& laws, const py::list& arrays, const Shape& shape,
+                              const py::object& out) {
     Grid grid = grid_of(arrays, shape);
     auto* answers = buffer_of<double>(out, grid.size());
-    return laws.run(grid, 0, py::none(),
-                    [&](const Inquiry& all) { return answer_all(all, question, answers); });
+    return laws.run(grid, 0, py::none(), [&](const Inquiry& all) {
+      return answer_all(all, question, shortcut, answers);
+    });
   };
+}
+
+py::tuple differentiate(Laws& laws, const py::list& arrays, const Shape& shape,
+                        const py::object& out) {
+  Grid grid = grid_of(arrays, shape);
+  auto* answers = buffer_of<double>(out, grid.size() * woms::detail::words_in<woms::Gradient>);
+  return laws.run(grid, 0, py::none(),
+                  [&](const Inquiry& all) { return differentiate_all(all, answers); });
 }
 
 py::tuple sample_inverse(Laws& laws, const py::list& arrays, const Shape& shape,
@@ -83,11 +94,13 @@ void bind_law(py::module_& module) {
       .def("var", method([](D& d, double, int s) { return d.variance(s); }))
       .def("std", method([](D& d, double, int s) { return d.deviation(s); }))
       .def("laplace", method([](D& d, double rate, int s) { return d.laplace(rate, s); }))
-      .def("pdf", method([](D& d, double t, int s) { return d.pdf(t, s); }))
-      .def("cdf", method([](D& d, double t, int s) { return d.cdf(t, s); }))
-      .def("sf", method([](D& d, double t, int s) { return d.sf(t, s); }))
+      .def("pdf", method([](D& d, double t, int s) { return d.pdf(t, s); }, Shortcut::pdf))
+      .def("cdf", method([](D& d, double t, int s) { return d.cdf(t, s); }, Shortcut::cdf))
+      .def("sf", method([](D& d, double t, int s) { return d.sf(t, s); }, Shortcut::sf))
       .def("ppf", method([](D& d, double q, int s) { return d.ppf(q, s); }))
-      .def("log_likelihood", method([](D& d, double t, int s) { return d.log_likelihood(t, s); }))
+      .def("log_likelihood", method([](D& d, double t, int s) { return d.log_likelihood(t, s); },
+                                    Shortcut::log_likelihood))
+      .def("log_likelihood_gradient", &differentiate)
       .def("sample", &sample_inverse);
 }
 

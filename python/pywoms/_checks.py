@@ -32,13 +32,13 @@ def compact(value: Any) -> Any:
     return value[tuple(slice(None) if stride else slice(1) for stride in value.strides)]
 
 
-def to_numbers(name: str, value: object, *, copy: bool = True) -> Numbers:
+def to_numbers(name: str, value: object, *, copy: bool = True, booleans: bool = False) -> Numbers:
     """A float, or a read-only float64 array with no NaN. Broadcast axes are not expanded."""
     if type(value) is float and value == value:
         return value
     if type(value) is int and abs(value) < 2**63:
         return float(value)
-    numbers = to_floats(name, value, copy=copy)
+    numbers = to_floats(name, value, copy=copy, booleans=booleans)
     require(compact(numbers) == compact(numbers), f"{name} must not be NaN", **{name: numbers})
     return numbers
 
@@ -62,7 +62,7 @@ def to_positive(name: str, value: object) -> Numbers:
     return numbers
 
 
-def to_floats(name: str, value: object, *, copy: bool = True) -> Numbers:
+def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = False) -> Numbers:
     """As to_numbers, but NaN is let through."""
     if masked := _first_masked(value):
         index, hidden = masked
@@ -72,7 +72,7 @@ def to_floats(name: str, value: object, *, copy: bool = True) -> Numbers:
     except ValueError as error:
         raise ValueError(f"{name} must be rectangular, got {reprlib.repr(value)}") from error
     small = compact(array)
-    is_real = small.dtype.kind in "fiu" or (
+    is_real = small.dtype.kind in ("fiub" if booleans else "fiu") or (
         small.dtype.kind == "O" and all(isinstance(x, Real | Decimal) for x in small.flat)
     )
     if not is_real:

@@ -13,6 +13,9 @@ from pywoms._model import Model
 
 Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], Doubts]
 
+#: What the log-likelihood is differentiated by, in the core's order.
+GRADIENT = ("theta", "sigma", "mu", "drift", "x0", "lower", "upper", "time")
+
 #: The share of paths that may outlast a cut function without a warning.
 _NEGLIGIBLE = 1e-7
 
@@ -80,6 +83,17 @@ def _depends_on_later(
     )
     weight = np.exp(-x * t_end) if name == "laplace" else 1
     return np.logical_and(looks_ahead, left * weight > _NEGLIGIBLE)
+
+
+def gradient(model: Model, time: ArrayLike, side: Numbers) -> tuple[Answer, dict[str, Answer]]:
+    model.require_constant("log_likelihood_gradient")
+    t = _checks.to_numbers("time", time, copy=False)
+    shape = _checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
+    _checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
+    out = np.empty((1 + len(GRADIENT), *shape))
+    doubts = model.laws.log_likelihood_gradient([*model.arrays, math.inf, 0.0, t, side], shape, out)
+    warn_of_doubts(doubts, "log_likelihood_gradient", shape, time=t)
+    return out[0], dict(zip(GRADIENT, out[1:], strict=True))
 
 
 def error_bound(model: Model, eps: ArrayLike, exponent: ArrayLike) -> tuple[Answer, Answer]:

@@ -12,6 +12,19 @@ from pywoms._curve import Curve
 #: Those that may be curves, in the core's order.
 COEFFICIENTS = ("theta", "sigma", "mu", "drift", "lower", "upper")
 
+#: Where each of the core's arrays is in Model.arrays.
+FIELD = {
+    name: index
+    for index, name in enumerate(
+        [
+            *COEFFICIENTS,
+            "x0",
+            "t0",
+            *(f"{k} {part}" for part in ("scale", "row") for k in COEFFICIENTS),
+        ]
+    )
+}
+
 
 @dataclass(frozen=True)
 class Model:

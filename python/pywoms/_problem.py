@@ -166,6 +166,17 @@ class ExitProblem(Value):
         """
         return evaluate(self._model, Laws.log_likelihood, to_side(side), time=time)
 
+    def log_likelihood_gradient(
+        self, time: ArrayLike, side: ArrayLike
+    ) -> tuple[Answer, dict[str, Answer]]:
+        """``log_likelihood``, and its derivatives, for constant coefficients.
+
+        The keys are ``"theta"``, ``"sigma"``, ``"mu"``, ``"drift"``, ``"x0"``, ``"lower"``,
+        ``"upper"`` and ``"time"``. A derivative is 0 for an absent boundary, and where the value is
+        ``-inf``.
+        """
+        return _law.gradient(self._model, time, to_side(side))
+
     def error_bound(self, eps: ArrayLike, exponent: ArrayLike = 1.0) -> tuple[Answer, Answer]:
         """The paper's bound on a walk stopped at ``eps``: ``(delay, xi)``.
 

@@ -60,16 +60,17 @@ def check_request(
     threads: int | None = None,
     start: int = 0,
     max_steps: int = MAX_STEPS,
+    deadline_name: str = "t_max",
 ) -> Request:
     deadline = _checks.to_numbers("t_max", t_max, copy=False)
     require(compact(deadline) >= 0, "t_max must not be negative", t_max=deadline)
     distance = _core.DEFAULT_EPS if eps is None else _checks.to_not_negative("eps", eps)
     shapes = {**model.shapes, "t_max": shape_of(deadline), "eps": shape_of(distance)}
-    shape = _output_shape(size, shapes)
+    shape = output_shape(size, shapes)
     t0 = model.initial("t0")
     require(compact(deadline) >= compact(t0), "t_max must not be before t0", t_max=deadline, t0=t0)
     _check_method(model, method)
-    _check_ending(model, deadline)
+    _check_ending(model, deadline, deadline_name)
     return Request(
         shape,
         deadline,
@@ -82,7 +83,7 @@ def check_request(
     )
 
 
-def _output_shape(size: Size, shapes: dict[str, Shape]) -> Shape:
+def output_shape(size: Size, shapes: dict[str, Shape]) -> Shape:
     own = _checks.broadcast(shapes)
     if size is None:
         return own
@@ -104,22 +105,26 @@ def _check_method(model: Model, method: object) -> None:
         require(compact(theta) > 0, "method='paper' needs theta > 0", theta=theta)
 
 
-def _check_ending(model: Model, t_max: Numbers) -> None:
+def _check_ending(model: Model, t_max: Numbers, name: str) -> None:
     if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
     arrays = [compact(array) for array in (*model.arrays, t_max)]
     shape = np.broadcast_shapes(*map(shape_of, arrays))
     if (first := _core.first_endless(arrays, model.tables, shape)) >= 0:
-        shown = {name: model.initial(name) for name in ("drift", "theta", "lower", "upper")}
-        rule = "this problem may never exit, so it needs a finite t_max"
-        _checks.refuse(first, shape, rule, t_max=t_max, **shown)
+        shown = {k: model.initial(k) for k in ("drift", "theta", "lower", "upper")}
+        rule = f"this problem may never exit, so it needs a finite {name}"
+        _checks.refuse(first, shape, rule, **{name: t_max}, **shown)
+
+
+def to_generator(rng: Rng) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a Generator, got {rng!r}: {error}") from None
 
 
 def _draw_seed(rng: Rng) -> int:
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"rng must be a seed or a Generator, got {rng!r}: {error}") from None
+    generator = to_generator(rng)
     # Two doubles give 64 bits from any bit generator, and far sooner than integers() does.
     return int(generator.random() * 2**32) << 32 | int(generator.random() * 2**32)
 

@@ -5,6 +5,7 @@
 #include "base/words.hpp"
 #include "law/distribution.hpp"
 #include "law/error_bound.hpp"
+#include "law/gradient.hpp"
 #include "simd.hpp"
 
 #include "base/enter.hpp"
@@ -59,6 +60,18 @@ public:
     return noted(law_.log_likelihood(checked_time(t), checked(side)));
   }
 
+  /// The same, with its derivatives by every number. Not for a problem with curves.
+  Gradient log_likelihood_gradient(double t, int side) {
+    const detail::Course course = detail::course_of(problem_);
+    if (detail::any_curve(course.tables()))
+      throw std::invalid_argument("log_likelihood_gradient takes no Curve");
+    double doubt = 0;
+    const Gradient gradient = detail::gradient_of(detail::task_at(course, 0), checked_time(t),
+                                                  checked(side), active_simd(), doubt);
+    note(doubt);
+    return gradient;
+  }
+
   /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and
   /// `position` is NaN for a path that is censored or overtaken by a jump.
   template <class Generator> Exit sample(Generator& generator, double t_max = infinity) {
@@ -90,11 +103,14 @@ private:
     return rate;
   }
 
+  void note(double doubt) {
+    if (doubt == 0) return;
+    ++doubts_;
+    last_doubt_ = doubt;
+  }
+
   template <class Answer> Answer noted(const Answer& answer) {
-    if (const double doubt = law_.take_doubt(); doubt > 0) {
-      ++doubts_;
-      last_doubt_ = doubt;
-    }
+    note(law_.take_doubt());
     return answer;
   }
 

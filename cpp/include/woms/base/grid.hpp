@@ -52,10 +52,15 @@ public:
 
   /// Reorders the count so that elements which share the first `count` arrays' values are together.
   void group_by(std::size_t count) {
-    const auto is_shared = [count](const Axis& a) {
-      return std::all_of(a.strides.data(), a.strides.data() + count, [](auto s) { return s == 0; });
-    };
-    std::stable_partition(axes_.begin(), axes_.end(), is_shared);
+    std::stable_partition(axes_.begin(), axes_.end(),
+                          [count](const Axis& a) { return a.is_shared(count); });
+  }
+
+  /// How many elements have their own values of the first `count` arrays, by the shapes alone.
+  [[nodiscard]] std::size_t distinct(std::size_t count) const {
+    std::size_t product = 1;
+    for (const Axis& axis : axes_) product *= axis.is_shared(count) ? 1 : axis.length;
+    return product;
   }
 
   /// Array i, which must vary, from element `first` on.
@@ -78,6 +83,10 @@ private:
     std::size_t number, length;
     std::array<std::size_t, most_arrays + 2>
         strides; ///< unsigned sums wrap, so these may be negative
+
+    [[nodiscard]] bool is_shared(std::size_t count) const {
+      return std::all_of(strides.data(), strides.data() + count, [](auto s) { return s == 0; });
+    }
   };
 
   template <class T, class Fetch>

@@ -17,29 +17,31 @@ namespace woms::detail {
 /// The laws that one thread has solved, for problems that share their tables.
 class Shelf {
 public:
+  static constexpr std::size_t capacity = 64;
+
   /// Hands the shelf to a thread.
   void assign(Team::Member& member, Simd simd) {
     member_ = &member;
     simd_ = simd;
   }
 
+  void check_in() { member_->check_in(0); }
+
   /// The law of row i of a sheet.
   Distribution& find(const Tables& tables, const Sheet& sheet, std::size_t i) {
     Key key;
     for (std::size_t field = 0; field < key.size(); ++field) key[field] = sheet[field][i];
     if (last_ != laws_.end() && last_->first == key) return last_->second;
-    member_->check_in(0);
+    check_in();
     last_ = laws_.end();
     if (laws_.size() >= capacity && laws_.count(key) == 0) laws_.clear();
     last_ =
-        laws_.try_emplace(key, course_of(tables, sheet, i), simd_, [this] { member_->check_in(0); })
-            .first;
+        laws_.try_emplace(key, course_of(tables, sheet, i), simd_, [this] { check_in(); }).first;
     return last_->second;
   }
 
 private:
   using Key = std::array<double, Field::of_problem>;
-  static constexpr std::size_t capacity = 64;
 
   std::map<Key, Distribution> laws_;
   std::map<Key, Distribution>::iterator last_ = laws_.end();

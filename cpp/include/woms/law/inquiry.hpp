@@ -3,10 +3,13 @@
 
 #include <array>
 #include <mutex>
+#include <set>
 #include <vector>
 
 #include "../base/streams.hpp"
 #include "cache.hpp"
+#include "gradient.hpp"
+#include "shortcuts.hpp"
 
 #include "../base/enter.hpp"
 
@@ -49,7 +52,16 @@ public:
     }
   }
 
+  void check_in() { shelf_.check_in(); }
   Distribution& law(std::size_t i) { return shelf_.find(inquiry_.tables, sheet, i); }
+
+  /// Element i's numbers, if it has no curves.
+  [[nodiscard]] Task task(std::size_t i) const {
+    return {sheet[0][i], sheet[1][i], sheet[2][i], sheet[3][i],
+            sheet[4][i], sheet[5][i], sheet[6][i], sheet[7][i]};
+  }
+  [[nodiscard]] double argument(std::size_t i) const { return sheet[Field::argument][i]; }
+  [[nodiscard]] int side(std::size_t i) const { return static_cast<int>(sheet[Field::side][i]); }
 
   /// Where the run of elements that share element i's problem and deadline ends.
   [[nodiscard]] std::size_t run_end(std::size_t i) const {
@@ -101,15 +113,70 @@ inline Doubts inquire(const Inquiry& inquiry, std::size_t grain,
 /// Takes the Fields `argument` and `side`.
 using Question = double (*)(Distribution&, double, int);
 
-inline Doubts answer_all(const Inquiry& inquiry, Question question, double* answers) {
+/// Whether so few elements share each problem that solving it would not repay its cost. Arrays may
+/// also repeat a few values, as the conditions of an experiment do, which a sample of them shows.
+inline bool has_passing_problems(const Grid& grid) {
+  constexpr std::size_t repaying = 600, looked_at = 256;
+  if (!grid.any_varies(Field::of_problem) ||
+      grid.size() >= repaying * grid.distinct(Field::of_problem))
+    return false;
+  if (grid.size() < repaying) return true;
+  std::array<double, looked_at> prints{};
+  for (std::size_t field = 0; field < Field::of_problem; ++field) {
+    for (std::size_t i = 0; i < looked_at && grid.varies(field); ++i) {
+      double x = 0;
+      grid.read(field, mix(i + golden_gamma) % grid.size(), 1, &x);
+      prints[i] = prints[i] * pi + min(max(x, -1e9), 1e9);
+    }
+  }
+  const std::size_t seen = std::set<double>(prints.begin(), prints.end()).size();
+  return seen > Shelf::capacity / 2 || grid.size() < repaying * seen;
+}
+
+inline Doubts answer_all(const Inquiry& inquiry, Question question, Shortcut shortcut,
+                         double* answers) {
+  const Grid& grid = inquiry.grid;
+  const bool tries_lines = shortcut == Shortcut::log_likelihood &&
+                           (grid.varies(Field::theta) || grid.first(Field::theta) == 0);
+  const bool tries_quick =
+      shortcut != Shortcut::none && !any_curve(inquiry.tables) && has_passing_problems(grid);
   return inquire(inquiry, 8192, [&](Desk& desk) {
-    for (std::size_t i = 0; i < desk.count;) {
-      Distribution& law = desk.law(i);
-      for (const std::size_t end = desk.run_end(i); i < end; ++i) {
-        answers[desk.places[i]] = question(law, desk.sheet[Field::argument][i],
-                                           static_cast<int>(desk.sheet[Field::side][i]));
-        desk.note(law, i);
+    std::array<double, Desk::capacity> lines;
+    if (tries_lines)
+      LineLikelihoods(inquiry.tables, desk.sheet).write(desk.count, inquiry.simd, lines.data());
+    Distribution* law = nullptr;
+    for (std::size_t i = 0, run_end = 0; i < desk.count; ++i) {
+      double answer = tries_lines ? lines[i] : not_a_number;
+      if (is_nan(answer) && tries_quick)
+        answer = quick_answer(shortcut, desk.task(i), desk.argument(i), desk.side(i), inquiry.simd);
+      if (is_nan(answer)) {
+        if (i >= run_end) {
+          law = &desk.law(i);
+          run_end = desk.run_end(i);
+        }
+        answer = question(*law, desk.argument(i), desk.side(i));
+        desk.note(*law, i);
       }
+      answers[desk.places[i]] = answer;
+    }
+  });
+}
+
+/// `out` has a whole array for each member of Gradient, one after another.
+inline Doubts differentiate_all(const Inquiry& inquiry, double* out) {
+  return inquire(inquiry, 1, [&](Desk& desk) {
+    for (std::size_t i = 0; i < desk.count; ++i) {
+      if (i % 16 == 15) desk.check_in();
+      double doubt = 0;
+      const Gradient g =
+          gradient_of(desk.task(i), desk.argument(i), desk.side(i), inquiry.simd, doubt);
+      double* place = out + desk.places[i];
+      for (const double x :
+           {g.value, g.theta, g.sigma, g.mu, g.drift, g.x0, g.lower, g.upper, g.time}) {
+        *place = x;
+        place += inquiry.grid.size();
+      }
+      if (doubt > 0) desk.doubts.add({1, desk.places[i], doubt});
     }
   });
 }

@@ -1,4 +1,4 @@
-"""Looks for bias in 1e9 samples of each paper case. Fails beyond 4.5 standard errors."""
+"""Looks for bias in 1e9 samples of each case. Fails beyond 4.5 standard errors."""
 
 import argparse
 import math
@@ -8,35 +8,60 @@ import numpy as np
 from bench.timing import describe_machine, table
 from tests import cases
 
-CHUNK = 5_000_000
+CHUNK = 500_000
+
+#: A case, and whether it is censored at the second of its times.
+JOBS = {name: (name, False) for name in cases.PAPER}
+JOBS |= {"deadline": ("leaky_decision", True), "curve": ("smooth_collapse", True)}
 
 
-def scores(name: str, chunks: int, seed: int) -> tuple[float, float, float]:
-    """The relative bias of the mean, and the errors of mean and side in standard errors."""
-    case, problem, n = cases.CONSTANT[name], cases.problem(name), chunks * CHUNK
-    total, uppers = 0.0, 0
+def scores(
+    name: str, is_censored: bool, chunks: int, seed: int, eps: float | None
+) -> dict[str, float]:
+    """The error of each statistic, in standard errors."""
+    case, problem, n = cases.CASES[name], cases.problem(name), chunks * CHUNK
+    t = case["times"][1]
+    options = {"rng": [seed, *name.encode()], "t_max": t if is_censored else math.inf, "eps": eps}
+    total, counts = 0.0, np.zeros(3)
     for start in range(0, n, CHUNK):
-        exits = problem.sample(CHUNK, rng=[seed, *name.encode()], start=start)
+        exits = problem.sample(CHUNK, start=start, **options)
+        is_early, is_upper = exits.time <= t, exits.side == 1
         total += exits.time.sum()
-        uppers += np.count_nonzero(exits.side == 1)
-    bias, p = total / n - case["mean"], case["p_upper"]
-    side_error = math.sqrt(max(p * (1 - p), 1e-300) / n)
-    return bias / case["mean"], bias / math.sqrt(case["var"] / n), (uppers / n - p) / side_error
+        counts += [
+            np.count_nonzero(x)
+            for x in (is_early & (exits.side == -1), is_early & is_upper, is_upper)
+        ]
+    shares = {"lower by t": case["cdf_lower"][1], "upper by t": case["cdf_upper"][1]}
+    shares |= {} if is_censored else {"upper": case["p_upper"]}
+    found = {
+        key: (count / n - p) / math.sqrt(max(p * (1 - p), 1 / n) / n)
+        for (key, p), count in zip(shares.items(), counts, strict=False)
+    }
+    return (
+        found
+        if is_censored
+        else found | {"mean": (total / n - case["mean"]) / math.sqrt(case["var"] / n)}
+    )
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=cases.PAPER, help="from tests/exit_laws.json")
+    parser.add_argument(
+        "jobs", nargs="*", default=list(JOBS), help=f"of {list(JOBS)}, or constant cases"
+    )
     parser.add_argument("--samples", type=float, default=1e9)
+    parser.add_argument("--eps", type=float)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     describe_machine()
     chunks = math.ceil(args.samples / CHUNK)
-    results = {name: scores(name, chunks, args.seed) for name in args.cases}
-    rows = [(name, f"{b:+.1e}", f"{m:+.2f}", f"{s:+.2f}") for name, (b, m, s) in results.items()]
-    header = ["", "relative error of the mean", "in standard errors", "side, in standard errors"]
-    table(f"{chunks * CHUNK:.0e} samples each", header, rows)
-    return int(any(not abs(z) <= 4.5 for _, *both in results.values() for z in both))
+    results = {
+        job: scores(*JOBS.get(job, (job, False)), chunks, args.seed, args.eps) for job in args.jobs
+    }
+    keys = ("mean", "upper", "lower by t", "upper by t")
+    rows = [(job, *(f"{z[k]:+.2f}" if k in z else "" for k in keys)) for job, z in results.items()]
+    table(f"Errors in standard errors, at {chunks * CHUNK:.0e} samples each", ["", *keys], rows)
+    return int(any(not abs(x) <= 4.5 for z in results.values() for x in z.values()))
 
 
 if __name__ == "__main__":

@@ -1,71 +1,15 @@
 """Time per sample and bias of every sampler, with a picture of error against time."""
 
-from statistics import geometric_mean
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import pywoms as pw
 from bench import runners
-from bench.timing import FIGURES, Runner, describe_machine, duration, interleave, percent, table
+from bench.timing import FIGURES, describe_machine, duration, interleave, percent, table
 from tests import cases
 
 EPS = 1e-6
 SAMPLES = np.geomspace(1e2, 1e11, 60)
-
-
-def all_of_ours(problem: pw.ExitProblem) -> list[Runner]:
-    threads = sorted({1, pw.build_info()["threads"]})
-    walks = [
-        runners.ours(f"{m}, {simd}, {n} thread(s)", problem, simd, method=m, threads=n, eps=EPS)
-        for m in ("woms", "paper")
-        for simd in runners.instruction_sets()
-        for n in threads
-    ]
-    inverses = [
-        runners.ours(f"inverse, {n} thread(s)", problem, method="inverse", threads=n)
-        for n in threads
-    ]
-    return walks + inverses
-
-
-def own_theta(name: str, simd: str) -> Runner:
-    """Within 10% of the case's theta. Making and checking the problem is on the clock."""
-    thetas = cases.CONSTANT[name]["theta"] * np.random.default_rng(0).uniform(0.9, 1.1, 1_000_000)
-
-    def run(n: int, seed: int) -> pw.Exits:
-        return runners.ours("", cases.problem(name, theta=thetas), simd, eps=EPS).run(n, seed)
-
-    return Runner(f"woms, a theta per sample, {simd}, 1 thread(s)", run, thetas.size)
-
-
-def worst_bias(row: tuple[Runner, ...]) -> str:
-    """The most significant of the four cases' biases. A varying theta has no one exact mean."""
-    if "a theta per sample" in row[0].name:
-        return ""
-    biases = [r.bias(cases.problem(name)) for r, name in zip(row, cases.PAPER, strict=True)]
-    return percent(max(biases, key=lambda bias: abs(bias[0] / bias[1])))
-
-
-def against_the_textbook() -> None:
-    fields = []
-    for name in cases.PAPER:
-        problem = cases.problem(name)
-        field = [runners.baseline("textbook", problem, EPS), *all_of_ours(problem)]
-        field[1:1] = [own_theta(name, simd) for simd in runners.instruction_sets()[:2]]
-        interleave(field, rounds=11, slot=0.05)
-        fields.append(field)
-    rows = [
-        (
-            row[0].name,
-            *(duration(runner.cost) for runner in row),
-            f"{geometric_mean(r.speed_over(f[0]) for r, f in zip(row, fields, strict=True)):.1f}",
-            worst_bias(row),
-        )
-        for row in zip(*fields, strict=True)
-    ]
-    table(f"Time per sample at eps={EPS:g}", ["", *cases.PAPER, "speed", "worst bias"], rows)
 
 
 def against_the_field(name: str, with_peers: bool, ax: Axes, styles: dict[str, int]) -> None:
@@ -105,7 +49,6 @@ def against_the_field(name: str, with_peers: bool, ax: Axes, styles: dict[str, i
 
 def main() -> None:
     describe_machine()
-    against_the_textbook()
     with_peers = runners.has_peers()
     figure = Figure(figsize=(11, 5), layout="constrained")
     axes, styles = figure.subplots(1, 2, sharey=True), {}

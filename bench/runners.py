@@ -21,15 +21,17 @@ os.environ["RAYON_NUM_THREADS"] = "1"  # diffusionx, like every other rival, get
 
 
 def has_peers() -> bool:
-    missing = [name for name in ("ssms", "diffusionx", "numba", "pyddm") if not find_spec(name)]
+    peers = ("ssms", "diffusionx", "numba", "pyddm", "hddm_wfpt")
+    missing = [name for name in peers if not find_spec(name)]
     if missing:
         print(f'\nLeaving out the peers, for want of {missing}: pip install ".[peers]"')
     return not missing
 
 
 def instruction_sets() -> list[str]:
+    """The widest two."""
     sets = ["avx512", "avx2", "baseline", "scalar"]
-    return sets[sets.index(pw.build_info()["simd"]) :]
+    return sets[sets.index(pw.build_info()["simd"]) :][:2]
 
 
 def ours(name: str, problem: pw.ExitProblem, simd: str = "", **options: Any) -> Runner:
@@ -53,21 +55,17 @@ def python_reference(problem: pw.ExitProblem, eps: float) -> Runner:
     return Runner("Python reference", run)
 
 
-def simulate_ssm(problem: pw.ExitProblem, n: int, seed: int, dt: float = 1e-3) -> dict[str, Any]:
-    """For unit noise, a start at 0, and symmetric bounds that are fixed or collapse linearly."""
+def ssm(problem: pw.ExitProblem, dt: float = 1e-3) -> Runner:
+    """For unit noise, a start at 0, and fixed symmetric bounds."""
     from ssms.basic_simulators.simulator import simulator
 
-    p, upper = problem.process, problem.upper
-    values, model = {"v": p.drift, "g": p.theta, "a": upper, "z": 0.5, "t": 0.0}, "ornstein"
-    if isinstance(upper, pw.Curve):
-        angle = math.atan((upper.values[0] - upper.values[1]) / upper.times[1])
-        values, model = values | {"a": upper.values[0], "theta": angle}, "ornstein_angle"
-    return simulator(values, model=model, n_samples=n, delta_t=dt, random_state=seed)
+    p = problem.process
+    values = {"v": p.drift, "g": p.theta, "a": problem.upper, "z": 0.5, "t": 0.0}
 
+    def run(n: int, seed: int) -> ArrayLike:
+        return simulator(values, "ornstein", n_samples=n, delta_t=dt, random_state=seed)["rts"]
 
-def ssm(problem: pw.ExitProblem, dt: float = 1e-3) -> Runner:
-    name = f"ssm-simulators, dt={dt:g}"
-    return Runner(name, lambda n, seed: simulate_ssm(problem, n, seed, dt)["rts"])
+    return Runner(f"ssm-simulators, dt={dt:g}", run)
 
 
 def diffusionx(problem: pw.ExitProblem, dt: float) -> Runner:

@@ -1,4 +1,4 @@
-"""Speed on everything but the plain walk: threads, single draws, the law, curves and limits."""
+"""Speed on threads, single draws and curves; memory; and how soon a call stops."""
 
 import os
 import signal
@@ -14,7 +14,7 @@ from scipy import stats
 
 import pywoms as pw
 from bench import runners
-from bench.timing import Runner, describe_machine, duration, interleave, percent, table
+from bench.timing import Runner, describe_machine, duration, interleave, table
 from tests import cases
 
 LEAKY = cases.problem("leaky_decision")
@@ -72,46 +72,24 @@ def dense_curves() -> Pair:
     return runner(10_000), runner(100)
 
 
-def likelihood() -> Pair:
-    import pyddm
+def own_schedules() -> None:
+    """A million trials, each with its own ragged drift schedule, built on the clock."""
+    rng = np.random.default_rng(0)
+    times = np.cumsum(rng.uniform(0.1, 0.5, (10**6, 8)), axis=1)
+    times -= times[:, :1]
+    times[np.arange(8) >= rng.integers(2, 9, (10**6, 1))] = np.inf
+    values = rng.normal(size=times.shape)
 
-    trials = LEAKY.sample(1000, rng=0)
+    def schedules(_n: int, seed: int) -> pw.Exits:
+        problem = cases.problem("leaky_decision", drift=pw.Curve(times, values, "step"))
+        return problem.sample(rng=seed, threads=1)
 
-    def ours(n: int, _: int) -> ArrayLike:
-        problems = (cases.problem("leaky_decision") for _ in range(n))
-        return [problem.log_likelihood(trials.time, trials.side).sum() for problem in problems]
-
-    grid = {"dx": 0.005, "dt": 0.005, "T_dur": float(np.ceil(trials.time.max()))}
-    model = pyddm.gddm(drift=lambda x: 1 - 0.5 * x, noise=1, bound=1, mixture_coef=0, **grid)
-    return (
-        Runner("likelihood of 1000 trials, with set-up", ours),
-        Runner(
-            f"PyDDM's solve to t={grid['T_dur']:g}",
-            lambda n, _: [model.solve().prob("correct") for _ in range(n)],
-            3,
-        ),
-    )
-
-
-def collapsing_bounds() -> None:
-    lower, upper = pw.Curve([0, 3], [-1.5, 0]), pw.Curve([0, 3], [1.5, 0])
-    problem = cases.problem("leaky_decision", lower=lower, upper=upper)
-    field = [runners.ours("pywoms", problem), runners.ssm(problem)]
-    interleave(field, slot=0.2)
-    sides = problem.sample(10**6, rng=0).side, runners.simulate_ssm(problem, 10**5, 0)["choices"]
-    p = problem.probability(1)
-    rows = [
-        (
-            runner.name,
-            duration(runner.cost),
-            f"{field[0].speed_over(runner):.3g}",
-            percent(runner.bias(problem)),
-            percent((np.mean(side == 1) / p - 1, np.sqrt((1 - p) / p / side.size))),
-        )
-        for runner, side in zip(field, sides, strict=True)
-    ]
-    header = ["", "time", "relative time", "bias of the mean", "bias of P(upper)"]
-    table("leaky_decision with bounds that collapse from ±1.5 to 0 at t=3", header, rows)
+    field = [Runner("a ragged drift schedule per trial", schedules, 10**6)]
+    field += [runners.ours(name, cases.problem(name)) for name in ("slow_escape", *cases.VARYING)]
+    for runner in field[1:]:
+        runner.n = 50_000
+    interleave(field, rounds=5)
+    table("Other walks", ["", "time per sample"], [(r.name, duration(r.cost)) for r in field])
 
 
 def growth() -> None:
@@ -140,7 +118,7 @@ def stopping() -> None:
         with suppress(pw.StepLimitError):
             problem.sample(10**8, rng=0)
         rows.append((f"StepLimitError at size 1e8, {name}", duration(time.perf_counter() - start)))
-    for name, call in (("sample", lambda: rare.sample(10**6)), ("cdf", lambda: many.cdf(1))):
+    for name, call in (("sample", lambda: rare.sample(10**6)), ("ppf", lambda: many.ppf(0.5))):
         start = time.perf_counter()
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         with suppress(KeyboardInterrupt):
@@ -151,9 +129,7 @@ def stopping() -> None:
 
 def main() -> None:
     describe_machine()
-    with_peers = runners.has_peers()
     pairs = [two_threads(), two_calls(), single_draw(), inversion(), dense_curves()]
-    pairs += [likelihood()] if with_peers else []
     # Each pair alternates on its own, so that both find freed memory equally fresh.
     for group in ([*pairs[0], *pairs[1]], *pairs[2:]):
         interleave(group, rounds=21)
@@ -162,8 +138,7 @@ def main() -> None:
         for a, b in pairs
     ]
     table("Pairs", ["pywoms", "time", "against", "time", "speed ratio"], rows)
-    if with_peers:
-        collapsing_bounds()
+    own_schedules()
     growth()
     stopping()
 

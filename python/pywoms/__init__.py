@@ -34,10 +34,12 @@ AccuracyWarning.__module__ = __name__
 
 if TYPE_CHECKING:
     from pywoms import dask as dask
+    from pywoms import decision as decision
+    from pywoms import jax as jax
     from pywoms import plot as plot
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("dask", "plot"):
+        if name in ("dask", "decision", "jax", "plot"):
             return import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -57,7 +57,7 @@ WOMS_NOINLINE Slopes differenced_slopes(const Passage& p, double t, bool is_cens
 inline Gradient gradient_of(const Task& task, double time, int side, Simd simd, double& doubt) {
   const double t = time - task.t0;
   const bool is_censored = side == Side::none;
-  const int sign = !is_censored ? side : task.upper < infinity ? 1 : -1;
+  const int sign = !is_censored ? side : nearer_side(task);
   const Passage p = passage_of(task, sign);
   const bool has_left = !(p.ahead > 0 && p.behind > 0);
   if (has_left || !(t > 0 && t < infinity && p.ahead < infinity)) {

@@ -28,9 +28,7 @@ inline double quick_answer(Shortcut question, const Task& task, double time, int
     return slopes ? (*slopes)[By::value] : not_a_number;
   };
   const bool is_whole = side == Distribution::any_side;
-  const auto log_survival = [&] {
-    return min(0.0, log_of(Quantity::survival, task.upper < infinity ? 1 : -1));
-  };
+  const auto log_survival = [&] { return min(0.0, log_of(Quantity::survival, nearer_side(task))); };
   if (question == Shortcut::log_likelihood)
     return side == 0 ? log_survival() : log_of(Quantity::density, side);
   if (side == 0) return not_a_number;

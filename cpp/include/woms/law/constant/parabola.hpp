@@ -78,25 +78,24 @@ inline double saddle_centre(const Passage& p, double rate, double t) {
   return std::sqrt(square * t);
 }
 
-/// How far back a path can go and still be at the target by t, but for a share of 1e-10. A Brownian
+/// How far back a path can go and still be at the target by t, but for a share of 1e-9. A Brownian
 /// bridge's chance of going back by d is exp(-2 d (d + gap) / t). The potential can raise that by
 /// what it saves there over its highest value on the way to the target.
 inline double furthest_return(const Passage& p, double t) {
   const double weakest = least_drift(p.drift_at(-p.behind), p.pull);
   const double saving = max(p.drift * p.drift, p.pull * p.pull) - weakest * weakest;
-  const double product = t * (23 + saving * t / 2) / 2;
+  const double product = t * (21 + saving * t / 2) / 2;
   return product / (p.ahead / 2 + std::sqrt(p.ahead * p.ahead / 4 + product));
 }
 
-/// About the log of the transform of the exits behind the start, at this real s.
-inline double log_transform_behind(const Passage& p, double twice_s) {
-  constexpr int points = 8;
-  double sum = 0;
-  for (int i = 0; i < points; ++i) {
-    const double x = -p.behind * (i + 0.5) / points;
-    sum -= p.drift_at(x) + std::sqrt(max(twice_s + potential(p, x), 0.0));
+/// A bound on the log of the chance of meeting the target by t. The path must first cross any part of
+/// the gap, against at most the greatest drift there.
+inline double log_reach_bound(const Passage& p, double t) {
+  double clear = p.ahead < infinity ? 0 : infinity;
+  for (const double stretch : {p.ahead, min(p.ahead, 20 * std::sqrt(t))}) {
+    clear = max(stretch - max(max(p.drift, p.drift_at(stretch)), 0.0) * t, clear);
   }
-  return sum * p.behind / points;
+  return 3 - clear / t * clear / 2;
 }
 
 /// How far back a shot must begin, at this real s, for the wall's place not to matter.

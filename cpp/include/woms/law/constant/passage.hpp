@@ -31,6 +31,10 @@ inline Passage passage_of(const Task& task, int side) {
           std::abs(other - task.x0) / task.sigma};
 }
 
+inline int nearer_side(const Task& task) {
+  return task.upper - task.x0 < task.x0 - task.lower ? 1 : -1;
+}
+
 /// The least |drift| on a stretch whose ends have these drifts.
 inline double least_drift(double a, double b) {
   return (a < 0) != (b < 0) ? 0 : std::min(std::abs(a), std::abs(b));

@@ -41,13 +41,21 @@ public:
   /// The quantity's log, and the derivatives of that. The target must be there.
   std::optional<Slopes> log_of(Quantity quantity) {
     quantity_ = quantity;
-    if (quantity == Quantity::density || quantity == Quantity::early) shorten();
+    double log_ignored = -infinity; // an error that the sum cannot see
+    if (quantity != Quantity::survival) {
+      if (quantity != Quantity::late) shorten();
+    } else if (const double log_reach = log_reach_bound(reversed(), t_); log_reach < out_of_reach) {
+      if (log_reach_bound(p_, t_) < out_of_reach) return Slopes{};
+      log_ignored = log_reach;
+      p_.behind = infinity;
+    }
     if (!find_rate()) return {};
-    behind_ = 0;
     centre_ = saddle_centre(p_, rate_, t_);
-    const double log_ignored =
-        quantity == Quantity::survival && p_.behind < infinity ? serve_both_walls() : -infinity;
-    if (behind_ == 0 && !aim(centre_ * centre_ / t_ - 2 * rate_)) return {};
+    if (quantity == Quantity::survival && p_.behind < infinity) {
+      log_ignored = serve_both_walls();
+    } else if (!aim(centre_ * centre_ / t_ - 2 * rate_)) {
+      return {};
+    }
     Sum sum{};
     for (std::size_t first = 0;
          first < 2 * block ||
@@ -67,7 +75,8 @@ public:
 
 private:
   static constexpr double tolerance = 2e-8; ///< relative
-  static constexpr double spacing = 0.45;   ///< of the nodes in w
+  static constexpr double spacing = 0.44;   ///< of the nodes in w
+  static constexpr double out_of_reach = -30; ///< the log of a chance
   static constexpr std::size_t block = 8, most_nodes = 96;
   static constexpr std::array<double, block> counting{0, 1, 2, 3, 4, 5, 6, 7};
 
@@ -87,22 +96,18 @@ private:
            (p.ahead * p.ahead / t_ + potential(p, p.ahead / 2) * t_) / 2;
   }
 
-  /// One contour has to do for the exits of both walls, so it goes through the saddle of the
-  /// likelier. Returns the log of the size of the other's terms, if the rule will not resolve them.
+  /// One contour has to do for the exits of both walls, so it goes through the saddle of the likelier.
+  /// Returns the log of what the rule may then alias of the other's.
   double serve_both_walls() {
+    constexpr double alias = 2 * pi / spacing;
+    const double own = centre_;
     const double other = saddle_centre(reversed(), rate_, t_);
-    const double clearance =
-        max(2 * pi / spacing - std::abs(other - centre_), 0.0); // of its saddle from the alias
-    const bool is_apart = clearance < 8;
-    const bool is_reversed = other != centre_ && prospect(reversed()) > prospect(p_);
-    if (is_reversed) centre_ = other;
-    const double twice_s = centre_ * centre_ / t_ - 2 * rate_;
-    aim(twice_s);
-    if (behind_ == p_.behind && !is_apart) return -infinity;
-    const double log_size =
-        log_transform_behind(is_reversed ? reversed() : p_, twice_s) + twice_s * t_ / 2 + 1;
-    if (is_reversed || !(log_size < -25 - rate_ * t_)) behind_ = p_.behind;
-    return behind_ < p_.behind ? log_size : log_size - clearance * clearance / 2;
+    const bool is_reversed = other != own && prospect(reversed()) > prospect(p_);
+    centre_ = is_reversed ? other : own;
+    behind_ = p_.behind;
+    if (std::abs(other - own) > alias - 6.5) return infinity;
+    const Passage unlikely = is_reversed ? p_ : reversed();
+    return max(other, own) == centre_ ? -infinity : unlikely.ahead * (unlikely.drift + unlikely.pull) / 2 - rate_ * t_ - alias * centre_ - 1;
   }
 
   /// Brings the other wall as near as it can be without changing the exits up to t.
@@ -268,7 +273,7 @@ private:
         const V exponent = 0.5 * (c - w) * (c + w) - q.rate_ * q.t_;
         const Pair<V> s = is_pole ? Pair<V>{0.0, 0.0} : Pair<V>{exponent, c * w} * V(1 / q.t_);
         // The outer nodes weigh little, so they need few digits.
-        const V precision = is_pole ? V(1e-15) : 1e-12 * rough_exp2(min(0.5 * w * w, 20.0));
+        const V precision = is_pole ? V(1e-15) : 2e-12 * rough_exp2(min(0.5 * w * w, 20.0));
         const Transform<V> transform = q.transform(s + s, precision);
 
         V log = transform.log;

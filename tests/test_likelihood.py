@@ -1,0 +1,171 @@
+"""A likelihood for each trial's own problem: its shortcuts, their hand-overs, and its gradient."""
+
+import json
+import warnings
+
+import cases
+import mpmath as mp
+import numpy as np
+import precise
+import pytest
+from checks import assert_mean
+from numpy.testing import assert_allclose, assert_array_equal
+from test_moving_law import images
+
+import pywoms as pw
+
+NUMBERS, SIDES, PRECISE = map(np.array, zip(*json.loads(precise.STORED.read_text()), strict=True))
+
+
+def one_by_one(parameters, question, *arguments):
+    """A scalar problem takes no shortcut, unless it has no leak."""
+    columns = np.broadcast_arrays(*parameters.values(), *arguments)
+    return np.array(
+        [
+            getattr(cases.build(**dict(zip(parameters, row, strict=False))), question)(
+                *row[len(parameters) :]
+            )
+            for row in zip(*columns, strict=True)
+        ]
+    )
+
+
+@pytest.mark.usefixtures("simd")
+def test_values_and_gradients_against_multi_precision():
+    *columns, t = NUMBERS.T
+    problem = cases.build(*columns)
+    value, gradient = problem.log_likelihood_gradient(t, SIDES)
+    for found in (value, problem.log_likelihood(t, SIDES)):
+        assert_allclose(found, PRECISE[:, 0], rtol=0, atol=1e-7)
+    assert tuple(gradient) == precise.NAMES
+    assert_allclose(np.transpose(list(gradient.values())), PRECISE[:, 1:], rtol=1e-6, atol=1e-6)
+
+
+def test_the_stored_values_are_what_their_source_gives():
+    with mp.workdps(48):
+        value = precise.log_likelihood([mp.mpf(x) for x in NUMBERS[0]], SIDES[0], 48)
+    assert float(value) == pytest.approx(PRECISE[0, 0], abs=1e-13)
+
+
+def wide_trials(n):
+    rng = np.random.default_rng(1)
+    theta, drift, above, below = 10 ** rng.uniform([-3, -2, -2, -2], [1.7, 1.5, 0.7, 0.7], (n, 4)).T
+    parameters = {
+        "theta": theta * rng.choice([-1, 0, 1, 1], n),
+        "drift": drift * rng.choice([-1, 1], n),
+        "lower": np.where(rng.random(n) < 0.3, -np.inf, -below),
+        "upper": above,
+    }
+    return parameters, 10 ** rng.uniform(-3, 1.5, n), rng.integers(-1, 2, n)
+
+
+@pytest.mark.parametrize(
+    ("question", "n"), [("log_likelihood", 500), ("pdf", 200), ("cdf", 150), ("sf", 150)]
+)
+def test_the_shortcuts_hand_over_unnoticed(question, n):
+    parameters, t, side = wide_trials(n)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pw.AccuracyWarning)  # about logs below -700
+        together = getattr(cases.build(**parameters), question)
+        found, expected = together(t, side), one_by_one(parameters, question, t, side)
+        if question == "log_likelihood":
+            assert_allclose(found[expected > -700], expected[expected > -700], rtol=0, atol=1e-7)
+            assert (found[expected <= -700] <= -700).all()
+        else:
+            assert_allclose(found, expected, rtol=2e-7, atol=1e-280)
+            assert_allclose(
+                together(t), one_by_one(parameters, question, t), rtol=2e-6, atol=1e-280
+            )
+
+
+@pytest.mark.usefixtures("simd")
+def test_lines_against_the_series_of_images():
+    rng = np.random.default_rng(2)
+    height, slope, drift = rng.uniform([0.3, -0.5, -3], [3, 2, 3], (12, 3)).T
+    t = np.where(slope > 0, height / slope, 5) * rng.uniform(0.01, 0.95, 12)
+    upper = height + slope * pw.Curve([0, 99], [0, -99])
+    problem = cases.build(sigma=1.3, drift=drift, lower=-upper, upper=upper)
+    expected = [
+        images(*row, digits=60) for row in zip(t, drift, [1.3] * 12, height, slope, strict=True)
+    ]
+    assert_allclose(problem.log_likelihood(t, 1), expected, rtol=1e-11, atol=1e-11)
+    assert (problem.log_likelihood(-t, 1) == -np.inf).all()
+
+
+def test_lines_hand_over_at_their_first_knot():
+    upper = pw.Curve([0, 1, 3], [1.5, 1, 0.9])
+    problem = cases.build(drift=0.4, x0=0.2, lower=-upper, upper=upper, t0=0.1)
+    t = np.array([[0.3], [1 - 1e-9], [1.0]])
+    assert_allclose(problem.log_likelihood(t, [-1, 1]), np.log(problem.pdf(t, [-1, 1])), atol=2e-6)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"theta": 0},
+        {"lower": -np.inf},
+        {"theta": -1, "upper": np.inf},
+        {"theta": 0, "drift": -1, "lower": -np.inf},
+        {"sigma": 0.01, "t0": 0.5},
+    ],
+)
+@pytest.mark.parametrize("side", [-1, 0, 1])
+def test_gradients_with_no_leak_one_wall_or_low_noise(changes, side):
+    p = cases.parameters("leaky_decision") | {"mu": 0.0, "time": 1.89} | changes
+
+    def value(**moved):
+        numbers = p | moved
+        t = numbers.pop("time")
+        return cases.build(**numbers).log_likelihood(t, side)
+
+    found, gradient = cases.build(
+        **{k: v for k, v in p.items() if k != "time"}
+    ).log_likelihood_gradient(p["time"], side)
+    assert found == pytest.approx(value(), rel=1e-9, abs=1e-7)
+    step = 1e-3 * p["sigma"]
+    for name, slope in gradient.items():
+        if np.isfinite(found) and np.isfinite(p[name]):
+            values = [value(**{name: p[name] + k * step}) for k in (-2, -1, 1, 2)]
+            assert slope == pytest.approx(
+                np.dot(values, [1, -8, 8, -1]) / (12 * step), rel=1e-5, abs=1e-5
+            )
+        else:
+            assert slope == 0
+
+
+def test_the_gradient_at_the_edges():
+    value, gradient = cases.problem("leaky_decision", x0=[[0], [1]]).log_likelihood_gradient(
+        [-1, 0, 0, np.inf], [0, 0, 1, 0]
+    )
+    assert_array_equal(value, [[0, 0, -np.inf, -np.inf], [0, -np.inf, -np.inf, -np.inf]])
+    assert not np.any(list(gradient.values()))
+    with pytest.raises(
+        ValueError, match="log_likelihood_gradient needs constant coefficients, but drift"
+    ):
+        cases.problem("drift_reversal").log_likelihood_gradient(1, 1)
+
+
+@pytest.mark.parametrize(
+    "name", ["leaky_decision", "may_never_exit", "term_structure", "periodic_input"]
+)
+def test_moments_given_a_side_and_the_transform(name):
+    problem = cases.problem(name)
+    exits = problem.sample(300_000, rng=3, t_max=500)
+    assert_mean(np.exp(-0.3 * exits.time), problem.laplace(0.3))
+    for side in (-1, 1):
+        assert problem.laplace(0, side) == problem.probability(side)
+        time = exits.time[exits.side == side]
+        if not time.size:
+            assert np.isnan(problem.mean(side))
+            continue
+        assert_mean(time, problem.mean(side))
+        assert_mean((time - problem.mean(side)) ** 2, problem.var(side))
+        assert_mean(np.exp(-2 * exits.time) * (exits.side == side), problem.laplace(2, side))
+
+
+def test_the_transform_in_closed_form():
+    rate = np.array([1e-9, 0.5, 1e4])
+    assert_allclose(
+        cases.build(lower=-1, upper=1).laplace(rate), 1 / np.cosh(np.sqrt(2 * rate)), rtol=1e-12
+    )
+    assert cases.build(drift=-0.5, upper=1).mean(1) == pytest.approx(2, rel=1e-12)

@@ -97,7 +97,10 @@ struct Field {
 /// The table of each coefficient; null for a number.
 using Tables = std::array<const Knots*, Field::coefficients>;
 
-inline bool any_curve(const Tables& tables) { return tables != Tables{}; }
+inline bool any_curve(const Tables& tables) {
+  return std::any_of(tables.begin(), tables.end(),
+                     [](const Knots* table) { return table != nullptr; });
+}
 
 /// One valid problem, as the walk and the law read it. It does not own its tables.
 struct Course {

@@ -67,6 +67,10 @@ struct Baseline {
       std::memmove(columns[c] + to + 1, columns[c] + from + 1, 8);
     }
   }
+  // At a whole number it may be 1, which does as well.
+  static void fraction(Reals& out, const Reals& x) {
+    out = x - (((x - 0.5) + 0x1.8p52) - 0x1.8p52);
+  }
   static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
   static void rsqrt(Reals& out, const Reals& a) {
     sqrt(out, a);
@@ -131,6 +135,7 @@ struct Avx2 {
       _mm256_storeu_pd(columns[c] + to, (Reals)_mm256_permutevar8x32_ps(all, halves));
     }
   }
+  WOMS_AVX2 static void fraction(Reals& out, const Reals& x) { out = x - _mm256_floor_pd(x); }
   WOMS_AVX2 static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
   WOMS_AVX2 static void rsqrt(Reals& out, const Reals& a) { out = 1.0 / _mm256_sqrt_pd(a); }
   WOMS_AVX2 static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) {
@@ -181,6 +186,12 @@ struct Avx512 {
       _mm512_storeu_pd(columns[c] + to,
                        _mm512_maskz_permutexvar_pd(all, lanes, _mm512_loadu_pd(columns[c] + from)));
     }
+  }
+  WOMS_AVX512 static void fraction(Reals& out, const Reals& x) {
+    out = _mm512_maskz_reduce_pd(all, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+  }
+  WOMS_AVX512 static void scale(Reals& out, const Reals& a, const Reals& x) {
+    out = _mm512_maskz_scalef_pd(all, a, x);
   }
   // The divider would bound the whole step, so the 14-bit estimates are refined by a series in
   // their residual e, whose first dropped term is below 2^-54.

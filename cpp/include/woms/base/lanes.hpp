@@ -23,10 +23,6 @@ WOMS_INLINE double select(bool m, double a, double b) { return m ? a : b; }
 WOMS_INLINE double root(double a) { return std::sqrt(a); }
 WOMS_INLINE double rsqrt(double a) { return 1 / std::sqrt(a); }
 WOMS_INLINE double reciprocal(double a) { return 1 / a; }
-WOMS_INLINE bool both(bool a, bool b) { return a && b; }
-WOMS_INLINE bool either(bool a, bool b) { return a || b; }
-WOMS_INLINE bool unless(bool a, bool b) { return a && !b; }
-WOMS_INLINE std::uint64_t pack(bool m) { return m ? 1U : 0U; }
 WOMS_INLINE std::uint64_t to_word(double x) {
   std::uint64_t word = 0;
   std::memcpy(&word, &x, sizeof word);
@@ -37,6 +33,15 @@ WOMS_INLINE double to_real(std::uint64_t word) {
   std::memcpy(&x, &word, sizeof x);
   return x;
 }
+/// x less its floor; and a times 2 to the power of that floor, which must stay a normal number.
+WOMS_INLINE double fraction(double x) { return x - std::floor(x); }
+WOMS_INLINE double times_power_of_2(double a, double x, double fraction) {
+  return a * to_real(to_word((x - fraction) + (0x1.8p52 + 1023)) << 52U);
+}
+WOMS_INLINE bool both(bool a, bool b) { return a && b; }
+WOMS_INLINE bool either(bool a, bool b) { return a || b; }
+WOMS_INLINE bool unless(bool a, bool b) { return a && !b; }
+WOMS_INLINE std::uint64_t pack(bool m) { return m ? 1U : 0U; }
 
 template <class V> struct Lanes {
   using Word = std::uint64_t;
@@ -163,6 +168,16 @@ template <class Isa> struct alignas(8 * Isa::width) Real {
     WOMS_EACH(Real, Isa::max(out.v[i], a.v[i], b.v[i]));
   }
   friend WOMS_INLINE Real root(const Real& a) { WOMS_EACH(Real, Isa::sqrt(out.v[i], a.v[i])); }
+  friend WOMS_INLINE Real fraction(const Real& x) {
+    WOMS_EACH(Real, Isa::fraction(out.v[i], x.v[i]));
+  }
+  friend WOMS_INLINE Real times_power_of_2(const Real& a, const Real& x, const Real& fraction) {
+    if constexpr (Isa::width == 8) {
+      WOMS_EACH(Real, Isa::scale(out.v[i], a.v[i], x.v[i]));
+    } else {
+      return to_real(to_word(a) + (to_word((x - fraction) + 0x1.8p52) << 52U));
+    }
+  }
   /// Within 2 ulp, for positive normal numbers; likewise reciprocal.
   friend WOMS_INLINE Real rsqrt(const Real& a) { WOMS_EACH(Real, Isa::rsqrt(out.v[i], a.v[i])); }
   friend WOMS_INLINE Real reciprocal(const Real& a) {

@@ -62,15 +62,13 @@ template <class V> WOMS_INLINE V exponential(const V& x) {
   return fma(e.rest, e.growth, 1.0) * e.power;
 }
 
-inline constexpr double rough_error = 6e-5;
+inline constexpr double rough_error = 8e-5;
 
 /// 2^x to a relative `rough_error`, for x in [-1000, 1000].
 template <class V> WOMS_INLINE V rough_exp2(const V& x) {
-  constexpr double a = ln2;
-  const V shifted = x + shifter;
-  const V r = x - (shifted - shifter);
-  const V p = fma(fma(fma(fma(r, a * a * a * a / 24, a * a * a / 6), r, a * a / 2), r, a), r, 1.0);
-  return to_real(to_word(p) + (to_word(shifted) << 52U));
+  const V r = fraction(x);
+  return times_power_of_2(fma(fma(fma(r, 0.07802452, 0.22606716), r, 0.69583356), r, 0.99992522), x,
+                          r);
 }
 
 /// A guess at sqrt(a / b), within 10%, for sizes that need only be sensible. It takes a b of 0 for

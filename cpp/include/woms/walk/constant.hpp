@@ -103,8 +103,9 @@ template <class V>
 WOMS_INLINE Plan<V> plan_step(const Frame<V>& f, const Walker<V>& at, bool has_deadline) {
   const Wall<V> lower{f.lower + at.y, f.lower_pull};
   const Wall<V> upper{f.upper - at.y, f.upper_pull};
-  const V life =
-      min(best_life(lower, bend_of(lower, f.theta)), best_life(upper, bend_of(upper, f.theta)));
+  const Mask<V> is_upper = upper.gap < lower.gap;
+  const Wall<V> nearer{min(lower.gap, upper.gap), select(is_upper, upper.pull, lower.pull)};
+  const V life = best_life(nearer, bend_of(nearer, f.theta));
   return fit_wedge(lower, upper, f.theta, min(life, f.longest), f.t_max,
                    clock_left(f, at, has_deadline));
 }

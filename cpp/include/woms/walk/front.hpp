@@ -1,4 +1,4 @@
-// The sample loop. Each thread takes a thousand samples at a time and sweeps over them: every
+// The sample loop. Each thread takes a few thousand samples at a time and sweeps over them: every
 // walker takes a step, those that have finished are written out, and the rest close ranks, in a
 // queue for the shape that each needs next.
 //
@@ -66,8 +66,8 @@ private:
   static constexpr std::size_t wedges = 0, spheroids = 1;
 
   /// After this many sweeps, walkers are finished a vector at a time. A few reach max_steps far
-  /// sooner than a thousand do, so the error for a hopeless problem is prompt.
-  static constexpr std::size_t patience = 1U << 14U;
+  /// sooner than thousands do, so the error for a hopeless problem is prompt.
+  static constexpr std::size_t patience = 1U << 13U;
 
   template <class Store> void carry(Store& store) {
     for (std::size_t c = 0; c < Store::count; ++c) columns_.push_back(store[c]);
@@ -186,39 +186,53 @@ private:
   }
 
   void retire(std::size_t first, std::uint64_t finished) {
-    const ExitBuffers out = batch_.out;
     const Sheet& sheet = front_.sheet;
-    for (const std::size_t lane : LaneSet{finished}) {
+    for (const std::size_t lane :
+         LaneSet{is_moving_ ? finished : retire_plainly(first, finished)}) {
       const std::size_t i = first + lane;
       const std::size_t slot = front_.slot(i);
       const Walker<double> at = front_.walkers.get<double>(i);
       const double t_max = sheet[Field::t_max][slot];
-      const bool is_censored = !(at.time < t_max);
-      const int side = is_censored ? 0 : static_cast<int>(at.side);
-      if (!is_moving_) {
-        // The side is a coin toss to the branch predictor, so it indexes instead of branching.
-        const std::array<double, 3> positions{sheet[Field::lower][slot],
-                                              at.anchor + sheet[Field::sigma][slot] * at.y,
-                                              sheet[Field::upper][slot]};
-        const bool is_inside =
-            (positions[0] < positions[1]) & (positions[1] < positions[2]) & (t_max < infinity);
-        if ((side & 1) | (is_censored & is_inside)) {
-          store(out, first_ + slot,
-                {at.time, static_cast<std::int8_t>(side),
-                 positions[static_cast<unsigned>(side + 1)], static_cast<std::int64_t>(at.steps)});
-          continue;
-        }
-      } else if ((side & 1) != 0) {
-        const Signal wall = signal_of(batch_.tables, sheet,
-                                      Field::lower + static_cast<unsigned>(side + 1) / 2, slot);
-        store(out, first_ + slot, exit_through(wall, side, at.anchor + at.y, at));
+      if (is_moving_ && at.time < t_max && std::abs(at.side) == 1) {
+        const Signal wall =
+            signal_of(batch_.tables, sheet, at.side > 0 ? Field::upper : Field::lower, slot);
+        store(batch_.out, first_ + slot, exit_through(wall, at.side, at.anchor + at.y, at));
         continue;
       }
       const double unit = is_moving_ ? 1 : sheet[Field::sigma][slot];
-      store(out, first_ + slot, front_.with_words(i, [&](auto& words) {
+      store(batch_.out, first_ + slot, front_.with_words(i, [&](auto& words) {
         return conclude(front_.course(i), at, unit, t_max, words);
       }));
     }
+  }
+
+  /// The common endings of a constant problem, in a loop with no calls. Returns the lanes that it
+  /// left.
+  std::uint64_t retire_plainly(std::size_t first, std::uint64_t finished) {
+    const ExitBuffers out = batch_.out;
+    const std::size_t start = first_;
+    const double* const lower = front_.sheet[Field::lower];
+    const double* const upper = front_.sheet[Field::upper];
+    const double* const sigma = front_.sheet[Field::sigma];
+    const double* const t_max = front_.sheet[Field::t_max];
+    std::uint64_t left = 0;
+    for (const std::size_t lane : LaneSet{finished}) {
+      const std::size_t slot = front_.slot(first + lane);
+      const Walker<double> at = front_.walkers.get<double>(first + lane);
+      // The side is a coin toss to the branch predictor, so it indexes instead of branching.
+      const std::array<double, 4> positions{lower[slot], at.anchor + sigma[slot] * at.y,
+                                            upper[slot], 0};
+      const int is_in_time = static_cast<int>(at.time < t_max[slot]);
+      const int side = static_cast<int>(at.side) * is_in_time;
+      const int is_inside = static_cast<int>(positions[0] < positions[1]) &
+                            static_cast<int>(positions[1] < positions[2]) &
+                            static_cast<int>(at.time < infinity);
+      left |= static_cast<std::uint64_t>(((side | (is_inside & ~is_in_time)) & 1) ^ 1) << lane;
+      store(out, start + slot,
+            {at.time, static_cast<std::int8_t>(side), positions[static_cast<unsigned>(side + 1)],
+             static_cast<std::int64_t>(at.steps)});
+    }
+    return left;
   }
 
   const Batch& batch_;

@@ -23,7 +23,7 @@ template <class V> struct Identity {
 
 struct Wavefront {
   /// Samples in hand at once. More wastes fewer lanes as the last of them finish.
-  static constexpr std::size_t capacity = 1024;
+  static constexpr std::size_t capacity = 4096;
   /// The room for one queue, which a whole vector may be stored at the end of.
   static constexpr std::size_t queue = capacity + Sheet::padding;
   /// Walkers that pass through the stages together: the bits of a word.
@@ -45,7 +45,7 @@ struct Wavefront {
   Columns<MovingPlan, block> plans;
   Columns<Noise, block> noises;
   Columns<Leap, block> leaps;
-  std::uint64_t walking = 0, deep = 0;
+  std::uint64_t walking = 0, deep = 0; ///< as bits
 
   Sheet sheet;
   Tables tables;

@@ -165,10 +165,10 @@ WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise,
   const Chance<V> first_root{h, 0.0};
   const Mask<V> is_early = noise.root * (h + product) < h;
   const V numerator = max(select(is_early, gap * gap, h), 1e-300);
-  const V inverse_time = (numerator + select(is_early, h, miss * miss)) * reciprocal(numerator);
-  const V time = 1.0 / inverse_time;
+  const V denominator = numerator + select(is_early, h, miss * miss);
+  const V time = numerator / denominator;
 
-  const V pace = fma(gap + other, inverse_time, -(lines.lower_fall + lines.upper_fall));
+  const V pace = fma(gap + other, denominator / numerator, -(lines.lower_fall + lines.upper_fall));
   const Chance<V> keep = Odds::keep(gap, other, pace);
   const Mask<V> is_kept = noise.keep * gap < keep.value;
 

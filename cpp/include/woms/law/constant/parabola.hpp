@@ -88,8 +88,8 @@ inline double furthest_return(const Passage& p, double t) {
   return product / (p.ahead / 2 + std::sqrt(p.ahead * p.ahead / 4 + product));
 }
 
-/// A bound on the log of the chance of meeting the target by t. The path must first cross any part of
-/// the gap, against at most the greatest drift there.
+/// A bound on the log of the chance of meeting the target by t. The path must first cross any part
+/// of the gap, against at most the greatest drift there.
 inline double log_reach_bound(const Passage& p, double t) {
   double clear = p.ahead < infinity ? 0 : infinity;
   for (const double stretch : {p.ahead, min(p.ahead, 20 * std::sqrt(t))}) {

@@ -74,8 +74,8 @@ public:
   }
 
 private:
-  static constexpr double tolerance = 2e-8; ///< relative
-  static constexpr double spacing = 0.44;   ///< of the nodes in w
+  static constexpr double tolerance = 2e-8;   ///< relative
+  static constexpr double spacing = 0.44;     ///< of the nodes in w
   static constexpr double out_of_reach = -30; ///< the log of a chance
   static constexpr std::size_t block = 8, most_nodes = 96;
   static constexpr std::array<double, block> counting{0, 1, 2, 3, 4, 5, 6, 7};
@@ -96,8 +96,8 @@ private:
            (p.ahead * p.ahead / t_ + potential(p, p.ahead / 2) * t_) / 2;
   }
 
-  /// One contour has to do for the exits of both walls, so it goes through the saddle of the likelier.
-  /// Returns the log of what the rule may then alias of the other's.
+  /// One contour has to do for the exits of both walls, so it goes through the saddle of the
+  /// likelier. Returns the log of what the rule may then alias of the other's.
   double serve_both_walls() {
     constexpr double alias = 2 * pi / spacing;
     const double own = centre_;
@@ -107,7 +107,9 @@ private:
     behind_ = p_.behind;
     if (std::abs(other - own) > alias - 6.5) return infinity;
     const Passage unlikely = is_reversed ? p_ : reversed();
-    return max(other, own) == centre_ ? -infinity : unlikely.ahead * (unlikely.drift + unlikely.pull) / 2 - rate_ * t_ - alias * centre_ - 1;
+    return max(other, own) == centre_ ? -infinity
+                                      : unlikely.ahead * (unlikely.drift + unlikely.pull) / 2 -
+                                            rate_ * t_ - alias * centre_ - 1;
   }
 
   /// Brings the other wall as near as it can be without changing the exits up to t.

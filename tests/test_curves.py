@@ -155,6 +155,6 @@ def test_dense_knots_cost_no_more_steps():
 
 
 def test_a_tabulated_response_changes_no_bit():
-    drift = pw.Curve.from_function(np.sin, 5)
+    drift = pw.Curve.from_function(np.sin, 2 * np.pi, periodic=True)
     shared, own = (cases.problem("paper_bound", drift=drift, theta=x) for x in (1, np.ones(300)))
     assert_identical(shared.sample(300, rng=10), own.sample(rng=10))

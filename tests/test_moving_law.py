@@ -12,6 +12,9 @@ from scipy import integrate, stats
 import pywoms as pw
 from pywoms import Curve
 
+#: A leak that changes no digit, but keeps lines from their closed form.
+NO_CLOSED_FORM = 1e-30
+
 
 @pytest.mark.usefixtures("simd")
 @pytest.mark.parametrize("name", cases.VARYING)
@@ -91,7 +94,7 @@ def images(t, drift, sigma, height=1.5, slope=0.5, digits=300):
 
 def test_both_tails_between_bounds_that_meet():
     upper = Curve([0, 3], [1.5, 0])
-    problem = cases.build(sigma=1.34, drift=0.8, lower=-upper, upper=upper)
+    problem = cases.build(theta=NO_CLOSED_FORM, sigma=1.34, drift=0.8, lower=-upper, upper=upper)
     t = np.array([1e-3, 4e-3, 0.03, 0.3, 1, 2, 2.7, 2.9, 2.95, 2.98])
     for side in (-1, 1):
         expected = [images(u, side * 0.8, 1.34) for u in t]
@@ -109,7 +112,7 @@ def test_both_tails_between_bounds_that_meet():
 
 def test_beyond_the_smallest_double_it_says_where_and_how_far_out():
     upper = Curve([0, 3], [1.5, 0])
-    problem = cases.build(sigma=1.34, drift=0.8, lower=-upper, upper=upper)
+    problem = cases.build(theta=NO_CLOSED_FORM, sigma=1.34, drift=0.8, lower=-upper, upper=upper)
     with pytest.warns(
         pw.AccuracyWarning, match=r"at index 1 \(time=2.995\), by up to about 1e\+03"
     ):
@@ -196,7 +199,9 @@ def test_a_recorded_input_needs_no_warning():
 
 @pytest.mark.parametrize("sigma", [1e-2, 1e-4, 1e-6])
 def test_low_noise(sigma):
-    problem = cases.build(sigma=sigma, drift=1, lower=-1, upper=Curve([0, 9], [1, -8]))
+    problem = cases.build(
+        theta=NO_CLOSED_FORM, sigma=sigma, drift=1, lower=-1, upper=Curve([0, 9], [1, -8])
+    )
     t = 0.5 + sigma * np.array([-5, -1, 0, 1, 5])
     expected = stats.invgauss.logpdf(t, sigma**2 / 2, scale=sigma**-2)
     assert_allclose(problem.log_likelihood(t, 1), expected, atol=1e-5)

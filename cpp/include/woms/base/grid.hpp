@@ -106,7 +106,8 @@ private:
       count -= steps;
       for (std::size_t a = 0; a < axes_.size(); ++a, steps = 1) {
         offset += steps * axes_[a].strides[i];
-        if ((index[a] += steps) < axes_[a].length) break;
+        index[a] += steps;
+        if (index[a] < axes_[a].length) break;
         offset -= index[a] * axes_[a].strides[i];
         index[a] = 0;
       }

@@ -20,7 +20,8 @@ inline void require_ieee() {
   static const volatile double endless = infinity;
   static const volatile double large = 0x1p60;
   const double x = large;
-  if (!std::isinf(endless) || !std::isnan(endless - endless) || (x + 1) - x != 0) {
+  const double first = endless;
+  if (!std::isinf(endless) || !std::isnan(first - endless) || (x + 1) - x != 0) {
     throw std::logic_error("woms needs IEEE arithmetic: compile it with -fno-fast-math");
   }
 #endif

@@ -129,7 +129,7 @@ struct Avx2 {
                                                  3, 12, 13, 52, 14, 56, 57, 228};
     const __m256i lanes = _mm256_srlv_epi32(_mm256_set1_epi32(2 * orders[bits]),
                                             _mm256_setr_epi32(0, 0, 2, 2, 4, 4, 6, 6));
-    const __m256i halves = (lanes & _mm256_set1_epi32(6)) | _mm256_set1_epi64x(1LL << 32);
+    const __m256i halves = (lanes & _mm256_set1_epi32(6)) | _mm256_set1_epi64x(0x100000000);
     for (std::size_t c = 0; c < count; ++c) {
       const auto all = (__m256)_mm256_loadu_pd(columns[c] + from);
       _mm256_storeu_pd(columns[c] + to, (Reals)_mm256_permutevar8x32_ps(all, halves));

@@ -34,7 +34,10 @@ public:
     counts_.resize(times_.size() / columns_);
     for (std::size_t row = 0; row < rows(); ++row) admit(row);
     if (kind == Interpolation::cubic) fit_splines();
-    if (is_dense() && rows() <= most_indexed_rows) plant_trees();
+    if (is_dense() && rows() <= most_indexed_rows) {
+      fill_buckets();
+      plant_trees();
+    }
     for (std::size_t row = 0; periodic && row < rows(); ++row) average(row);
   }
 
@@ -54,7 +57,13 @@ public:
   [[nodiscard]] std::size_t find(std::size_t row, double t) const {
     const double* time = times(row);
     std::size_t k = 0;
-    for (std::size_t left = count(row); left > 1; left -= left / 2) {
+    std::size_t left = count(row);
+    if (!buckets_.empty()) {
+      const std::size_t* bucket = &buckets_[row * (columns_ + 1) + bucket_of(row, t)];
+      k = std::max<std::size_t>(bucket[0], 1) - 1;
+      left = bucket[1] - k;
+    }
+    for (; left > 1; left -= left / 2) {
       k = time[k + left / 2] <= t ? k + left / 2 : k;
     }
     return k;
@@ -109,7 +118,7 @@ public:
   }
 
 private:
-  /// A tree of bounds is four times the size of its row, and pays only if many samples share it.
+  /// An index is several times the size of its row, and pays only if many samples share it.
   static constexpr std::size_t most_indexed_rows = 1024;
 
   /// The share of its size by which a periodic row may fail to close, as sin(2 pi) does.
@@ -183,6 +192,24 @@ private:
     return p.value.over(p.end < infinity ? p.end - p.start : 0);
   }
 
+  /// A row's time is cut into as many equal buckets as it has columns.
+  [[nodiscard]] std::size_t bucket_of(std::size_t row, double t) const {
+    const double last = static_cast<double>(static_cast<std::int64_t>(columns_ - 1));
+    return static_cast<std::size_t>(
+        static_cast<std::int64_t>(max(min(t * buckets_per_time_[row], last), 0.0)));
+  }
+
+  /// Counts the knots before each bucket.
+  void fill_buckets() {
+    buckets_.resize(rows() * (columns_ + 1));
+    for (std::size_t row = 0; row < rows(); ++row) {
+      buckets_per_time_.push_back(min(static_cast<double>(columns_) / last_time(row), 1e300));
+      std::size_t* before = &buckets_[row * (columns_ + 1)];
+      for (std::size_t k = 0; k < count(row); ++k) ++before[bucket_of(row, times(row)[k]) + 1];
+      for (std::size_t b = 0; b < columns_; ++b) before[b + 1] += before[b];
+    }
+  }
+
   /// Node i of a row's tree joins nodes 2 i and 2 i + 1. Its leaves start at node columns_.
   void plant_trees() {
     trees_.resize(2 * times_.size());
@@ -202,8 +229,8 @@ private:
     endings_.push_back({sum / last_time(row), extremes(row, 0, count(row)).value});
   }
 
-  std::vector<double> times_, values_, slopes_;
-  std::vector<std::size_t> shape_, counts_;
+  std::vector<double> times_, values_, slopes_, buckets_per_time_;
+  std::vector<std::size_t> shape_, counts_, buckets_;
   std::size_t columns_;
   Interpolation kind_;
   bool periodic_;

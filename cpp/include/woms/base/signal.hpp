@@ -65,6 +65,10 @@ struct Signal {
     if (table == nullptr) return {{offset, offset}, {0, 0}};
     const Place first = locate(start);
     const Place last = locate(max(just_before(end), start));
+    if (last.cycle == first.cycle && last.k > first.k + 8 &&
+        !is_step()) { // whole pieces are then near enough
+      return scaled(table->extremes(row, first.k, last.k + 1));
+    }
     const Piece head = raw_piece(first);
     const Piece tail = raw_piece(last);
     Extremes<double> e = head.value.from(start - head.start).over(min(end, head.end) - start);
@@ -77,7 +81,7 @@ struct Signal {
       e = join(e,
                join(table->extremes(row, first.k + 1, pieces), table->extremes(row, 0, wrapped)));
     }
-    return {scaled(e.value), ordered(scale * e.slope.low, scale * e.slope.high)};
+    return scaled(e);
   }
 
   /// Its long-run mean and range. A mean that is only rounding counts as 0.
@@ -102,6 +106,10 @@ private:
   [[nodiscard]] double scaled(double raw) const { return scale * raw + offset; }
   [[nodiscard]] Range<double> scaled(const Range<double>& raw) const {
     return ordered(scaled(raw.low), scaled(raw.high));
+  }
+
+  [[nodiscard]] Extremes<double> scaled(const Extremes<double>& raw) const {
+    return {scaled(raw.value), ordered(scale * raw.slope.low, scale * raw.slope.high)};
   }
 
   [[nodiscard]] Place after(const Place& at) const {

@@ -33,7 +33,7 @@ public:
 
   /// Fills in each side and time. Two short loops overlap in the CPU far better than one long one.
   template <std::size_t N> WOMS_INLINE void invert(std::array<Draw, N>& draws, std::size_t count) {
-    std::array<Cell*, N> cells;
+    std::array<Cell*, N> cells{};
     for (std::size_t i = 0; i < count; ++i) {
       Draw& d = draws[i];
       const double u = uniform(d.side_word);

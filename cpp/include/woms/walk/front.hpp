@@ -69,6 +69,9 @@ private:
   /// sooner than thousands do, so the error for a hopeless problem is prompt.
   static constexpr std::size_t patience = 1U << 13U;
 
+  /// Up to this many gaps in a block, it is cheaper to fill them than to close ranks.
+  static constexpr std::size_t few_holes = 12;
+
   template <class Store> void carry(Store& store) {
     for (std::size_t c = 0; c < Store::count; ++c) columns_.push_back(store[c]);
   }
@@ -85,7 +88,7 @@ private:
     }
     if (is_varied_) sweep<SetOut>(0, count);
     ends_[wedges] = count;
-    pass(wedges, 0, [&](std::size_t first, std::size_t size) { sweep<Launch>(first, size); });
+    pass(wedges, 0, 0, [&](std::size_t first, std::size_t size) { sweep<Launch>(first, size); });
   }
 
   /// Sweeps the longer queue, until both are empty.
@@ -93,18 +96,16 @@ private:
     for (std::size_t sweeps = 1; length(wedges) + length(spheroids) > 0; ++sweeps) {
       if (is_moving_ || sweeps % 64 == 0) member_.check_in(0);
       const bool is_patient = sweeps < patience;
-      const std::size_t queue = (is_patient || sweeps % 2 == 0 || length(wedges) == 0) &&
-                                        length(spheroids) > (is_patient ? length(wedges) : 0)
-                                    ? spheroids
-                                    : wedges;
+      const bool has_turn =
+          is_patient ? length(spheroids) > length(wedges) : sweeps % 2 == 0 || length(wedges) == 0;
+      const std::size_t queue = has_turn && length(spheroids) > 0 ? spheroids : wedges;
       const std::size_t from =
           is_patient ? queue * capacity : Sheet::padded(ends_[queue]) - Sheet::padding;
       // The last vector is filled up with copies, so that its spare lanes hold sensible numbers.
-      for (double* column : columns_) {
-        for (std::size_t i = ends_[queue]; i < Sheet::padded(ends_[queue]); ++i)
-          std::memcpy(column + i, column + ends_[queue] - 1, 8);
-      }
-      pass(queue, from, [&](std::size_t first, std::size_t size) { step(queue, first, size); });
+      for (std::size_t i = ends_[queue]; i < Sheet::padded(ends_[queue]); ++i)
+        copy_walker(ends_[queue] - 1, i);
+      pass(queue, from, few_holes,
+           [&](std::size_t first, std::size_t size) { step(queue, first, size); });
     }
   }
 
@@ -112,9 +113,11 @@ private:
     return ends_[queue] - queue * capacity;
   }
 
-  /// Does something to each block of a queue from `from` on, and sorts those that walk on.
-  template <class Action> void pass(std::size_t queue, std::size_t from, const Action& action) {
-    const std::size_t end = std::exchange(ends_[queue], from);
+  /// Does something to each block of a queue from `from` on, and sorts those that walk on. Unless
+  /// `most_holes` is 0, a few may be passed over.
+  template <class Action>
+  void pass(std::size_t queue, std::size_t from, std::size_t most_holes, const Action& action) {
+    std::size_t end = std::exchange(ends_[queue], from);
     for (std::size_t first = from; first < end; first += block) {
       const std::size_t size = std::min(block, end - first);
       const std::uint64_t present = ~std::uint64_t{0} >> (block - size);
@@ -125,12 +128,19 @@ private:
       const std::uint64_t staying = walking & (queue == spheroids ? front_.deep : ~front_.deep);
       retire(first, present & ~walking);
       send(first, walking & ~staying, 1 - queue);
-      if (ends_[queue] == first && staying == present) {
+      const std::uint64_t holes = present & ~staying;
+      if (ends_[queue] == first && count_bits(holes) <= std::min(most_holes, end - first - size)) {
+        // The last of the queue fill them, and miss this sweep.
+        for (const std::size_t lane : LaneSet{holes}) copy_walker(--end, first + lane);
         ends_[queue] += size;
       } else {
         send(first, staying, queue);
       }
     }
+  }
+
+  void copy_walker(std::size_t from, std::size_t to) {
+    for (double* column : columns_) std::memcpy(column + to, column + from, sizeof(double));
   }
 
   void send(std::size_t first, std::uint64_t chosen, std::size_t queue) {
@@ -222,12 +232,11 @@ private:
       // The side is a coin toss to the branch predictor, so it indexes instead of branching.
       const std::array<double, 4> positions{lower[slot], at.anchor + sigma[slot] * at.y,
                                             upper[slot], 0};
-      const int is_in_time = static_cast<int>(at.time < t_max[slot]);
-      const int side = static_cast<int>(at.side) * is_in_time;
-      const int is_inside = static_cast<int>(positions[0] < positions[1]) &
-                            static_cast<int>(positions[1] < positions[2]) &
-                            static_cast<int>(at.time < infinity);
-      left |= static_cast<std::uint64_t>(((side | (is_inside & ~is_in_time)) & 1) ^ 1) << lane;
+      const bool is_in_time = at.time < t_max[slot];
+      const int side = static_cast<int>(at.side) * static_cast<int>(is_in_time);
+      const std::uint64_t is_inside = pack(positions[0] < positions[1]) &
+                                      pack(positions[1] < positions[2]) & pack(at.time < infinity);
+      left |= ((pack(side * side == 1) | (is_inside & pack(!is_in_time))) ^ 1U) << lane;
       store(out, start + slot,
             {at.time, static_cast<std::int8_t>(side), positions[static_cast<unsigned>(side + 1)],
              static_cast<std::int64_t>(at.steps)});
@@ -255,10 +264,10 @@ inline void run_batch(const Batch& batch) {
     const std::size_t row = Field::rows + Field::mu + i;
     if (table == nullptr || !table->is_dense() || bends_the_clock(batch.tables)) continue;
     if (grid.varies(Field::theta) || grid.varies(row)) continue;
-    tabulated[i]
-        .emplace(table, static_cast<std::size_t>(grid.first(row)), grid.first(Field::theta))
-        .tabulate();
-    responses[i] = &*tabulated[i];
+    Response& response = tabulated[i].emplace(table, static_cast<std::size_t>(grid.first(row)),
+                                              grid.first(Field::theta));
+    response.tabulate();
+    responses[i] = &response;
   }
   Team(grid.size(), 128, batch.options.threads, batch.options.progress).run([&](Team::Member& me) {
     std::make_unique<Sampler>(batch, responses, me)->run();

@@ -18,6 +18,13 @@ struct Stride {
   double time, position;
 };
 
+struct OnlyCourse {
+  const Course& course;
+
+  const Course& operator()(std::size_t /*lane*/) const { return course; }
+  const Signal& operator()(std::size_t /*lane*/, std::size_t field) const { return course[field]; }
+};
+
 template <class Source>
 WOMS_NOINLINE Leap<double> cross_wedge(const Plan<double>& plan, double held, Source& words) {
   const Noise<double> noise = draw_noise<double>(words);
@@ -46,8 +53,8 @@ Exit run_walk(const Course& course, const Options& options, Source& words, const
       Scene<double> scene{{}, course.t0, options.t_max, eps};
       for (std::size_t j = 0; j < Field::coefficients; ++j)
         scene.legs[j] = leg_of(course[j], from.time);
-      const auto own = [&course](std::size_t) -> const Course& { return course; };
-      const Tracker<double, decltype(own)> tracker(tables, scene, from, own);
+      const OnlyCourse own{course};
+      const Tracker<double, OnlyCourse> tracker(tables, scene, from, own);
       const MovingPlan<double> planned = tracker.plan();
       plan = planned.plan;
       at = tracker.move(planned, cross_wedge(plan, from.held, words), {});

@@ -41,7 +41,8 @@ template <class V> WOMS_INLINE Walker<V> set_out_moving(const V& x0, const V& t0
   return {0.0, x0, t0, 0.0, nothing_held, 0.0};
 }
 
-/// Plans and makes steps. `course_of(lane)` is asked only for the lanes that need scalar work.
+/// Plans and makes steps. `course_of(lane)` gives the problem of a lane that needs scalar work, and
+/// `course_of(lane, field)` one of its curves.
 template <class V, class CourseOf> class Tracker {
 public:
   WOMS_INLINE Tracker(const Tables& tables, const Scene<V>& scene, const Walker<V>& at,
@@ -224,12 +225,19 @@ private:
       across[j] = {{{0.0, 0.0}, {0.0, 0.0}}, 0.0};
       if (!tables_[j]->is_dense()) until = min(until, knot);
       for (const std::size_t lane : LaneSet{lanes & pack(knot < until)}) {
-        const auto nearer = get_lane<Wall<double>>(
-            walls[of(walls[0].gap, lane) < of(walls[1].gap, lane) ? 0 : 1], lane);
+        const Vantage from{of(at_.time, lane), of(at_.anchor, lane) + of(at_.y, lane),
+                           of(sigma(), lane), get_lane<Cubic<double>>(leg(j), lane),
+                           of(knot, lane)};
         double end = of(until, lane);
-        set_lane(across[j], lane,
-                 look_across_knots(course_of_(lane), j, of(at_.time, lane), of(knot, lane),
-                                   of(at_.anchor, lane) + of(at_.y, lane), nearer, end));
+        if (j >= Field::lower) {
+          set_lane(across[j], lane,
+                   look_across_wall(course_of_(lane, j), sign(j - Field::lower), from, end));
+        } else {
+          const Wall<V>& nearer = walls[of(walls[0].gap, lane) < of(walls[1].gap, lane) ? 0 : 1];
+          set_lane(across[j], lane,
+                   look_across_coefficient(course_of_(lane), j, from,
+                                           get_lane<Wall<double>>(nearer, lane), end));
+        }
         set_lane(until, lane, end);
       }
     }

@@ -17,59 +17,55 @@ template <class V> struct Outlook {
   V start;
 };
 
-/// Shortens `until` to where the curve's bounds cost little, or else to its next knot. `loss` gives
-/// that cost, over a span of time, as a share of what is tolerated; it may replace the outlook.
-template <class Loss>
-Outlook<double> look_across(const Signal& curve, double t, double knot, double now, double& until,
-                            const Loss& loss) {
-  for (; until > knot; until = t + (until - t) / 4) {
-    Outlook<double> ahead{curve.extremes(t, until), now};
-    if (loss(ahead, until - t) <= 1) return ahead;
+/// Where a walker is, as far as looking ahead needs to know.
+struct Vantage {
+  double time, x, sigma;
+  Cubic<double> leg; ///< of the curve in question
+  double knot;       ///< where that ends
+};
+
+/// Shortens `until` to where the curve's bounds cost little, or else to its next knot. `will_do` is
+/// given them and their span of time, and may replace them.
+template <class Test>
+WOMS_INLINE Outlook<double> look_across(const Signal& curve, const Vantage& at, double& until,
+                                        const Test& will_do) {
+  while (until > at.knot) {
+    Outlook<double> ahead{curve.extremes(at.time, until), at.leg.c0};
+    if (will_do(ahead, until - at.time)) return ahead;
+    until = at.time + (until - at.time) / 4;
   }
-  until = knot;
+  until = at.knot;
   return {};
 }
 
 /// A wall is bounded by its steepest approach, or by standing still at its innermost. The second
 /// serves for jumps and jagged walls.
-inline Outlook<double> look_across_wall(const Signal& curve, double sign, double t, double knot,
-                                        double x, double sigma, double& until) {
-  const Cubic<double> now = curve.from(t).value;
-  const double room = sign * (now.c0 - x);
-  return look_across(curve, t, knot, now.c0, until, [&](Outlook<double>& ahead, double span) {
-    const auto [value, slope] = ahead.bounds;
-    const double steepening = sign * (now.c1 - (sign > 0 ? slope.low : slope.high));
-    const double sloping = curve.is_step() ? infinity : steepening * span / room;
+WOMS_NOINLINE Outlook<double> look_across_wall(const Signal& curve, double sign, const Vantage& at,
+                                               double& until) {
+  const double room = sign * (at.leg.c0 - at.x);
+  return look_across(curve, at, until, [&](Outlook<double>& ahead, double span) {
+    const auto& [value, slope] = ahead.bounds;
+    const double steepening = sign * (at.leg.c1 - (sign > 0 ? slope.low : slope.high));
+    if (!curve.is_step() && steepening * span <= room) return true;
     const double innermost = sign > 0 ? value.low : value.high;
-    const double standing =
-        min(room / 2, 2 * sigma * std::sqrt(span)) / max(sign * (innermost - x), 0.0);
-    if (sloping <= 1) return sloping;
     ahead = {{{innermost, innermost}, {0, 0}}, innermost};
-    return standing;
+    return sign * (innermost - at.x) >= min(room / 2, 2 * at.sigma * std::sqrt(span));
   });
 }
 
-/// The same for any field. A coefficient's range may cost the nearer wall twice its gap.
-WOMS_NOINLINE Outlook<double> look_across_knots(const Course& course, std::size_t field, double t,
-                                                double knot, double x, const Wall<double>& nearer,
-                                                double& until) {
-  const double sigma = course[Field::sigma].at(t);
-  if (field >= Field::lower) {
-    return look_across_wall(course[field], field == Field::lower ? -1 : 1, t, knot, x, sigma,
-                            until);
-  }
-  const double room = min(nearer.gap, 1e100) * sigma;
+/// A coefficient's range may cost the nearer wall twice its gap.
+WOMS_NOINLINE Outlook<double> look_across_coefficient(const Course& course, std::size_t field,
+                                                      const Vantage& at, const Wall<double>& nearer,
+                                                      double& until) {
+  const double room = min(nearer.gap, 1e100) * at.sigma;
   double leverage = 1; // the change in the pull for each unit of the coefficient
-  if (field == Field::mu) leverage = std::abs(course[Field::theta].at(t));
-  if (field == Field::theta) leverage = std::abs(course[Field::mu].at(t) - x) + 2 * room;
+  if (field == Field::mu) leverage = std::abs(course[Field::theta].at(at.time));
+  if (field == Field::theta) leverage = std::abs(course[Field::mu].at(at.time) - at.x) + 2 * room;
   if (field == Field::sigma) leverage = 2 * std::abs(nearer.pull);
-  return look_across(course[field], t, knot, 0, until,
-                     [&](const Outlook<double>& ahead, double span) {
-                       const auto [low, high] = ahead.bounds.value;
-                       return field == Field::sigma && high > 2 * low
-                                  ? infinity
-                                  : (high - low) * leverage * span / (2 * room);
-                     });
+  return look_across(course[field], at, until, [&](const Outlook<double>& ahead, double span) {
+    const auto [low, high] = ahead.bounds.value;
+    return (field != Field::sigma || high <= 2 * low) && (high - low) * leverage * span <= 2 * room;
+  });
 }
 
 /// Whether a path at x can no longer meet a wall by t_max, whatever the curves do until then.

@@ -28,8 +28,9 @@ template <class V> WOMS_INLINE V paper_size(const V& gap, const V& pull) {
   const V shrunk = gap * (1 - gamma);
   // The paper's 2 D / (sqrt(1 + 4 e pull D) + 1), divided through by sqrt(D) against overflow.
   const V inverse_root = rsqrt(shrunk);
-  const V spread = root(fma(max(pull, 0.0), 4 * euler, inverse_root * inverse_root));
-  return 2 * std::sqrt(euler) * (shrunk * inverse_root) / (spread + inverse_root);
+  const V square = min(fma(max(pull, 0.0), 4 * euler, inverse_root * inverse_root), 1e308);
+  return 2 * std::sqrt(euler) * (shrunk * inverse_root) *
+         reciprocal(fma(square, rsqrt(square), inverse_root));
 }
 
 /// Where the spheroid of size 1 is left, from three random words.
@@ -38,11 +39,13 @@ template <class V> struct SpheroidExit {
 };
 
 template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
-  const Word<V> radius_word = words();
-  const V normal = normals(radius_word, words()).first;
-  const V square = fma(normal, normal, -2.0 * logarithm(1.0 - uniform(words())));
-  const V root_s = exponential(-0.5 * square);
-  return {root_s * root_s, to_real(to_word(root(square) * root_s) | (to_word(normal) & sign_bit))};
+  // The square of a normal variate, as Box and Muller make it, and an exponential for two more.
+  const V sine = sin_pi(uniform(words()) - 0.5);
+  const V first = logarithm(1.0 - uniform(words()));
+  const V half = fma(first * sine, sine, logarithm(1.0 - uniform(words())));
+  const V root_s = exponential(half);
+  return {root_s * root_s,
+          to_real(to_word(root(-2.0 * min(half, -0.0)) * root_s) ^ (to_word(sine) & sign_bit))};
 }
 
 /// W(s), given that the path has not left the spheroid by then.

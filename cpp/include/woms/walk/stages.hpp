@@ -177,6 +177,9 @@ struct CourseOfLane {
   std::size_t first;
 
   WOMS_INLINE Course operator()(std::size_t lane) const { return front.course(first + lane); }
+  WOMS_INLINE Signal operator()(std::size_t lane, std::size_t field) const {
+    return signal_of(front.tables, front.sheet, field, front.slot(first + lane));
+  }
 };
 
 struct PlanMovingStep {

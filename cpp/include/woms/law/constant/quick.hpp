@@ -184,11 +184,12 @@ private:
     if (!(guess.rate * t_ < 1e10 && range * t_ < 1e10) || !aim(-2 * (low + range)) ||
         !set_paces(2 * low, 2 * range))
       return false;
-    for (; range * t_ > 0.7; range /= block + 1) {
+    while (range * t_ > 0.7) {
       std::uint64_t clear = 0;
       const double step = range / (block + 1);
       dispatch<Probe, block>(simd_, *this, low, step, clear);
       low += step * lowest_bit(~clear);
+      range = step;
     }
     rate_ = low;
     return true;

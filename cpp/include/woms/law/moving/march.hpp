@@ -74,20 +74,19 @@ public:
     const auto jumps = [&](std::size_t side) {
       return arrives && course_.wall(side).is_step() && walls[side] != wall(before, side);
     };
-    std::optional<Profile> profile;
-    if (jumps(0) || jumps(1) || needs_restart(*panel)) profile.emplace(survey());
-    const double log_factor = profile ? reconcile(*profile, &entry) : 0;
-    record(entry, entries);
     if (is_kink) begin_after_kink(stop, before);
-    if (jumps(0) || jumps(1)) {
+    if (jumps(0) || jumps(1) || needs_restart(*panel)) {
+      Profile profile = survey();
+      const double log_factor = reconcile(profile, &entry);
+      record(entry, entries);
       for (std::size_t side = 0; side < 2; ++side) {
-        if (jumps(side))
-          begin_after_jump(side, wall(before, side), *profile, rims_[side].is_active);
+        if (jumps(side)) begin_after_jump(side, profile);
       }
-      overtake(*profile, log_factor, walls, stop, entries);
-      profile->restart(walls, log_factor);
-    } else if (profile) {
-      profile->restart({rims_[0].at, rims_[1].at}, log_factor);
+      if (jumps(0) || jumps(1)) overtake(profile, log_factor, walls, stop, entries);
+      profile.restart({jumps(0) ? walls[0] : rims_[0].at, jumps(1) ? walls[1] : rims_[1].at},
+                      log_factor);
+    } else {
+      record(entry, entries);
     }
     if (!(log_survival_ > log_floor + 4))
       state_ = is_nan(log_survival_) ? State::stuck : State::spent;
@@ -151,14 +150,13 @@ private:
     const Cubic<double>& a = legs[Field::lower];
     const Cubic<double>& b = legs[Field::upper];
     const Cubic<double> width{b.c0 - a.c0, b.c1 - a.c1, b.c2 - a.c2, b.c3 - a.c3};
-    for (; span > 0; span *= 0.7) {
+    const auto fits = [&] {
       const double least = width.over(span).value.low;
-      if (!is_finite(width.c0) ||
-          (least > 0 && span * variance(legs) < widest_panel * least * least))
-        break;
-      if (span < 1e-300) return 0;
-    }
-    return span;
+      return !is_finite(width.c0) ||
+             (least > 0 && span * variance(legs) < widest_panel * least * least);
+    };
+    while (span > 1e-300 && !fits()) span *= 0.7;
+    return span > 1e-300 ? span : 0;
   }
 
   /// Tries shorter and shorter panels until one is accurate. Sets span_ to its length.
@@ -198,7 +196,7 @@ private:
             is_nan(panel->error[side]) || cancellation > 100 * most_cancellation * slack(0, level);
         excess = max(excess, is_lost ? infinity : panel->error[side] / allowed);
       }
-      // Near its onset a panel's error goes as the power `order` of its root, not of its length.
+      // The error goes as a power of the width in r.
       const double gain = 0.8 * std::pow(excess + 1e-30, -1.0 / 7);
       const double width = panel->span.width * min(max(gain, 0.3), excess == 0 ? 30.0 : 3.0);
       // An error that a shorter panel does not reduce is noise, and is recorded instead.
@@ -308,16 +306,15 @@ private:
     }
   }
 
-  void begin_after_jump(std::size_t side, double old_wall, const Profile& profile,
-                        bool was_active) {
+  void begin_after_jump(std::size_t side, const Profile& profile) {
     const double now = wall(legs_, side);
-    const double gap = outward(side) * (now - old_wall) / std::sqrt(variance(legs_));
+    const double gap = outward(side) * (now - rims_[side].at) / std::sqrt(variance(legs_));
     if (!is_finite(now)) return;
     if (profile.passes(side, now)) {
       const double pull = pull_at(legs_, side);
       onsets_[side] = Onset::from_cliff();
       wish_ = min(wish_, min(gap * gap, 4 * variance(legs_) / (pull * pull)));
-    } else if (was_active) {
+    } else if (rims_[side].is_active) {
       onsets_[side] = Onset::from_slope(gap);
     }
   }

@@ -132,7 +132,7 @@ def draw(data: Data, fits: dict[str, Parameters], path: Path) -> None:
                 density = sign * np.exp(log_likelihood(p, coherence, rt, correct))
                 ax.plot(rt, density, color=f"C{i}", label=name if correct else None)
         ax.set_title(f"coherence {coherence:g}")
-    axes[0].legend()
+    axes[-1].legend()
     figure.supxlabel("reaction time (s)")
     figure.supylabel("density: correct above, errors below")
     figure.savefig(path, dpi=100)

@@ -117,8 +117,8 @@ class Trials:
             return 1e-13 * last
         theta, sigma, mu, drift, lower, upper, x0 = self.arrays[:7]
         wall = np.where(np.greater(self.side, 0), upper, lower)
-        gap = np.where(np.isinf(wall), 1, abs(wall - x0)) / sigma
-        pull = (abs(drift - theta * (x0 - mu)) + self.drift_sd) / sigma + abs(theta) * gap
+        gap = np.where(np.isinf(wall), 1, np.abs(wall - x0)) / sigma
+        pull = (np.abs(drift - theta * (x0 - mu)) + self.drift_sd) / sigma + np.abs(theta) * gap
         exponent = (
             16
             + pull * np.minimum(pull * last / 2, gap)

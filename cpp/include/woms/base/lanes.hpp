@@ -66,10 +66,12 @@ template <class V> struct Lanes {
   for (std::size_t i = 0; i < Isa::registers; ++i) (statement);                                    \
   return out
 
+// The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it in
+// halves that stall the next load. That costs AVX2 a third of its speed.
 template <class Isa> struct Real;
 
 template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
-  typename Isa::Flags v[Isa::registers];
+  mutable typename Isa::Flags v[Isa::registers];
 
   friend WOMS_INLINE Flags both(const Flags& a, const Flags& b) {
     WOMS_EACH(Flags, out.v[i] = a.v[i] & b.v[i]);
@@ -93,7 +95,7 @@ template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
 };
 
 template <class Isa> struct alignas(8 * Isa::width) Words {
-  typename Isa::Words v[Isa::registers];
+  mutable typename Isa::Words v[Isa::registers];
 
   Words() = default;
   WOMS_INLINE Words(std::uint64_t x) : Words(to_word(Real<Isa>(to_real(x)))) {}
@@ -128,7 +130,7 @@ template <class Isa> struct alignas(8 * Isa::width) Words {
 };
 
 template <class Isa> struct alignas(8 * Isa::width) Real {
-  typename Isa::Reals v[Isa::registers];
+  mutable typename Isa::Reals v[Isa::registers];
 
   Real() = default;
   WOMS_INLINE Real(double x) {

@@ -44,9 +44,13 @@ def to_numbers(name: str, value: object, *, copy: bool = True, booleans: bool = 
 
 
 def to_finite(name: str, value: object) -> Numbers:
-    numbers = to_numbers(name, value)
+    if type(value) is float and math.isfinite(value):
+        return value
+    numbers = to_numbers(name, value) if type(value) is int else to_floats(name, value)
     small = compact(numbers)
-    require((small > -math.inf) & (small < math.inf), f"{name} must be finite", **{name: numbers})
+    if not (math.isfinite(small) if isinstance(small, float) else np.isfinite(small).all()):
+        require(small == small, f"{name} must not be NaN", **{name: numbers})
+        require(np.isfinite(small), f"{name} must be finite", **{name: numbers})
     return numbers
 
 

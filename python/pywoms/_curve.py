@@ -198,6 +198,9 @@ class Curve(Value):
     def _evaluate(self, t: Numbers, *, from_left: bool = False) -> Answer:
         shape = _checks.broadcast({"the curve": self.shape, "t": shape_of(t)})
         _checks.require_memory(shape, 8)
+        if self.shape and not shape_of(self._rows) and not shape_of(t):  # one look-up serves all
+            with np.errstate(over="ignore"):
+                return self._scale * self._plain()._evaluate(t, from_left=from_left) + self._offset
         out = np.empty(shape)
         self._table.evaluate([self._offset, self._scale, self._rows, t], shape, from_left, out)
         return out[()]

@@ -1,7 +1,6 @@
 // The generator's known answers and the stated accuracy of the vector maths, on every back end.
 #include <algorithm>
 #include <array>
-#include <numeric>
 #include <random>
 
 #include <woms/walk/clock.hpp>
@@ -52,6 +51,7 @@ struct Inputs {
 
 struct Outputs {
   Batch exp, rough, log, sin, guesses, rsqrt, reciprocal, time, decay, g, clock;
+  Batch root_guess, time_guess, brief_s, brief_time, brief_decay, brief_g;
 };
 
 struct Evaluate {
@@ -72,6 +72,14 @@ struct Evaluate {
       unload(elapsed.time, &out.time[i]);
       unload(elapsed.decay, &out.decay[i]);
       unload(elapsed.g, &out.g[i]);
+      unload(guess_root(y), &out.root_guess[i]);
+      unload(guess_time(theta, 1.0 / theta, load<V>(&in.s[i])), &out.time_guess[i]);
+      const V s = min(load<V>(&in.s[i]), brief_share / magnitude(theta));
+      const Elapsed<V> brief = elapse_briefly(theta, s);
+      unload(s, &out.brief_s[i]);
+      unload(brief.time, &out.brief_time[i]);
+      unload(brief.decay, &out.brief_decay[i]);
+      unload(brief.g, &out.brief_g[i]);
     }
   }
 };
@@ -113,6 +121,13 @@ void accuracy() {
         CHECK(within(8, out.time[i], std::log1p(2 * theta * in.s[i]) / (2 * theta)));
         CHECK(within(8, out.decay[i], 1 / q));
         CHECK(within(8, out.g[i], 2 * in.s[i] / (1 + q)));
+        CHECK(out.root_guess[i] <= std::sqrt(y) && out.root_guess[i] > 0.94 * std::sqrt(y));
+        CHECK(std::abs(out.time_guess[i] / out.time[i] - 1) < 0.15);
+        const long double twice_s = 2 * out.brief_s[i];
+        const long double brief_q = std::sqrt(1 + theta * twice_s);
+        CHECK(within(8, out.brief_time[i], std::log1p(theta * twice_s) / (2 * theta)));
+        CHECK(within(8, out.brief_decay[i], 1 / brief_q));
+        CHECK(within(8, out.brief_g[i], twice_s / (1 + brief_q)));
         const long double turn = 2 * theta * out.time[i];
         CHECK(std::abs(turn) > 2 || within(8, out.clock[i], std::expm1(turn) / (2 * theta)));
       }
@@ -120,30 +135,6 @@ void accuracy() {
   }
 }
 
-struct Keep {
-  template <class V>
-  static WOMS_INLINE void run(Batch& column, std::uint64_t lanes, std::size_t& lanes_in_all) {
-    double* const columns = column.data();
-    Lanes<V>::keep(&columns, 1, 3, 1, lanes & all_lanes<V>);
-    lanes_in_all = width<V>;
-  }
-};
-
-void lanes_close_ranks() {
-  for (const woms::Simd simd : check::instruction_sets()) {
-    for (std::uint64_t lanes = 0; lanes < 0x10000; lanes += 7) {
-      Batch column{};
-      std::iota(column.begin(), column.end(), -3.0);
-      std::size_t width = 0;
-      dispatch<Keep>(simd, column, lanes, width);
-      std::size_t to = 1;
-      for (const std::size_t lane : LaneSet{lanes % (1U << width)})
-        CHECK(column[to++] == static_cast<double>(lane));
-      CHECK(column[0] == -3 && column[3 + width] == static_cast<double>(width));
-    }
-  }
-}
-
 } // namespace
 
-int main() { return check::run({known_answers, accuracy, lanes_close_ranks}); }
+int main() { return check::run({known_answers, accuracy}); }

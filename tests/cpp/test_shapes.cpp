@@ -84,6 +84,39 @@ void wedges_have_their_law() {
   }
 }
 
+void lines_have_their_law() {
+  woms::Xoshiro256pp words(5);
+  for (const Line<double>& line : {Line<double>{0.2, 0}, {0.6, -0.4}, {0.05, -2}, {1.5, 2}}) {
+    CHECK(keeps_the_martingales([&] {
+      const Leap<double> leap = cross_line({line, -1}, words);
+      return SpheroidExit<double>{leap.s, leap.w};
+    }));
+  }
+}
+
+/// An approach's line stays inside the nearer wall, and the further one is out of reach.
+void approaches_are_contained() {
+  std::mt19937_64 rng(6);
+  const auto size = [&] { return std::pow(10, std::uniform_real_distribution(-2.0, 2.0)(rng)); };
+  const auto number = [&] { return rng() % 2 == 0 ? size() : -size(); };
+  int tried = 0;
+  for (int i = 0; i < 40000; ++i) {
+    Frame<double> f{};
+    const Task task{number(), 1, 0, number(), -size(), size() / 30, 0, 0};
+    const Walker<double> at = set_out(task, woms::infinity, 1e-9, f);
+    if (!is_near(f, at) || f.lower < f.upper) continue;
+    ++tried;
+    const auto [line, reach] = plan_approach(f, at);
+    for (const double share : {0.01, 0.5, 1.0}) {
+      const double s = share * reach * reach;
+      const double g = 2 * s / (1 + std::sqrt(1 + 2 * f.theta * s));
+      CHECK(f.upper_pull * g <= line.fall * share * reach + 1e-14 * std::abs(f.upper_pull * g));
+      CHECK(f.lower - f.lower_pull * g > 8.5 * reach);
+    }
+  }
+  CHECK(tried > 5000);
+}
+
 /// The exact chances against plain sums over the reflections, and the rough ones against those.
 void chances_are_within_their_margins() {
   std::mt19937_64 rng(4);
@@ -117,5 +150,6 @@ void chances_are_within_their_margins() {
 
 int main() {
   return check::run({spheroids_are_contained, spheroids_have_their_law, wedges_have_their_law,
+                     lines_have_their_law, approaches_are_contained,
                      chances_are_within_their_margins});
 }

@@ -21,15 +21,17 @@ public:
     Struct<V> value;
     auto* bytes = reinterpret_cast<unsigned char*>(&value);
     WOMS_UNROLL
-    for (std::size_t c = 0; c < count; ++c) copy<V>(bytes + c * sizeof(V), &cells_[c][i]);
+    for (std::size_t c = 0; c < count; ++c) detail::copy<V>(bytes + c * sizeof(V), &cells_[c][i]);
     return value;
   }
 
   template <class V> WOMS_INLINE void put(std::size_t i, const Struct<V>& value) {
     const auto* bytes = reinterpret_cast<const unsigned char*>(&value);
     WOMS_UNROLL
-    for (std::size_t c = 0; c < count; ++c) copy<V>(&cells_[c][i], bytes + c * sizeof(V));
+    for (std::size_t c = 0; c < count; ++c) detail::copy<V>(&cells_[c][i], bytes + c * sizeof(V));
   }
+
+  WOMS_INLINE void copy(std::size_t from, std::size_t to) { put(to, get<double>(from)); }
 
   double* operator[](std::size_t column) { return cells_[column].data(); }
 

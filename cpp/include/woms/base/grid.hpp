@@ -101,7 +101,11 @@ private:
     const std::size_t stride = axes_[0].strides[i];
     while (count > 0) {
       std::size_t steps = std::min(count, axes_[0].length - index[0]);
-      for (std::size_t k = 0; k < steps; ++k) out[k] = fetch(offset + k * stride);
+      if (stride == 1) { // the compiler makes vector code of this case
+        for (std::size_t k = 0; k < steps; ++k) out[k] = fetch(offset + k);
+      } else {
+        for (std::size_t k = 0; k < steps; ++k) out[k] = fetch(offset + k * stride);
+      }
       out += steps;
       count -= steps;
       for (std::size_t a = 0; a < axes_.size(); ++a, steps = 1) {

@@ -60,13 +60,6 @@ struct Baseline {
   static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = (Reals)((m & (Flags)a) | (~m & (Flags)b));
   }
-  static void keep(double* const* columns, std::size_t count, std::size_t from, std::size_t to,
-                   unsigned bits) {
-    for (std::size_t c = 0; c < count; ++c) {
-      std::memmove(columns[c] + to, columns[c] + from + (~bits & 1U), 8);
-      std::memmove(columns[c] + to + 1, columns[c] + from + 1, 8);
-    }
-  }
   // At a whole number it may be 1, which does as well.
   static void fraction(Reals& out, const Reals& x) {
     out = x - (((x - 0.5) + 0x1.8p52) - 0x1.8p52);
@@ -122,19 +115,6 @@ struct Avx2 {
   WOMS_AVX2 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = _mm256_blendv_pd(b, a, (Reals)m);
   }
-  WOMS_AVX2 static void keep(double* const* columns, std::size_t count, std::size_t from,
-                             std::size_t to, unsigned bits) {
-    // For each of the 16 masks, the numbers of its lanes, two bits each.
-    static constexpr unsigned char orders[16] = {0, 0,  1,  4,  2,  8,  9,  36,
-                                                 3, 12, 13, 52, 14, 56, 57, 228};
-    const __m256i lanes = _mm256_srlv_epi32(_mm256_set1_epi32(2 * orders[bits]),
-                                            _mm256_setr_epi32(0, 0, 2, 2, 4, 4, 6, 6));
-    const __m256i halves = (lanes & _mm256_set1_epi32(6)) | _mm256_set1_epi64x(0x100000000);
-    for (std::size_t c = 0; c < count; ++c) {
-      const auto all = (__m256)_mm256_loadu_pd(columns[c] + from);
-      _mm256_storeu_pd(columns[c] + to, (Reals)_mm256_permutevar8x32_ps(all, halves));
-    }
-  }
   WOMS_AVX2 static void fraction(Reals& out, const Reals& x) { out = x - _mm256_floor_pd(x); }
   WOMS_AVX2 static void reciprocal(Reals& out, const Reals& a) { out = 1.0 / a; }
   WOMS_AVX2 static void rsqrt(Reals& out, const Reals& a) { out = 1.0 / _mm256_sqrt_pd(a); }
@@ -177,15 +157,6 @@ struct Avx512 {
   }
   WOMS_AVX512 static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = _mm512_mask_blend_pd(m, b, a);
-  }
-  WOMS_AVX512 static void keep(double* const* columns, std::size_t count, std::size_t from,
-                               std::size_t to, unsigned bits) {
-    const __m512i lanes = _mm512_maskz_compress_epi64(static_cast<Flags>(bits),
-                                                      _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0));
-    for (std::size_t c = 0; c < count; ++c) {
-      _mm512_storeu_pd(columns[c] + to,
-                       _mm512_maskz_permutexvar_pd(all, lanes, _mm512_loadu_pd(columns[c] + from)));
-    }
   }
   WOMS_AVX512 static void fraction(Reals& out, const Reals& x) {
     out = _mm512_maskz_reduce_pd(all, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);

@@ -47,13 +47,6 @@ template <class V> struct Lanes {
   using Word = std::uint64_t;
   using Mask = bool;
   using Register = double;
-
-  /// In each column, moves the chosen lanes of the vector at `from` up to `to`, which is no later.
-  /// What follows them there is overwritten, as far as a whole vector.
-  static WOMS_INLINE void keep(double* const* columns, std::size_t count, std::size_t from,
-                               std::size_t to, std::uint64_t /*lanes*/) {
-    for (std::size_t c = 0; c < count; ++c) std::memmove(columns[c] + to, columns[c] + from, 8);
-  }
 };
 
 #ifdef WOMS_VECTORS
@@ -66,8 +59,8 @@ template <class V> struct Lanes {
   for (std::size_t i = 0; i < Isa::registers; ++i) (statement);                                    \
   return out
 
-// The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it in
-// halves that stall the next load. That costs AVX2 a third of its speed.
+// The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it
+// in halves that stall the next load. That costs AVX2 a third of its speed.
 template <class Isa> struct Real;
 
 template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
@@ -193,16 +186,6 @@ template <class Isa> struct Lanes<Real<Isa>> {
   using Word = Words<Isa>;
   using Mask = Flags<Isa>;
   using Register = typename Isa::Reals;
-
-  static WOMS_INLINE void keep(double* const* columns, std::size_t count, std::size_t from,
-                               std::size_t to, std::uint64_t lanes) {
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < Isa::registers; ++i, lanes >>= Isa::width) {
-      const auto bits = static_cast<unsigned>(lanes & ((1U << Isa::width) - 1));
-      Isa::keep(columns, count, from + i * Isa::width, to, bits);
-      to += count_bits(bits);
-    }
-  }
 };
 
 #endif

@@ -77,6 +77,11 @@ template <class V> WOMS_INLINE V guess_root_of_ratio(const V& a, const V& b) {
   return to_real((to_word(a) >> 1U) - (to_word(magnitude(b)) >> 1U) + word_of_one);
 }
 
+/// A guess at sqrt(x), at most 6% short and never over, for a positive normal x.
+template <class V> WOMS_INLINE V guess_root(const V& x) {
+  return to_real((to_word(x) >> 1U) + (word_of_one >> 1U)) * 0.9428;
+}
+
 /// A guess at log(x), at most 0.06 short, for x >= 0. The bits of a double are nearly its log2.
 template <class V> WOMS_INLINE V guess_log(const V& x) {
   return (to_real((to_word(x) >> 12U) | to_word(0x1p12)) - (0x1p12 + 1023)) * ln2;

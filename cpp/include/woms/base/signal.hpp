@@ -46,7 +46,11 @@ struct Signal {
   /// The piece that holds t, cut to start there.
   [[nodiscard]] WOMS_INLINE Piece from(double t) const {
     if (table == nullptr) return {t, infinity, {offset, 0, 0, 0}};
-    const Piece p = raw_piece(locate(t));
+    return cut(raw_piece(locate(t)), t);
+  }
+
+  /// The same, given the table's own piece.
+  [[nodiscard]] WOMS_INLINE Piece cut(const Piece& p, double t) const {
     const Cubic<double> c = p.value.from(t - p.start);
     // So late that doubles cannot tell the knots of a cycle apart, time must still move on.
     const double end = p.end > t ? p.end : std::nextafter(t, infinity);

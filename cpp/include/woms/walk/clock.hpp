@@ -64,6 +64,31 @@ WOMS_INLINE Elapsed<V> elapse(const V& theta, const V& inverse_theta, const V& s
   return {fma(z_over_theta, l.series, l.power * ln2 * inverse_theta), decay, g};
 }
 
+/// A guess at the real time that clock time s amounts to, within 15%.
+template <class V> WOMS_INLINE V guess_time(const V& theta, const V& inverse_theta, const V& s) {
+  const V x = theta * s;
+  const V late = guess_log(fma(x, 2.0, 1.0)) * (0.5 * inverse_theta);
+  return max(select(x < 1.0, 0.0, late), s / (1.0 + x));
+}
+
+/// A brief step has |theta| s at most this, so that short series serve for its clock.
+inline constexpr double brief_share = 0.125;
+
+/// The same as `elapse`, for a brief step.
+template <class V> WOMS_INLINE Elapsed<V> elapse_briefly(const V& theta, const V& s) {
+  constexpr std::array<double, 8> twice_atanh{2.0,     2.0 / 3,  2.0 / 5,  2.0 / 7,
+                                              2.0 / 9, 2.0 / 11, 2.0 / 13, 2.0 / 15};
+  const V twice_s = s + s;
+  const V q_squared = fma(theta, twice_s, 1.0);
+  const V q = root(q_squared);
+  const V inverse = 1.0 / (q + q_squared);
+  const V over_sum = q * inverse; // 1 / (1 + q)
+  const V g = twice_s * over_sum;
+  const V z_over_theta = g * over_sum;
+  const V z = z_over_theta * theta;
+  return {z_over_theta * polynomial(z * z, twice_atanh), over_sum + inverse, g};
+}
+
 } // namespace woms::detail
 
 #include "../base/leave.hpp"

@@ -18,13 +18,27 @@ template <class V> struct Frame {
   V drift; ///< at the anchor
   V theta, inverse_theta;
   V eps, t_max;
-  V longest; ///< life of a wedge
-  V deep;    ///< the gap beyond which a spheroid goes further than a wedge
+  V longest, brief; ///< the longest life of a wedge, and of one in an approach
+  V deep;           ///< the gap beyond which a spheroid goes further than a wedge
 };
 
 /// A spheroid is chosen where it grows by the exponential of this or more. It follows the sides of
 /// a deep well for many relaxation times, where a wedge's straight lines manage two or three.
 inline constexpr double well_growth = 1;
+
+/// A walker makes an approach where its gap is below the root of this share of `brief`. That is a
+/// step that minds only the nearer wall, for less than half the cost.
+inline constexpr double near_share = 0.3;
+
+/// Within this life the further wall is 8.6 standard deviations off, and so met with a chance of
+/// 1e-17. It is 0 where an approach's numbers could overflow.
+template <class V> WOMS_INLINE V brief_life(const Frame<V>& f) {
+  const V reach = (f.lower + f.upper) * (1 / (8.6 + std::sqrt(near_share)));
+  const V life = min(
+      longest_life(reach, f.lower_pull, f.upper_pull, f.inverse_theta),
+      select(0.0 < magnitude(f.inverse_theta), brief_share * magnitude(f.inverse_theta), infinity));
+  return select(magnitude(f.lower_pull) + magnitude(f.upper_pull) < 1e50, min(life, 1e100), 0.0);
+}
 
 /// The anchor of a start so far from the equilibrium that the path ends up on a much finer scale.
 WOMS_NOINLINE double far_anchor(const Task& task) {
@@ -63,6 +77,7 @@ WOMS_INLINE Walker<V> set_out(const Numbers<V>& n, const V& t_max, const V& eps,
   place(-1, n.lower, f.lower, f.lower_pull);
   place(1, n.upper, f.upper, f.upper_pull);
   f.longest = longest_life(f.lower + f.upper, f.lower_pull, f.upper_pull, f.inverse_theta);
+  f.brief = brief_life(f);
   const V weakest = -max(select(f.lower < far_away, f.lower_pull, -infinity),
                          select(f.upper < far_away, f.upper_pull, -infinity));
   f.deep = infinity;
@@ -99,15 +114,37 @@ WOMS_INLINE V clock_left(const Frame<V>& f, const Walker<V>& at, bool has_deadli
   return has_deadline ? clock_at(f.theta, f.inverse_theta, f.t_max - at.time) : infinity;
 }
 
+template <class V> WOMS_INLINE Wall<V> nearer_wall(const Frame<V>& f, const V& y) {
+  const V below = f.lower + y;
+  const V above = f.upper - y;
+  return {min(below, above), select(above < below, f.upper_pull, f.lower_pull)};
+}
+
 template <class V>
 WOMS_INLINE Plan<V> plan_step(const Frame<V>& f, const Walker<V>& at, bool has_deadline) {
-  const Wall<V> lower{f.lower + at.y, f.lower_pull};
-  const Wall<V> upper{f.upper - at.y, f.upper_pull};
-  const Mask<V> is_upper = upper.gap < lower.gap;
-  const Wall<V> nearer{min(lower.gap, upper.gap), select(is_upper, upper.pull, lower.pull)};
-  const V life = best_life(nearer, bend_of(nearer, f.theta));
-  return fit_wedge(lower, upper, f.theta, min(life, f.longest), f.t_max,
-                   clock_left(f, at, has_deadline));
+  const Wall<V> nearer = nearer_wall(f, at.y);
+  const V life = min(best_life(nearer, bend_of(nearer, f.theta)), f.longest);
+  // The clock at the deadline is at least left / (1 - 2 theta left), or left if that is less.
+  const V left = f.t_max - at.time;
+  const V stretched = life * fma(min(f.theta, 0.0) * -2.0, left, 1.0);
+  const bool may_be_cut = has_deadline && pack(stretched < 0.99 * left) != all_lanes<V>;
+  return fit_wedge<V>({f.lower + at.y, f.lower_pull}, {f.upper - at.y, f.upper_pull}, f.theta, life,
+                      f.t_max, clock_left(f, at, may_be_cut));
+}
+
+/// Whether the next step is an approach, which must end well before the deadline.
+template <class V> WOMS_INLINE Mask<V> is_near(const Frame<V>& f, const Walker<V>& at) {
+  const V gap = nearer_wall(f, at.y).gap;
+  return both(gap * gap < near_share * f.brief, fma(f.brief, 1.25, at.time) < f.t_max);
+}
+
+/// Over so brief a life, a chord's slope exceeds the pull by less than 0.575 bend life.
+template <class V> WOMS_INLINE Approach<V> plan_approach(const Frame<V>& f, const Walker<V>& at) {
+  const Wall<V> wall = nearer_wall(f, at.y);
+  const V bend = bend_of(wall, f.theta);
+  const V reach = guess_root(min(best_life(wall, bend), f.brief));
+  return {{wall.gap / reach, fma(0.575 * bend, reach * reach, wall.pull) * reach},
+          select(f.upper - at.y < f.lower + at.y, reach, -reach)};
 }
 
 template <class V> WOMS_INLINE Mask<V> is_deep(const Frame<V>& f, const Walker<V>& at) {
@@ -143,22 +180,35 @@ WOMS_INLINE Leap<V> cross_spheroid(const Frame<V>& f, const Walker<V>& at,
 }
 
 template <class V>
+WOMS_INLINE Walker<V> land(const Frame<V>& f, const Walker<V>& at, const Leap<V>& leap,
+                           const Elapsed<V>& elapsed) {
+  const V y = (at.y + fma(f.drift, elapsed.g, leap.w)) * elapsed.decay;
+  return {y,
+          at.anchor,
+          at.time + elapsed.time,
+          at.steps + 1.0,
+          leap.held,
+          side_of(y, f.lower + y, f.upper - y, f.eps)};
+}
+
+template <class V>
+WOMS_INLINE Walker<V> move_briefly(const Frame<V>& f, const Walker<V>& at, const Leap<V>& leap) {
+  return land(f, at, leap, elapse_briefly(f.theta, leap.s));
+}
+
+template <class V>
 WOMS_INLINE Walker<V> move(const Frame<V>& f, const Walker<V>& at, const Plan<V>& plan,
                            const Leap<V>& leap, bool has_deadline) {
   const Elapsed<V> elapsed = elapse(f.theta, f.inverse_theta, leap.s);
-  const V y = (at.y + fma(f.drift, elapsed.g, leap.w)) * elapsed.decay;
-  const Wall<V> lower{f.lower + y, f.lower_pull};
-  const Wall<V> upper{f.upper - y, f.upper_pull};
-  Walker<V> to{y,
-               at.anchor,
-               at.time + elapsed.time,
-               select(leap.held < nothing_held, at.steps, at.steps + 1.0),
-               leap.held,
-               side_of(y, lower.gap, upper.gap, f.eps)};
-  if (has_deadline) {
-    to.time = select(f.t_max < infinity, time_after(plan, leap, at.time, elapsed.time), to.time);
-    to.side =
-        select(both(f.t_max < infinity, is_beyond_recall(lower, upper, f.theta)), adrift, to.side);
+  Walker<V> to = land(f, at, leap, elapsed);
+  to.steps = select(leap.held < nothing_held, at.steps, to.steps);
+  if (!has_deadline) return to;
+  to.time = select(f.t_max < infinity, time_after(plan, leap, at.time, elapsed.time), to.time);
+  if (const Mask<V> is_open = both(f.t_max < infinity, far_away / 2 < max(f.lower, f.upper));
+      pack(is_open) != 0) {
+    const Mask<V> is_lost = is_beyond_recall<V>({f.lower + to.y, f.lower_pull},
+                                                {f.upper - to.y, f.upper_pull}, f.theta);
+    to.side = select(both(is_open, is_lost), adrift, to.side);
   }
   return to;
 }

@@ -10,7 +10,6 @@
 #include <memory>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "../base/dispatch.hpp"
 #include "../base/threads.hpp"
@@ -40,17 +39,9 @@ public:
     front_.max_steps = static_cast<double>(batch.options.max_steps);
     front_.has_deadline = grid.varies(Field::t_max) || grid.first(Field::t_max) < infinity;
     front_.is_paper = batch.options.method == Method::paper;
-    columns_.reserve(32);
-    carry(front_.identities);
-    carry(front_.walkers);
-    if (is_varied_ && !is_moving_) carry(front_.frames);
-    const std::size_t lanes = Sheet::padded(std::min(Wavefront::capacity, grid.size()));
-    if (!is_varied_) sweep<SetOut>(0, lanes);
-    for (std::size_t c = 0; !is_varied_ && !is_moving_ && c < decltype(front_.frames)::count; ++c) {
-      std::copy_n(front_.frames[c], lanes, front_.frames[c] + capacity);
-    }
-    for (std::size_t k = 0; is_moving_ && k < std::min(lanes, block); ++k)
-      front_.scenes.put(k, scene_of_numbers());
+    front_.own = is_varied_ ? ~std::size_t{0} : 0;
+    if (!is_varied_) sweep<SetOut>(0, Sheet::padding);
+    for (std::size_t k = 0; is_moving_ && k < block; ++k) front_.scenes.put(k, scene_of_numbers());
   }
 
   void run() {
@@ -63,21 +54,16 @@ public:
 
 private:
   static constexpr std::size_t block = Wavefront::block, capacity = Wavefront::queue;
-  static constexpr std::size_t wedges = 0, spheroids = 1;
 
   /// After this many sweeps, walkers are finished a vector at a time. A few reach max_steps far
   /// sooner than thousands do, so the error for a hopeless problem is prompt.
   static constexpr std::size_t patience = 1U << 13U;
 
   /// Up to this many gaps in a block, it is cheaper to fill them than to close ranks.
-  static constexpr std::size_t few_holes = 12;
+  static constexpr std::size_t few_holes = block / 2;
 
-  template <class Store> void carry(Store& store) {
-    for (std::size_t c = 0; c < Store::count; ++c) columns_.push_back(store[c]);
-  }
-
-  template <class Stage> void sweep(std::size_t first, std::size_t count) {
-    dispatch<Sweep<Stage>>(batch_.simd, front_, first, count);
+  template <class... Stages> void sweep(std::size_t first, std::size_t count) {
+    (dispatch<Sweep<Stages>>(batch_.simd, front_, first, count), ...);
   }
 
   void launch(std::size_t count) {
@@ -87,18 +73,22 @@ private:
       front_.indices[i] = i < count ? front_.indices[i] + batch_.options.start : 0;
     }
     if (is_varied_) sweep<SetOut>(0, count);
-    ends_[wedges] = count;
-    pass(wedges, 0, 0, [&](std::size_t first, std::size_t size) { sweep<Launch>(first, size); });
+    ends_[Shape::wedge] = count;
+    pass(Shape::wedge, 0, 0,
+         [&](std::size_t first, std::size_t size) { sweep<Launch>(first, size); });
   }
 
-  /// Sweeps the longer queue, until both are empty.
+  /// Sweeps the longest queue, or each in turn once patience has run out, until all are empty.
   void walk() {
-    for (std::size_t sweeps = 1; length(wedges) + length(spheroids) > 0; ++sweeps) {
+    for (std::size_t sweeps = 1;; ++sweeps) {
       if (is_moving_ || sweeps % 64 == 0) member_.check_in(0);
       const bool is_patient = sweeps < patience;
-      const bool has_turn =
-          is_patient ? length(spheroids) > length(wedges) : sweeps % 2 == 0 || length(wedges) == 0;
-      const std::size_t queue = has_turn && length(spheroids) > 0 ? spheroids : wedges;
+      std::size_t queue = sweeps % Shape::count;
+      if (is_patient || length(queue) == 0) {
+        for (std::size_t shape = 0; shape < Shape::count; ++shape)
+          queue = length(shape) > length(queue) ? shape : queue;
+      }
+      if (length(queue) == 0) return;
       const std::size_t from =
           is_patient ? queue * capacity : Sheet::padded(ends_[queue]) - Sheet::padding;
       // The last vector is filled up with copies, so that its spare lanes hold sensible numbers.
@@ -121,13 +111,19 @@ private:
     for (std::size_t first = from; first < end; first += block) {
       const std::size_t size = std::min(block, end - first);
       const std::uint64_t present = ~std::uint64_t{0} >> (block - size);
-      front_.walking = 0;
+      front_.walking = front_.at_wall = front_.near = 0;
       front_.deep = front_.is_paper ? present : 0;
       action(first, size);
       const std::uint64_t walking = front_.walking & present;
-      const std::uint64_t staying = walking & (queue == spheroids ? front_.deep : ~front_.deep);
-      retire(first, present & ~walking);
-      send(first, walking & ~staying, 1 - queue);
+      const std::uint64_t shallow = walking & ~front_.deep;
+      const std::array<std::uint64_t, Shape::count> bound_for{
+          shallow & ~front_.near, shallow & front_.near, walking & front_.deep};
+      retire_at_walls(first, present & front_.at_wall);
+      retire_inside(first, present & ~walking & ~front_.at_wall);
+      for (std::size_t shape = 0; shape < Shape::count; ++shape) {
+        if (shape != queue) send(first, bound_for[shape], shape);
+      }
+      const std::uint64_t staying = bound_for[queue];
       const std::uint64_t holes = present & ~staying;
       if (ends_[queue] == first && count_bits(holes) <= std::min(most_holes, end - first - size)) {
         // The last of the queue fill them, and miss this sweep.
@@ -139,25 +135,30 @@ private:
     }
   }
 
-  void copy_walker(std::size_t from, std::size_t to) {
-    for (double* column : columns_) std::memcpy(column + to, column + from, sizeof(double));
+  WOMS_INLINE void copy_walker(std::size_t from, std::size_t to) {
+    front_.identities.copy(from, to);
+    front_.walkers.copy(from, to);
+    if (is_varied_ && !is_moving_) front_.frames.copy(from, to);
   }
 
   void send(std::size_t first, std::uint64_t chosen, std::size_t queue) {
-    if (chosen != 0) dispatch<CloseRanks>(batch_.simd, columns_, first, ends_[queue], chosen);
-    ends_[queue] += count_bits(chosen);
+    std::size_t to = ends_[queue];
+    for (const std::size_t lane : LaneSet{chosen}) copy_walker(first + lane, to++);
+    ends_[queue] = to;
   }
 
   void step(std::size_t queue, std::size_t first, std::size_t count) {
-    if (queue == spheroids) {
-      sweep<CrossSpheroid>(first, count);
+    front_.has_two_lines = queue == Shape::wedge;
+    if (is_moving_) {
+      look_up(first, Sheet::padded(count));
+      sweep<PlanMovingStep, DrawNoise, CrossWedge, MoveAlongCurves>(first, count);
+    } else if (queue == Shape::wedge) {
+      sweep<PlanStep, DrawNoise, CrossWedge, Move>(first, count);
+    } else if (queue == Shape::line) {
+      sweep<DrawNoise, CrossLine, MoveBriefly>(first, count);
     } else {
-      if (is_moving_) look_up(first, Sheet::padded(count));
-      is_moving_ ? sweep<PlanMovingStep>(first, count) : sweep<PlanStep>(first, count);
-      sweep<DrawNoise>(first, count);
-      sweep<CrossWedge>(first, count);
+      sweep<CrossSpheroid, Move>(first, count);
     }
-    is_moving_ ? sweep<MoveAlongCurves>(first, count) : sweep<Move>(first, count);
   }
 
   /// What is the same in every walker's scene.
@@ -183,9 +184,16 @@ private:
         fetch(j, j * leg);
         continue;
       }
+      Piece piece{}; // neighbours are often on the same one
+      std::size_t row = 0;
       for (std::size_t k = 0; k < count; ++k) {
         const Signal curve = signal_of(batch_.tables, front_.sheet, j, front_.slot(first + k));
-        const auto [value, end] = leg_of(curve, front_.walkers.get<double>(first + k).time);
+        const double t = front_.walkers.get<double>(first + k).time;
+        if (!(curve.row == row && piece.start <= t && t < piece.end)) {
+          piece = curve.raw_piece(curve.locate(t));
+          row = curve.row;
+        }
+        const auto [start, end, value] = curve.cut(piece, t);
         std::size_t column = j * leg;
         for (const double x : {value.c0, value.c1, value.c2, value.c3, end})
           front_.scenes[column++][k] = x;
@@ -195,62 +203,55 @@ private:
     for (const std::size_t field : {Field::t0, Field::t_max, Field::eps}) fetch(field, column++);
   }
 
-  void retire(std::size_t first, std::uint64_t finished) {
+  void retire_at_walls(std::size_t first, std::uint64_t finished) {
+    const ExitBuffers out = batch_.out;
+    const std::size_t start = first_;
+    // The side is a coin toss to the branch predictor, so it indexes instead of branching.
+    const std::array<const double*, 2> walls{front_.sheet[Field::lower],
+                                             front_.sheet[Field::upper]};
+    for (const std::size_t lane : LaneSet{is_moving_ ? 0 : finished}) {
+      const std::size_t slot = front_.slot(first + lane);
+      const Walker<double> at = front_.walkers.get<double>(first + lane);
+      const auto side = static_cast<std::int8_t>(at.side);
+      store(out, start + slot,
+            {at.time, side, walls[pack(side > 0)][slot], static_cast<std::int64_t>(at.steps)});
+    }
+    for (const std::size_t lane : LaneSet{is_moving_ ? finished : 0}) {
+      const std::size_t slot = front_.slot(first + lane);
+      const Walker<double> at = front_.walkers.get<double>(first + lane);
+      const Signal wall =
+          signal_of(batch_.tables, front_.sheet, Field::lower + pack(at.side > 0), slot);
+      store(out, start + slot, exit_through(wall, at.side, at.anchor + at.y, at));
+    }
+  }
+
+  /// Those at the deadline, and every rarer ending.
+  void retire_inside(std::size_t first, std::uint64_t finished) {
     const Sheet& sheet = front_.sheet;
-    for (const std::size_t lane :
-         LaneSet{is_moving_ ? finished : retire_plainly(first, finished)}) {
+    for (const std::size_t lane : LaneSet{finished}) {
       const std::size_t i = first + lane;
       const std::size_t slot = front_.slot(i);
       const Walker<double> at = front_.walkers.get<double>(i);
       const double t_max = sheet[Field::t_max][slot];
-      if (is_moving_ && at.time < t_max && std::abs(at.side) == 1) {
-        const Signal wall =
-            signal_of(batch_.tables, sheet, at.side > 0 ? Field::upper : Field::lower, slot);
-        store(batch_.out, first_ + slot, exit_through(wall, at.side, at.anchor + at.y, at));
-        continue;
-      }
       const double unit = is_moving_ ? 1 : sheet[Field::sigma][slot];
-      store(batch_.out, first_ + slot, front_.with_words(i, [&](auto& words) {
-        return conclude(front_.course(i), at, unit, t_max, words);
-      }));
+      Exit exit{at.time, Side::none, at.anchor + unit * at.y, static_cast<std::int64_t>(at.steps)};
+      const bool is_plain = !is_moving_ && t_max <= at.time && at.time < infinity &&
+                            sheet[Field::lower][slot] < exit.position &&
+                            exit.position < sheet[Field::upper][slot];
+      if (!is_plain) {
+        exit = front_.with_words(
+            i, [&](auto& words) { return conclude(front_.course(i), at, unit, t_max, words); });
+      }
+      store(batch_.out, first_ + slot, exit);
     }
-  }
-
-  /// The common endings of a constant problem, in a loop with no calls. Returns the lanes that it
-  /// left.
-  std::uint64_t retire_plainly(std::size_t first, std::uint64_t finished) {
-    const ExitBuffers out = batch_.out;
-    const std::size_t start = first_;
-    const double* const lower = front_.sheet[Field::lower];
-    const double* const upper = front_.sheet[Field::upper];
-    const double* const sigma = front_.sheet[Field::sigma];
-    const double* const t_max = front_.sheet[Field::t_max];
-    std::uint64_t left = 0;
-    for (const std::size_t lane : LaneSet{finished}) {
-      const std::size_t slot = front_.slot(first + lane);
-      const Walker<double> at = front_.walkers.get<double>(first + lane);
-      // The side is a coin toss to the branch predictor, so it indexes instead of branching.
-      const std::array<double, 4> positions{lower[slot], at.anchor + sigma[slot] * at.y,
-                                            upper[slot], 0};
-      const bool is_in_time = at.time < t_max[slot];
-      const int side = static_cast<int>(at.side) * static_cast<int>(is_in_time);
-      const std::uint64_t is_inside = pack(positions[0] < positions[1]) &
-                                      pack(positions[1] < positions[2]) & pack(at.time < infinity);
-      left |= ((pack(side * side == 1) | (is_inside & pack(!is_in_time))) ^ 1U) << lane;
-      store(out, start + slot,
-            {at.time, static_cast<std::int8_t>(side), positions[static_cast<unsigned>(side + 1)],
-             static_cast<std::int64_t>(at.steps)});
-    }
-    return left;
   }
 
   const Batch& batch_;
   Team::Member& member_;
   const bool is_moving_ = any_curve(batch_.tables);
   const bool is_varied_ = batch_.grid.any_varies(Field::eps + 1);
-  std::size_t first_ = 0;                        ///< the sample in slot 0
-  std::array<std::size_t, 2> ends_{0, capacity}; ///< of the queues
-  std::vector<double*> columns_;                 ///< those that move with a walker
+  std::size_t first_ = 0;                                                 ///< the sample in slot 0
+  std::array<std::size_t, Shape::count> ends_{0, capacity, 2 * capacity}; ///< of the queues
   Wavefront front_;
 };
 

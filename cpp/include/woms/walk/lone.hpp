@@ -27,10 +27,26 @@ struct OnlyCourse {
 
 template <class Source>
 WOMS_NOINLINE Leap<double> cross_wedge(const Plan<double>& plan, double held, Source& words) {
-  const Noise<double> noise = draw_noise<double>(words);
+  const Noise<double> noise = draw_noise<double>(words, true);
   bool unsure = false;
   const auto outcome = leave_wedge<RoughOdds<double>>(plan.lines, noise, held, unsure);
   return leap_of(plan, unsure ? settle(plan.lines, noise, held, words) : outcome);
+}
+
+template <class Source> Leap<double> cross_line(const Approach<double>& plan, Source& words) {
+  const Noise<double> noise = draw_noise<double>(words, false);
+  bool unsure = false;
+  const auto outcome = leave_line<RoughOdds<double>>(plan.line, noise, unsure);
+  return leap_of(plan, unsure ? settle(plan.line, noise, words) : outcome);
+}
+
+/// An approach as a wedge, for the record.
+inline Plan<double> as_wedge(const Approach<double>& approach, const Frame<double>& f, double y) {
+  Plan<double> plan =
+      fit_wedge<double>({f.lower + y, f.lower_pull}, {f.upper - y, f.upper_pull}, f.theta,
+                        approach.reach * approach.reach, f.t_max, infinity);
+  (approach.reach > 0 ? plan.lines.upper_fall : plan.lines.lower_fall) = approach.line.fall;
+  return plan;
 }
 
 template <class Source, class Record>
@@ -65,6 +81,10 @@ Exit run_walk(const Course& course, const Options& options, Source& words, const
       const Leap<double> leap = cross_spheroid(frame, from, leave_spheroid<double>(words), is_paper,
                                                has_deadline, plan, inside);
       at = move(frame, from, plan, leap, has_deadline);
+    } else if (is_near(frame, from)) {
+      const Approach<double> approach = plan_approach(frame, from);
+      plan = as_wedge(approach, frame, from.y);
+      at = move_briefly(frame, from, cross_line(approach, words));
     } else {
       plan = plan_step(frame, from, has_deadline);
       at = move(frame, from, plan, cross_wedge(plan, from.held, words), has_deadline);

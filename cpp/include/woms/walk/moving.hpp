@@ -72,7 +72,7 @@ public:
     for (std::size_t i = 0; i < 2; ++i)
       life = min(best_life(walls[i], bend(i, walls[i], scale)), life);
     const V span = bends_the_clock(tables_) ? min(life, 1.0 / magnitude(theta()))
-                                            : elapse(theta(), inverse_theta, life).time;
+                                            : guess_time(theta(), inverse_theta, life);
     V until = min(max(at_.time + span, just_after(at_.time)), scene_.t_max);
     std::array<Outlook<V>, Field::coefficients> ahead;
     look_ahead(walls, pack(walks), until, ahead);

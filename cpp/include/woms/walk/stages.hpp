@@ -21,9 +21,14 @@ template <class V> struct Identity {
   Word<V> slot;
 };
 
+/// What a walker crosses next.
+struct Shape {
+  static constexpr std::size_t wedge = 0, line = 1, spheroid = 2, count = 3;
+};
+
 struct Wavefront {
   /// Samples in hand at once. More wastes fewer lanes as the last of them finish.
-  static constexpr std::size_t capacity = 4096;
+  static constexpr std::size_t capacity = 2048;
   /// The room for one queue, which a whole vector may be stored at the end of.
   static constexpr std::size_t queue = capacity + Sheet::padding;
   /// Walkers that pass through the stages together: the bits of a word.
@@ -35,31 +40,56 @@ struct Wavefront {
   // By slot.
   Columns<Walker, capacity> starts;
 
-  // Two queues, one from 0 for those who next cross a wedge and one from `queue` for spheroids.
-  Columns<Walker, 2 * queue> walkers;
-  Columns<Identity, 2 * queue> identities;
-  Columns<Frame, 2 * queue> frames;
+  // A queue for each Shape, one after another.
+  Columns<Walker, Shape::count * queue> walkers;
+  Columns<Identity, Shape::count * queue> identities;
+  Columns<Frame, Shape::count * queue> frames;
 
   // For the block in hand.
   Columns<Scene, block> scenes;
   Columns<MovingPlan, block> plans;
+  Columns<Approach, block> approaches;
   Columns<Noise, block> noises;
   Columns<Leap, block> leaps;
-  std::uint64_t walking = 0, deep = 0; ///< as bits
+  std::uint64_t walking = 0, at_wall = 0, near = 0, deep = 0; ///< as bits
+  bool has_two_lines = true;
 
   Sheet sheet;
   Tables tables;
   Responses responses{};
   Streams streams;
   std::array<std::uint64_t, capacity> indices; ///< of the streams
+  /// All ones; or 0 if every sample has one problem, whose start and frame then stay in the cache.
+  std::size_t own = 0;
   double max_steps = 0;
   bool has_deadline = false, is_paper = false;
 
+  template <class V> [[nodiscard]] WOMS_INLINE Frame<V> frame(std::size_t i) const {
+    return frames.get<V>(i & own);
+  }
   [[nodiscard]] std::size_t slot(std::size_t i) const {
     return static_cast<std::size_t>(identities.get<double>(i).slot);
   }
   [[nodiscard]] WOMS_NOINLINE Course course(std::size_t i) const {
     return course_of(tables, sheet, slot(i));
+  }
+
+  /// Puts a walker in its place, and notes whether it walks on.
+  template <class V>
+  WOMS_INLINE void arrive(const Walker<V>& at, const V& t_max, std::size_t i, std::size_t k) {
+    walkers.put(i, at);
+    walking |= pack(walks_on(at, t_max, V(max_steps))) << k;
+    at_wall |= pack(both(magnitude(magnitude(at.side) - 1.0) < 0.5, at.time < t_max)) << k;
+  }
+
+  /// Also chooses its next shape. A rejected hit is tried again in the same wedge.
+  template <class V>
+  WOMS_INLINE void arrive(const Walker<V>& at, const Frame<V>& frame, std::size_t i,
+                          std::size_t k) {
+    arrive(at, frame.t_max, i, k);
+    const Mask<V> is_held = at.held < nothing_held;
+    near |= pack(unless(is_near(frame, at), is_held)) << k;
+    deep |= pack(unless(is_deep(frame, at), is_held)) << k;
   }
 
   /// Lends walker i's stream to scalar code.
@@ -92,31 +122,27 @@ struct SetOut {
   }
 };
 
-/// Seeds each walker's stream, and tells which have any walking to do.
+/// Seeds each walker's stream, and puts it at its start. Its first shape is a wedge.
 struct Launch {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
     static constexpr std::array<std::uint64_t, 16> lanes{0, 1, 2,  3,  4,  5,  6,  7,
                                                          8, 9, 10, 11, 12, 13, 14, 15};
-    const Walker<V> start = f.starts.get<V>(i);
-    f.walkers.put(i, start);
+    f.arrive(f.starts.get<V>(i & f.own), load<V>(f.sheet[Field::t_max] + i), i, k);
     f.identities.put<V>(
         i, {f.streams[to_word(load<V>(&f.indices[i]))], to_word(load<V>(lanes.data())) + i});
-    f.walking |= pack(walks_on(start, load<V>(f.sheet[Field::t_max] + i), V(f.max_steps))) << k;
-    if (!any_curve(f.tables)) f.deep |= pack(is_deep(f.frames.get<V>(i), start)) << k;
   }
 };
 
 struct PlanStep {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
-    f.plans.put<V>(k,
-                   {plan_step(f.frames.get<V>(i), f.walkers.get<V>(i), f.has_deadline), 0.0, 0.0});
+    f.plans.put<V>(k, {plan_step(f.frame<V>(i), f.walkers.get<V>(i), f.has_deadline), 0.0, 0.0});
   }
 };
 
 struct DrawNoise {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
     Identity<V> identity = f.identities.get<V>(i);
-    f.noises.put(k, draw_noise<V>(identity.words));
+    f.noises.put(k, draw_noise<V>(identity.words, f.has_two_lines));
     f.identities.put(i, identity);
   }
 };
@@ -139,13 +165,30 @@ struct CrossWedge {
   }
 };
 
+struct CrossLine {
+  template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
+    const Approach<V> plan = plan_approach(f.frame<V>(i), f.walkers.get<V>(i));
+    Mask<V> unsure;
+    f.leaps.put(k, leap_of(plan, leave_line<RoughOdds<V>>(plan.line, f.noises.get<V>(k), unsure)));
+    if (pack(unsure) != 0) f.approaches.put(k, plan);
+    for (const std::size_t lane : LaneSet{pack(unsure)}) cross_exactly(f, i + lane, k + lane);
+  }
+
+  static WOMS_NOINLINE void cross_exactly(Wavefront& f, std::size_t i, std::size_t k) {
+    const Approach<double> plan = f.approaches.get<double>(k);
+    f.leaps.put(k, leap_of(plan, f.with_words(i, [&](auto& words) {
+                  return settle(plan.line, f.noises.get<double>(k), words);
+                })));
+  }
+};
+
 struct CrossSpheroid {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
     Identity<V> identity = f.identities.get<V>(i);
     const SpheroidExit<V> exit = leave_spheroid<V>(identity.words);
     f.identities.put(i, identity);
     MovingPlan<V> planned{};
-    f.leaps.put(k, cross_spheroid(f.frames.get<V>(i), f.walkers.get<V>(i), exit, f.is_paper,
+    f.leaps.put(k, cross_spheroid(f.frame<V>(i), f.walkers.get<V>(i), exit, f.is_paper,
                                   f.has_deadline, planned.plan, Inside{f, i}));
     f.plans.put(k, planned);
   }
@@ -163,12 +206,17 @@ struct CrossSpheroid {
 
 struct Move {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
-    const Frame<V> frame = f.frames.get<V>(i);
-    const Walker<V> to =
-        move(frame, f.walkers.get<V>(i), f.plans.get<V>(k).plan, f.leaps.get<V>(k), f.has_deadline);
-    f.walkers.put(i, to);
-    f.walking |= pack(walks_on(to, frame.t_max, V(f.max_steps))) << k;
-    f.deep |= pack(is_deep(frame, to)) << k;
+    const Frame<V> frame = f.frame<V>(i);
+    f.arrive(
+        move(frame, f.walkers.get<V>(i), f.plans.get<V>(k).plan, f.leaps.get<V>(k), f.has_deadline),
+        frame, i, k);
+  }
+};
+
+struct MoveBriefly {
+  template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
+    const Frame<V> frame = f.frame<V>(i);
+    f.arrive(move_briefly(frame, f.walkers.get<V>(i), f.leaps.get<V>(k)), frame, i, k);
   }
 };
 
@@ -195,20 +243,7 @@ struct MoveAlongCurves {
     const Scene<V> scene = f.scenes.get<V>(k);
     const Walker<V> to = Tracker<V, CourseOfLane>(f.tables, scene, f.walkers.get<V>(i), {f, i})
                              .move(f.plans.get<V>(k), f.leaps.get<V>(k), f.responses);
-    f.walkers.put(i, to);
-    f.walking |= pack(walks_on(to, scene.t_max, V(f.max_steps))) << k;
-  }
-};
-
-/// Moves the chosen walkers of the block at `from` up to `to`.
-struct CloseRanks {
-  template <class V>
-  static WOMS_INLINE void run(const std::vector<double*>& columns, std::size_t from, std::size_t to,
-                              std::uint64_t chosen) {
-    for (; chosen != 0; chosen >>= width<V>, from += width<V>) {
-      Lanes<V>::keep(columns.data(), columns.size(), from, to, chosen & all_lanes<V>);
-      to += count_bits(chosen & all_lanes<V>);
-    }
+    f.arrive(to, scene.t_max, i, k);
   }
 };
 

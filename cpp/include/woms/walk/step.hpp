@@ -42,6 +42,13 @@ template <class V> struct Plan {
   V until, clock;
 };
 
+/// A step that minds one line alone. Its life is the square of `reach`, which is negative for a
+/// line below.
+template <class V> struct Approach {
+  Line<V> line;
+  V reach;
+};
+
 /// A step on the Brownian clock: its length, and the motion over it.
 template <class V> struct Leap {
   V s, w, held;
@@ -53,7 +60,7 @@ template <class V> struct Leap {
 template <class V> WOMS_INLINE V best_life(const Wall<V>& wall, const V& bend) {
   const V& gap = wall.gap;
   const V balanced = select(0.0 < bend, guess_root_of_ratio(gap, bend), infinity);
-  const V shortest = min(max(30.0 * gap * gap, 0.01 * balanced), 1e250 * gap * gap);
+  const V shortest = min(max(30.0 * gap * gap, 0.02 * balanced), 1e250 * gap * gap);
   return min(balanced * fma(max(-wall.pull, 0.0) * 9.0, gap, 3.0), shortest);
 }
 
@@ -70,7 +77,8 @@ WOMS_INLINE V longest_life(const V& width, const V& lower_pull, const V& upper_p
   const V closing =
       (max(lower_pull, 0.0) + max(upper_pull, 0.0)) * select(inverse_theta < 0.0, V(4.0 / 3), 1.0);
   const V pace = fma(closing, width, least_area);
-  return min(select(pace < 1e300, width / pace * width, width / closing),
+  const Mask<V> fits = pace < 1e300;
+  return min(width / select(fits, pace, closing) * select(fits, width, 1.0),
              longest_step(inverse_theta));
 }
 
@@ -105,6 +113,10 @@ WOMS_INLINE Plan<V> fit_wedge(const Wall<V>& lower, const Wall<V>& upper, const 
 
 template <class V> WOMS_INLINE Leap<V> leap_of(const Plan<V>& plan, const Outcome<V>& outcome) {
   return {plan.life * outcome.time, plan.reach * outcome.place, outcome.held};
+}
+
+template <class V> WOMS_INLINE Leap<V> leap_of(const Approach<V>& plan, const Outcome<V>& outcome) {
+  return {plan.reach * plan.reach * outcome.time, plan.reach * outcome.place, nothing_held};
 }
 
 /// The time after a leap that took `elapsed`. Only one that fills the plan's clock reaches its end.

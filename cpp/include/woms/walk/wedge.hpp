@@ -17,7 +17,11 @@
 
 namespace woms::detail {
 
-/// Each line's gap at time 0, and how much of it has closed by time 1.
+/// A line's gap at time 0, and how much of it has closed by time 1.
+template <class V> struct Line {
+  V gap, fall;
+};
+
 template <class V> struct Lines {
   V lower, lower_fall, upper, upper_fall;
 };
@@ -27,22 +31,33 @@ template <class V> struct Lines {
 inline constexpr double least_area = 1;
 
 /// The chances of a step are compared with uniform levels, of which only the first bits are drawn.
-inline constexpr double level_step = 0x1p-16;
+inline constexpr double level_step = 0x1p-12;
 
 template <class V> struct Noise {
   Normals<V> normal;
-  V stay, side, root, keep; ///< each the bottom of its level's range
+  V stay, root, side, keep; ///< each the middle of its level's range
 };
 
-template <class V, class Source> WOMS_INLINE Noise<V> draw_noise(Source& words) {
-  const Word<V> radius_word = words();
-  const Normals<V> normal = normals(radius_word, words());
-  const Word<V> word = words();
-  constexpr std::uint64_t top = 0x000ffff000000000;
-  return {normal, to_real(((word >> 12U) & top) | word_of_one) - 1.0,
-          to_real(((word << 4U) & top) | word_of_one) - 1.0,
-          to_real(((word << 20U) & top) | word_of_one) - 1.0,
-          to_real(((word << 36U) & top) | word_of_one) - 1.0};
+/// From the low 12 bits of a word, which `uniform` leaves unused.
+template <class W> WOMS_INLINE auto level_of(const W& word) {
+  return to_real(((word << 52U) >> 12U) | word_of_one) - (1 - level_step / 2);
+}
+
+/// One line needs no `side` or `keep`.
+template <class V, class Source>
+WOMS_INLINE Noise<V> draw_noise(Source& words, bool has_two_lines) {
+  const Word<V> radius = words();
+  const Word<V> angle = words();
+  const Word<V> more = has_two_lines ? words() : angle;
+  return {normals(radius, angle), level_of(radius), level_of(angle), level_of(more >> 52U),
+          level_of(more >> 40U)};
+}
+
+/// Draws the rest of each level's bits.
+template <class Source> Noise<double> sharpen(Noise<double> noise, Source& words) {
+  for (double* level : {&noise.stay, &noise.root, &noise.side, &noise.keep})
+    *level += level_step * (uniform(words()) - 0.5);
+  return noise;
 }
 
 /// A chance, and how far out it may be.
@@ -53,7 +68,7 @@ template <class V> struct Chance {
 /// The chances from rough exponentials and their first reflections. They decide all but about one
 /// step in five hundred.
 template <class V> struct RoughOdds {
-  static constexpr double step = level_step;
+  static constexpr double step = level_step / 2; ///< by which a level may be out
 
   /// exp(-2 x), or 2^-40 if that is more, so that products stay normal numbers.
   static WOMS_INLINE V touch(const V& x) { return rough_exp2(max(x * (-2 / ln2), -40.0)); }
@@ -135,7 +150,39 @@ WOMS_INLINE Mask<V> is_close(const V& level, const V& scale, const Chance<V>& ch
   return magnitude(fma(level, scale, -chance.value)) < fma(scale, Odds::step, chance.margin);
 }
 
-/// The outcome is to be trusted only in the lanes that `unsure` leaves out.
+/// When a bridge first meets a line, given that it does: at numerator / denominator.
+template <class V> struct Hit {
+  V numerator, denominator;
+  Mask<V> is_unsure;
+};
+
+/// The bridge starts `gap` from the line and ends `miss` from it. time / (1 - time) is inverse
+/// Gaussian: one of the two roots of a quadratic in a normal.
+template <class Odds, class V>
+WOMS_INLINE Hit<V> draw_hit(const V& gap, const V& miss, const Noise<V>& noise) {
+  const V square = noise.normal.square;
+  const V product = gap * miss;
+  const V h = fma(square, 0.5, product) + root(square * fma(square, 0.25, product));
+  const Mask<V> is_early = noise.root * (h + product) < h;
+  const V numerator = max(select(is_early, gap * gap, h), 1e-300);
+  return {numerator, numerator + select(is_early, h, miss * miss),
+          is_close<Odds>(noise.root, h + product, {h, 0.0})};
+}
+
+/// For one line, above the path. Like leave_wedge, it is to be trusted only in the lanes that
+/// `unsure` leaves out.
+template <class Odds, class V>
+WOMS_INLINE Outcome<V> leave_line(const Line<V>& line, const Noise<V>& noise, Mask<V>& unsure) {
+  const auto& [gap, fall] = line;
+  const V miss = gap - fall - noise.normal.first;
+  const V touch = Odds::touch(gap * max(miss, 0.0));
+  const Mask<V> stays = both(0.0 < miss, touch < noise.stay);
+  const Hit<V> hit = draw_hit<Odds>(gap, magnitude(miss), noise);
+  unsure = either(is_close<Odds>(noise.stay, V(1.0), Odds::share(touch, touch)), hit.is_unsure);
+  const V time = select(stays, 1.0, hit.numerator / hit.denominator);
+  return {time, select(stays, noise.normal.first, fma(-fall, time, gap)), nothing_held};
+}
+
 template <class Odds, class V>
 WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise, const V& held,
                                    Mask<V>& unsure) {
@@ -158,23 +205,16 @@ WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise,
   const V other = select(is_upper, lines.lower, lines.upper);
   const V miss = magnitude(select(is_upper, upper_end, lower_end));
 
-  // time / (1 - time) is inverse Gaussian: one of the two roots of a quadratic in a normal.
-  const V square = noise.normal.square;
-  const V product = gap * miss;
-  const V h = fma(square, 0.5, product) + root(square * fma(square, 0.25, product));
-  const Chance<V> first_root{h, 0.0};
-  const Mask<V> is_early = noise.root * (h + product) < h;
-  const V numerator = max(select(is_early, gap * gap, h), 1e-300);
-  const V denominator = numerator + select(is_early, h, miss * miss);
-  const V time = numerator / denominator;
-
-  const V pace = fma(gap + other, denominator / numerator, -(lines.lower_fall + lines.upper_fall));
+  const Hit<V> hit = draw_hit<Odds>(gap, miss, noise);
+  const V time = hit.numerator / hit.denominator;
+  const V pace =
+      fma(gap + other, hit.denominator / hit.numerator, -(lines.lower_fall + lines.upper_fall));
   const Chance<V> keep = Odds::keep(gap, other, pace);
   const Mask<V> is_kept = noise.keep * gap < keep.value;
 
-  const Mask<V> hit_unsure = either(either(is_close<Odds>(noise.side, up + down, side),
-                                           is_close<Odds>(noise.root, h + product, first_root)),
-                                    is_close<Odds>(noise.keep, gap, keep));
+  const Mask<V> hit_unsure =
+      either(either(is_close<Odds>(noise.side, up + down, side), hit.is_unsure),
+             is_close<Odds>(noise.keep, gap, keep));
   unsure =
       either(both(may_stay, is_close<Odds>(noise.stay, V(1.0), stay)), unless(hit_unsure, stays));
   const V place =
@@ -184,15 +224,19 @@ WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise,
           select(either(stays, is_kept), nothing_held, end)};
 }
 
-/// Decides an unsure step with exact chances, and the rest of its levels' bits.
+/// These two decide an unsure step, with exact chances.
 template <class Source>
-WOMS_NOINLINE Outcome<double> settle(const Lines<double>& lines, Noise<double> noise, double held,
-                                     Source& words) {
-  for (double* level : {&noise.stay, &noise.side, &noise.root, &noise.keep}) {
-    *level += level_step * uniform(words());
-  }
+WOMS_NOINLINE Outcome<double> settle(const Lines<double>& lines, const Noise<double>& noise,
+                                     double held, Source& words) {
   bool unsure = false;
-  return leave_wedge<ExactOdds>(lines, noise, held, unsure);
+  return leave_wedge<ExactOdds>(lines, sharpen(noise, words), held, unsure);
+}
+
+template <class Source>
+WOMS_NOINLINE Outcome<double> settle(const Line<double>& line, const Noise<double>& noise,
+                                     Source& words) {
+  bool unsure = false;
+  return leave_line<ExactOdds>(line, sharpen(noise, words), unsure);
 }
 
 } // namespace woms::detail

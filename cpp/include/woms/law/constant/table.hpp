@@ -6,8 +6,10 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
+#include "../../base/isa.hpp"
 #include "../../base/quadrature.hpp"
 #include "../../base/roots.hpp"
 
@@ -33,12 +35,24 @@ struct Fit {
   std::array<double, order> series;
   double error; ///< in the log
 
-  [[nodiscard]] double log_density(double v) const {
-    const auto p = legendre<order>(2 * v - 1);
-    double sum = 0;
-    for (std::size_t k = order; k-- > 0;) sum += series[k] * p[k];
+  /// By Clenshaw's recurrence.
+  template <std::size_t N>
+  [[nodiscard]] std::array<double, N> log_densities(const std::array<double, N>& v) const {
+    std::array<double, N> sum{};
+    std::array<double, N> before{};
+    WOMS_UNROLL
+    for (std::size_t step = 0; step < order; ++step) {
+      const auto k = static_cast<double>(order - 1 - step);
+      for (std::size_t i = 0; i < N; ++i) {
+        const double rest = series[order - 1 - step] - (k + 1) / (k + 2) * before[i];
+        before[i] = sum[i];
+        sum[i] = (2 * k + 1) / (k + 1) * (2 * v[i] - 1) * sum[i] + rest;
+      }
+    }
     return sum;
   }
+
+  [[nodiscard]] double log_density(double v) const { return log_densities<1>({v})[0]; }
 };
 
 class Table {
@@ -111,11 +125,16 @@ public:
       return from_above ? x.after > target : x.before + x.mass < target;
     });
     const Fit& fit = fits_[s.fit];
+    // The first guess takes the density for an exponential.
+    const double part_below =
+        from_above ? 1 - (target - s.after) / s.mass : (target - s.before) / s.mass;
+    const double guess = std::log1p(part_below * std::expm1(s.rise)) / s.rise;
+    const double first = s.from + (s.to - s.from) * (guess > 0 && guess < 1 ? guess : 0.5);
     return fit.panel.time(
-        solve_increasing(s.from, (s.from + s.to) / 2, s.to, 1e-9 * (s.to - s.from), [&](double v) {
+        solve_increasing(s.from, first, s.to, 1e-9 * (s.to - s.from), [&](double v) {
           return Tangent{from_above ? target - s.after - part(s, v, s.to)
                                     : part(s, s.from, v) - (target - s.before),
-                         weight(fit, v)};
+                         weights<1>(fit, {v})[0]};
         }));
   }
 
@@ -125,20 +144,29 @@ private:
     std::size_t fit;
     double from, to; ///< in v
     double end;      ///< in time
+    double rise;     ///< of the log weight across it
     double mass, before, after;
   };
 
-  static double weight(const Fit& fit, double v) {
-    const double log = fit.log_density(v);
+  /// The density in v. Several at once overlap in the CPU.
+  template <std::size_t N>
+  static std::array<double, N> weights(const Fit& fit, const std::array<double, N>& v) {
     const double span = fit.panel.log_span(); // the density alone may underflow where time is huge
-    return std::exp(log + v * span + std::log(fit.panel.start)) * span;
+    const double log_start = std::log(fit.panel.start);
+    std::array<double, N> values = fit.log_densities(v);
+    for (std::size_t i = 0; i < N; ++i)
+      values[i] = std::exp(values[i] + v[i] * span + log_start) * span;
+    return values;
   }
 
   [[nodiscard]] double part(const Slice& s, double from, double to) const {
     const Fit& fit = fits_[s.fit];
-    const double sum =
-        Gauss<12>::get().integrate(from, to, [&](double v) { return weight(fit, v); });
-    return std::clamp(sum, 0.0, s.mass);
+    const auto& rule = Gauss<12>::get();
+    Gauss<12>::Values v{};
+    for (std::size_t i = 0; i < v.size(); ++i) v[i] = from + (to - from) * rule.nodes[i];
+    const auto values = weights(fit, v);
+    const double sum = std::inner_product(values.begin(), values.end(), rule.weights.begin(), 0.0);
+    return std::clamp(sum * (to - from), 0.0, s.mass);
   }
 
   void cut(std::size_t index, double from, double to, int depth) {
@@ -155,7 +183,7 @@ private:
       cut(index, middle, to, depth + 1);
       return;
     }
-    Slice slice{index, from, to, fit.panel.time(to), infinity, 0, 0};
+    Slice slice{index, from, to, fit.panel.time(to), c - a, infinity, 0, 0};
     slice.mass = part(slice, from, to);
     slices_.push_back(slice);
   }

@@ -133,6 +133,18 @@ def test_gradients_with_no_leak_one_wall_or_low_noise(changes, side):
             assert slope == 0
 
 
+@pytest.mark.usefixtures("simd")
+def test_the_closed_gradient_is_the_limit_of_a_small_leak():
+    parameters, t, side = wide_trials(2000)
+    parameters |= {"sigma": 1.3, "mu": 0.4}
+    (value, closed), (expected, limit) = (
+        cases.build(**parameters | {"theta": theta}).log_likelihood_gradient(t, side | 1)
+        for theta in (0, 1e-200)
+    )
+    assert_allclose(value, expected, rtol=1e-9, atol=1e-7)
+    assert_allclose(list(closed.values()), list(limit.values()), rtol=1e-6, atol=1e-6)
+
+
 def test_the_gradient_at_the_edges():
     value, gradient = cases.problem("leaky_decision", x0=[[0], [1]]).log_likelihood_gradient(
         [-1, 0, 0, np.inf], [0, 0, 1, 0]

@@ -6,6 +6,7 @@
 #include <set>
 #include <vector>
 
+#include "../base/columns.hpp"
 #include "../base/streams.hpp"
 #include "cache.hpp"
 #include "gradient.hpp"
@@ -162,21 +163,37 @@ inline Doubts answer_all(const Inquiry& inquiry, Question question, Shortcut sho
   });
 }
 
+struct LeaklessGradients {
+  template <class V>
+  static WOMS_INLINE void run(const Desk& desk, Columns<Derivatives, Desk::capacity>& out) {
+    for (std::size_t i = 0; i < desk.count; i += width<V>) {
+      const auto read = [&](std::size_t field)
+                            WOMS_LAMBDA { return load<V>(desk.sheet[field] + i); };
+      const Numbers<V> numbers{read(0), read(1), read(2), read(3),
+                               read(4), read(5), read(6), read(7)};
+      out.put<V>(i, leakless_gradient(numbers, read(Field::argument), read(Field::side)));
+    }
+  }
+};
+
 /// `out` has a whole array for each member of Gradient, one after another.
 inline Doubts differentiate_all(const Inquiry& inquiry, double* out) {
   return inquire(inquiry, 1, [&](Desk& desk) {
+    Columns<Derivatives, Desk::capacity> found;
+    dispatch<LeaklessGradients>(inquiry.simd, desk, found);
     for (std::size_t i = 0; i < desk.count; ++i) {
+      if (!is_nan(found[0][i])) continue;
       if (i % 16 == 15) desk.check_in();
       double doubt = 0;
       const Gradient g =
           gradient_of(desk.task(i), desk.argument(i), desk.side(i), inquiry.simd, doubt);
-      double* place = out + desk.places[i];
-      for (const double x :
-           {g.value, g.theta, g.sigma, g.mu, g.drift, g.x0, g.lower, g.upper, g.time}) {
-        *place = x;
-        place += inquiry.grid.size();
-      }
+      found.put<double>(i,
+                        {g.value, g.theta, g.sigma, g.mu, g.drift, g.x0, g.lower, g.upper, g.time});
       if (doubt > 0) desk.doubts.add({1, desk.places[i], doubt});
+    }
+    for (std::size_t c = 0; c < words_in<Gradient>; ++c) {
+      for (std::size_t i = 0; i < desk.count; ++i)
+        out[c * inquiry.grid.size() + desk.places[i]] = found[c][i];
     }
   });
 }

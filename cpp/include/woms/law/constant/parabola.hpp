@@ -78,13 +78,13 @@ inline double saddle_centre(const Passage& p, double rate, double t) {
   return std::sqrt(square * t);
 }
 
-/// How far back a path can go and still be at the target by t, but for a share of 1e-9. A Brownian
-/// bridge's chance of going back by d is exp(-2 d (d + gap) / t). The potential can raise that by
-/// what it saves there over its highest value on the way to the target.
-inline double furthest_return(const Passage& p, double t) {
+/// How far back a path can go and still be at the target by t, but for a share exp(-rarity). A
+/// Brownian bridge's chance of going back by d is exp(-2 d (d + gap) / t). The potential can raise
+/// that by what it saves there over its highest value on the way to the target.
+inline double furthest_return(const Passage& p, double t, double rarity) {
   const double weakest = least_drift(p.drift_at(-p.behind), p.pull);
   const double saving = max(p.drift * p.drift, p.pull * p.pull) - weakest * weakest;
-  const double product = t * (21 + saving * t / 2) / 2;
+  const double product = t * (rarity + saving * t / 2) / 2;
   return product / (p.ahead / 2 + std::sqrt(p.ahead * p.ahead / 4 + product));
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "../../problem.hpp"
@@ -20,6 +21,12 @@ struct Passage {
   /// The drift at x, measured from the start towards the target.
   [[nodiscard]] double drift_at(double x) const { return theta == 0 ? drift : drift - theta * x; }
 };
+
+/// A quantity, and then its derivatives by a Passage's numbers and by time.
+struct By {
+  static constexpr std::size_t value = 0, theta = 1, drift = 2, ahead = 3, behind = 4, time = 5;
+};
+using Slopes = std::array<double, 6>;
 
 inline Passage passage_of(const Task& task, int side) {
   const double target = side > 0 ? task.upper : task.lower;

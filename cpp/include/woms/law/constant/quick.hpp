@@ -18,12 +18,6 @@
 
 namespace woms::detail {
 
-/// A quantity, and then its derivatives by a Passage's numbers and by time.
-struct By {
-  static constexpr std::size_t value = 0, theta = 1, drift = 2, ahead = 3, behind = 4, time = 5;
-};
-using Slopes = std::array<double, 6>;
-
 enum class Quantity : std::uint8_t {
   density,  ///< at the target
   early,    ///< the probability of having left by the target
@@ -59,14 +53,14 @@ public:
     Sum sum{};
     for (std::size_t first = 0;
          first < 2 * block ||
-         (first < most_nodes && !(sum.last < tolerance * std::abs(sum.slopes[0])));
+         (first < most_nodes && !(sum.last < slack() * tolerance * std::abs(sum.slopes[0])));
          first += block) {
       if (!fits_budget(first + block)) return {};
       dispatch<Nodes, block>(simd_, *this, first, sum);
     }
     if (quantity != Quantity::density && !add_pole(sum)) return {};
     if (log_ignored > -infinity) sum.noise += std::exp(log_ignored - sum.log_scale);
-    if (!(sum.noise + sum.last < tolerance * sum.slopes[0])) return {};
+    if (!(sum.noise + sum.last < slack() * tolerance * sum.slopes[0])) return {};
     Slopes slopes{sum.log_scale + std::log(sum.slopes[0])};
     for (std::size_t j = 1; j < slopes.size() && N > 1; ++j)
       slopes[j] = sum.slopes[j] / sum.slopes[0];
@@ -85,6 +79,9 @@ private:
     Slopes slopes;
     double log_scale, noise, last;
   };
+
+  /// A density is promised fewer digits than a probability, or than derivatives need.
+  [[nodiscard]] double slack() const { return N == 1 && quantity_ == Quantity::density ? 5 : 1; }
 
   [[nodiscard]] Passage reversed() const {
     return {p_.theta, -p_.drift, -p_.drift_at(-p_.behind), p_.behind, p_.ahead};
@@ -114,7 +111,7 @@ private:
 
   /// Brings the other wall as near as it can be without changing the exits up to t.
   void shorten() {
-    const double furthest = furthest_return(p_, t_);
+    const double furthest = furthest_return(p_, t_, N == 1 ? 21 : 26); // derivatives magnify it
     is_shortened_ = furthest < p_.behind;
     p_.behind = min(furthest, p_.behind);
   }
@@ -276,7 +273,8 @@ private:
         const V exponent = 0.5 * (c - w) * (c + w) - q.rate_ * q.t_;
         const Pair<V> s = is_pole ? Pair<V>{0.0, 0.0} : Pair<V>{exponent, c * w} * V(1 / q.t_);
         // The outer nodes weigh little, so they need few digits.
-        const V precision = is_pole ? V(1e-15) : 2e-12 * rough_exp2(min(0.5 * w * w, 20.0));
+        const V precision =
+            is_pole ? V(1e-15) : q.slack() * 2e-12 * rough_exp2(min(0.5 * w * w, 20.0));
         const Transform<V> transform = q.transform(s + s, precision);
 
         V log = transform.log;

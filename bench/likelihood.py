@@ -4,6 +4,7 @@ H is the time that hddm-wfpt takes for a trial with no leak and no variability.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from hddm_wfpt import wfpt
@@ -28,12 +29,14 @@ def by_the_general_solver(problem: pw.ExitProblem, time: float, side: int) -> fl
     return np.log(problem.pdf(time, side) if side else problem.sf(time))
 
 
-def hddm(box: Box, rt: Floats, side: Floats, *variability: float, **options: float) -> Floats:
+def hddm(
+    box: Box, rt: Floats, side: Floats, *variability: float, err: float = 1e-8, **options: float
+) -> Floats:
     """`variability` is the non-decision time, its range, the drift's deviation and x0's range."""
     delay, st, sv, sz = (np.full_like(rt, x) for x in variability or (0, 0, 0, 0))
     width = 2 * box.bound
     numbers = (box.drift, sv, width, 0.5 + box.x0 / width, sz / width, delay, st)
-    return wfpt.wiener_logp_array(rt * side, *numbers, 1e-8, **options)
+    return wfpt.wiener_logp_array(rt * side, *numbers, err, **options)
 
 
 def workload(name: str, box: Box, ask: Ask, *, censored: bool = False) -> tuple[Runner, float]:
@@ -97,6 +100,21 @@ def per_trial() -> None:
     table("A likelihood per trial", ["", "time", "in H", "worst error in the log"], rows)
 
 
+def by_fine_rules(box: Box, rt: Floats, side: Floats, *variability: float) -> Floats:
+    """hddm-wfpt's closed form for a varying drift, under Gauss rules for the start and the time."""
+    delay, time_range, drift_sd, x0_range = variability
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    last = rt - delay + time_range / 2
+    span = np.minimum(last, time_range)
+    total = np.zeros_like(rt)
+    for x, x_weight in zip(nodes, weights, strict=True):
+        moved = replace(box, x0=box.x0 + x * x0_range / 2)
+        for u, weight in zip(nodes, weights, strict=True):
+            log = hddm(moved, last - span * (u + 1) / 2, side, 0, 0, drift_sd, 0, err=1e-30)
+            total += x_weight * weight / 4 * np.exp(log)
+    return np.log(total * span / time_range)
+
+
 def with_variability() -> None:
     """hddm-wfpt is given the loosest tolerance at which it too is within 1e-4."""
     n, numbers = (
@@ -120,7 +138,7 @@ def with_variability() -> None:
     def ours() -> Floats:
         return decision.log_likelihood(box.problem(), rt, choice, **numbers)
 
-    truth = peer(1e-13, 14)
+    truth = by_fine_rules(box, rt, 2.0 * choice - 1, *numbers.values())
     tolerance = next(
         x for x in 10.0 ** -np.arange(2, 13) if np.abs(peer(x, 10) - truth).max() < 1e-4
     )

@@ -77,6 +77,27 @@ def test_against_brute_force(name):
     assert_allclose(found, expected, rtol=0, atol=3e-5)
 
 
+@pytest.mark.usefixtures("simd")
+def test_ratcliffs_model_against_the_general_quadrature():
+    """A tiny leak takes the general path. Some ranges are 0, and some starts reach a wall."""
+    rng, n = np.random.default_rng(6), 300
+    bound, drift, x0 = rng.uniform([0.2, -8, -0.9], [3, 8, 0.9], (n, 3)).T
+    spreads = rng.uniform(-0.25, 1.2, (2, n)).clip(0, 1 - 1e-12)
+    settings = {"non_decision": 0.3, "non_decision_range": 0.5 * spreads[0]}
+    settings["x0_range"] = 2 * bound * (1 - abs(x0)) * spreads[1]
+    rt, choice = 0.3 - 0.25 * spreads[0] + 10 ** rng.uniform(-1.7, 1, n), rng.integers(0, 2, n)
+    found, expected = (
+        decision.log_likelihood(
+            cases.build(theta=theta, drift=drift, x0=x0 * bound, lower=-bound, upper=bound),
+            rt,
+            choice,
+            **settings,
+        )
+        for theta in (0, 1e-12)
+    )
+    assert_allclose(found, expected, rtol=0, atol=5e-5)
+
+
 @pytest.mark.parametrize("name", ["collapsing", "leaky and collapsing", "stepped"])
 def test_curves_against_a_plain_rule(name):
     p, rt, choice = MODELS[name], np.array([0.45, 0.75, 1.9]), np.array([1, 1, 0])

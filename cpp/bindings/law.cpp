@@ -3,6 +3,7 @@
 
 #include <woms/law/error_bound.hpp>
 #include <woms/law/inquiry.hpp>
+#include <woms/law/variability.hpp>
 #include <woms/simd.hpp>
 
 #include "common.hpp"
@@ -81,12 +82,22 @@ void error_bound(const py::list& arrays, const Shape& shape, const py::object& d
   });
 }
 
+void average(const py::list& arrays, const Shape& shape, const py::object& out) {
+  const Grid grid = grid_of(arrays, shape);
+  auto* answers = buffer_of<double>(out, grid.size());
+  const auto watch = watcher(py::none());
+  const woms::Simd simd = woms::active_simd();
+  const Released released;
+  woms::detail::average_all(grid, simd, watch, answers);
+}
+
 } // namespace
 
 void bind_law(py::module_& module) {
   using D = Distribution;
   module.attr("ANY_SIDE") = D::any_side;
   module.def("error_bound", &error_bound);
+  module.def("average", &average);
   py::class_<Laws>(module, "Laws")
       .def(py::init([](const Tables& tables) { return Laws{tables, {}}; }), py::keep_alive<1, 2>())
       .def("probability", method([](D& d, double, int s) { return d.probability(s); }))

@@ -175,11 +175,28 @@ def _log_decisions(model: Model, shape: Shape, time: Numbers, side: Floats, s: _
             model, _core.Laws.log_likelihood, side, time=np.broadcast_to(time, shape)
         )
 
+    out = np.full(shape, np.nan)
+    if not model.curves and not np.any(model.initial("theta")):
+        numbers = [model.initial(k) for k in ("sigma", "drift", "lower", "upper", "x0")]
+        _core.average(
+            [*numbers, np.asarray(time - model.initial("t0")), side, *spreads], shape, out
+        )
+    if np.isnan(out).any():
+        _fill_by_quadrature(out, model, time, side, s)
+    return out
+
+
+def _fill_by_quadrature(
+    log: Floats, model: Model, time: Numbers, side: Floats, s: _Settings
+) -> None:
+    """Replaces each NaN, for any problem."""
+    shape, spreads = log.shape, (s.non_decision_range, s.drift_sd, s.x0_range)
+
     def flat(numbers: Numbers) -> Numbers:
         return np.broadcast_to(numbers, shape).ravel() if shape_of(numbers) else float(numbers)
 
     times, sides = (np.broadcast_to(numbers, shape).ravel() for numbers in (time, side))
-    out, doubts = np.empty(times.size), list[float]()
+    out, doubts = log.reshape(-1), list[float]()
     # Larger blocks share more of the solutions that curves need; smaller ones stay in the cache.
     block = 20_000 if model.curves else 1000
     for is_censored in (False, True):
@@ -195,7 +212,7 @@ def _log_decisions(model: Model, shape: Shape, time: Numbers, side: Floats, s: _
             x0_range,
             doubts,
         )
-        chosen = np.flatnonzero((sides == 0) == is_censored)
+        chosen = np.flatnonzero(((sides == 0) == is_censored) & np.isnan(out))
         for first in range(0, chosen.size, block):
             index = chosen[first : first + block]
             out[index] = trials.take(index).log_likelihood()
@@ -204,4 +221,3 @@ def _log_decisions(model: Model, shape: Shape, time: Numbers, side: Floats, s: _
         warn_of_doubts((suspects.size, int(suspects[0]), max(doubts)), "log_likelihood", shape)
     if model.cut and np.any(time + s.non_decision_range / 2 > model.cut[0]):
         warn_of_cut(model.cut, "log_likelihood")
-    return out.reshape(shape)

@@ -199,8 +199,9 @@ class Curve(Value):
         shape = _checks.broadcast({"the curve": self.shape, "t": shape_of(t)})
         _checks.require_memory(shape, 8)
         if self.shape and not shape_of(self._rows) and not shape_of(t):  # one look-up serves all
+            value = self._plain()._evaluate(t, from_left=from_left)
             with np.errstate(over="ignore"):
-                return self._scale * self._plain()._evaluate(t, from_left=from_left) + self._offset
+                return np.asarray(self._scale * value + self._offset)
         out = np.empty(shape)
         self._table.evaluate([self._offset, self._scale, self._rows, t], shape, from_left, out)
         return out[()]

@@ -52,11 +52,12 @@ template <class V> struct Lanes {
 #ifdef WOMS_VECTORS
 
 // A step is a long chain of dependent operations, and one register at a time leaves the CPU idle.
-// So each value spans several registers, and each operation is issued for all of them in turn.
-#define WOMS_EACH(Result, statement)                                                               \
-  Result out;                                                                                      \
-  WOMS_UNROLL                                                                                      \
-  for (std::size_t i = 0; i < Isa::registers; ++i) (statement);                                    \
+// So a value may span two registers, and each operation is issued for both in turn.
+// It is spelt out because thousands of little loops are slow to compile.
+#define WOMS_EACH(Result, statement) \
+  Result out; \
+  { constexpr std::size_t i = 0; (statement); } \
+  if constexpr (constexpr std::size_t i = 1; Isa::registers == 2) (statement); \
   return out
 
 // The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it
@@ -127,8 +128,8 @@ template <class Isa> struct alignas(8 * Isa::width) Real {
 
   Real() = default;
   WOMS_INLINE Real(double x) {
-    WOMS_UNROLL
-    for (auto& part : v) Isa::fill(part, x);
+    Isa::fill(v[0], x);
+    if constexpr (Isa::registers == 2) v[1] = v[0];
   }
 
   friend WOMS_INLINE Real operator-(const Real& a) { WOMS_EACH(Real, out.v[i] = -a.v[i]); }

@@ -73,8 +73,8 @@ def _trial(seed):
 
 
 if __name__ == "__main__":
-    # The last are trials that the quick inversion declines.
-    declined = [
+    # The last are trials that one contour cannot serve.
+    swamped = [
         ([2.88, 1, 0, -12.1, 0, -3.01, 0.231, 0.5], 1),
         ([8.11, 1, 0, -9.33, 0, -1.67, 0.22, 0.803], 1),
         ([-8.75, 1, 0, 8, 0, -3.48, 0.283, 0.298], 0),
@@ -82,6 +82,6 @@ if __name__ == "__main__":
     ]
     rows = [
         json.dumps([x, side, with_gradient(x, side)])
-        for x, side in [*map(_trial, range(36)), *declined]
+        for x, side in [*map(_trial, range(36)), *swamped]
     ]
     STORED.write_text("[\n" + ",\n".join(rows) + "\n]\n")

@@ -79,6 +79,31 @@ def test_the_shortcuts_hand_over_unnoticed(question, n):
 
 
 @pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize(("theta", "drift"), [(30, -40), (-30, 45), (79, -130), (-100, 50)])
+def test_late_exits_that_quick_ones_swamp(theta, drift):
+    """These paths linger behind the start, and are summed by how far back they go."""
+    p = {"theta": np.full(4, theta), "drift": drift, "lower": -1, "upper": 1}
+    t, side = np.array([0.05, 0.15, 0.4, 0.3]), np.array([1, 1, 1, 0])
+    value, gradient = cases.build(**p).log_likelihood_gradient(t, side)
+    assert_allclose(value, one_by_one(p, "log_likelihood", t, side), rtol=0, atol=1e-6)
+    for name in ("theta", "drift", "x0", "lower", "upper"):
+        step = 1e-5 * (1 + np.abs(p.get(name, 0)))
+        less, more = (
+            cases.build(**p | {name: p.get(name, 0) + k * step}).log_likelihood_gradient(t, side)[0]
+            for k in (-1, 1)
+        )
+        assert_allclose(gradient[name], (more - less) / (2 * step), rtol=1e-5, atol=1e-4)
+
+
+def test_a_far_tail_is_the_integral_of_its_density():
+    problem, t = cases.build(theta=-314, drift=960, lower=-1, upper=1), 0.77
+    densities = problem.log_likelihood([[t], [t + 1e-6]], [-1, 1])
+    now, later = np.logaddexp(*densities.T)
+    rate = (now - later) / 1e-6
+    assert problem.log_likelihood(t, 0) == pytest.approx(now - np.log(rate), abs=1e-5)
+
+
+@pytest.mark.usefixtures("simd")
 def test_lines_against_the_series_of_images():
     rng = np.random.default_rng(2)
     height, slope, drift = rng.uniform([0.3, -0.5, -3], [3, 2, 3], (12, 3)).T

@@ -124,8 +124,8 @@ inline Gradient gradient_of(const Task& task, double time, int side, Simd simd, 
     if (value == 0 && t == infinity) value = std::log(LaplaceSolver(task, {}).never());
     return {value, 0, 0, 0, 0, 0, 0, 0, 0};
   }
-  const auto quick =
-      Quick<3>(p, t, simd, 20000).log_of(is_censored ? Quantity::survival : Quantity::density);
+  const auto quick = Quick<3>(p, t, simd, patient_budget)
+                         .log_of(is_censored ? Quantity::survival : Quantity::density);
   double by_start = 0;
   const Slopes s = quick ? *quick : differenced_slopes(p, t, is_censored, by_start, doubt);
   Gradient g = to_gradient(

@@ -30,8 +30,8 @@ public:
       shells_.emplace_back(detour, onward);
       edge += thickness;
       depth += thickness * std::abs(m + p.drift_at(-edge));
-      detour = Passage{p.theta, -p.drift, -p.drift_at(-edge), edge, p.ahead};
-      onward = {p.theta, p.drift_at(-edge), p.pull, p.ahead + edge, p.behind - edge};
+      detour = p.back_to(edge);
+      onward = p.from(edge);
     }
     shells_.emplace_back(detour, onward);
     last_is_remote_ = depth >= 800;
@@ -80,7 +80,8 @@ private:
   Estimate sum_shells(double t) {
     if (shells_.size() == 1) return shells_[0].log_density(t);
     const std::size_t near_count = shells_.size() - (last_is_remote_ ? 1 : 0);
-    const auto after = std::upper_bound(edges_.begin(), edges_.end(), likeliest_retreat(t));
+    const auto after =
+        std::upper_bound(edges_.begin(), edges_.end(), likeliest_retreat(passage_, t));
     const std::size_t first =
         std::min(static_cast<std::size_t>(after - edges_.begin()), near_count) - 1;
     Estimate total = shells_[first].log_density(t);
@@ -94,21 +95,6 @@ private:
          k < (total.log > -740 ? near_count : shells_.size()) && counts(k);)
       ++k;
     return total;
-  }
-
-  /// How far back the mean bridge from the start to the target in time t goes.
-  [[nodiscard]] double likeliest_retreat(double t) const {
-    const Passage& p = passage_;
-    const double x = std::abs(p.theta) * t;
-    const auto share = [x](double s) { // sinh(x s) / sinh(x)
-      return std::exp(x * (s - 1)) * std::expm1(-2 * x * s) / std::expm1(-2 * x);
-    };
-    double retreat = 0;
-    for (int i = 1; i < 16 && x > 1e-4; ++i) {
-      const double m = p.drift * share(1 - i / 16.0) + p.pull * share(i / 16.0);
-      retreat = std::max(retreat, (m - p.drift) / p.theta);
-    }
-    return retreat;
   }
 
   Passage passage_;

@@ -7,6 +7,7 @@
 #include "../solver.hpp"
 #include "density.hpp"
 #include "moments.hpp"
+#include "quick.hpp"
 #include "table.hpp"
 
 #include "../../base/enter.hpp"
@@ -43,13 +44,16 @@ public:
   }
 
   Estimate log_density(double t, std::size_t side) override {
-    return log_density_after(t - t0_, side);
+    const Estimate e = log_density_after(t - t0_, side);
+    return e.error > 1e-6 ? own_contours(t, side, Quantity::density).value_or(e) : e;
   }
 
   Estimate log_survival(double t) override {
     const double survival = later(t, 0) + later(t, 1) + never();
     if (survival > 0.5) return {std::log1p(-min(cdf(t, 0) + cdf(t, 1), 1.0)), 0};
     if (!(survival <= 1e-280)) return {std::log(survival), 0};
+    const std::size_t nearer = passages_[1].ahead < passages_[0].ahead ? 1 : 0;
+    if (const auto e = own_contours(t, nearer, Quantity::survival)) return *e;
     return add(log_far_tail(t - t0_, 0), log_far_tail(t - t0_, 1));
   }
 
@@ -99,6 +103,16 @@ private:
 
   Estimate log_density_after(double t, std::size_t side) {
     return reachable(side) ? density(side).log_density(t) : Estimate{-infinity, 0};
+  }
+
+  /// Far in a tail, contours laid for one time alone keep more digits than shared ones.
+  [[nodiscard]] std::optional<Estimate> own_contours(double t, std::size_t side,
+                                                     Quantity quantity) const {
+    if (!reachable(side)) return {};
+    const auto slopes =
+        Quick<1>(passages_[side], t - t0_, Simd::baseline, patient_budget).log_of(quantity);
+    if (!slopes) return {};
+    return Estimate{(*slopes)[By::value], 0};
   }
 
   /// The log of the mass after a time so late that the table has none left.

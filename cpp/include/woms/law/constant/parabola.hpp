@@ -56,22 +56,25 @@ inline RateGuess guess_rate(const Passage& p) {
 inline constexpr double least_centre = 2.2;
 
 /// The centre at the saddle point, where the time to cross the gap in the WKB approximation is t.
-inline double saddle_centre(const Passage& p, double rate, double t) {
+/// The path may first have come back along the start of the gap, by `detour`.
+inline double saddle_centre(const Passage& p, double rate, double t, double detour = 0) {
   const double least = least_centre * least_centre / t;
-  const double speed = p.ahead / t;
+  const double length = p.ahead + detour;
+  const double speed = length / t;
   if (speed * speed < least) return least_centre;
   constexpr std::array<double, 3> nodes{0.1127, 0.5, 0.8873};
   constexpr std::array<double, 3> weights{5.0 / 18, 8.0 / 18, 5.0 / 18};
-  const auto excess = [&](std::size_t i) {
-    return max(potential(p, nodes[i] * p.ahead) - 2 * rate, 0.0);
-  };
-  double square = max(speed * speed - excess(1), least);
-  for (int round = 0; round < 3; ++round) {
+  const auto excess = [&](double x) { return max(potential(p, x) - 2 * rate, 0.0); };
+  double square = max(speed * speed - excess(p.ahead / 2), least);
+  const auto time_across = [&](double stretch) {
     double slowness = 0;
-    for (std::size_t i = 0; i < 3; ++i) {
-      slowness += weights[i] / std::sqrt(square + excess(i));
-    }
-    const double change = speed * speed - 1 / (slowness * slowness);
+    for (std::size_t i = 0; i < 3 && stretch > 0; ++i)
+      slowness += weights[i] / std::sqrt(square + excess(nodes[i] * stretch));
+    return stretch * slowness;
+  };
+  for (int round = 0; round < (detour > 0 ? 10 : 3); ++round) {
+    const double mean_speed = length / (time_across(p.ahead) + time_across(detour));
+    const double change = speed * speed - mean_speed * mean_speed;
     square = max(square + change, least);
     if (square == least || std::abs(change) < 0.02 * square) break;
   }

@@ -20,6 +20,15 @@ struct Passage {
 
   /// The drift at x, measured from the start towards the target.
   [[nodiscard]] double drift_at(double x) const { return theta == 0 ? drift : drift - theta * x; }
+
+  /// The passage to a point this far behind the start, and the one from there to the target.
+  [[nodiscard]] Passage back_to(double edge) const {
+    return {theta, -drift, -drift_at(-edge), edge, ahead};
+  }
+  [[nodiscard]] Passage from(double edge) const {
+    return {theta, drift_at(-edge), pull, ahead + edge, behind - edge};
+  }
+  [[nodiscard]] Passage reversed() const { return back_to(behind); }
 };
 
 /// A quantity, and then its derivatives by a Passage's numbers and by time.
@@ -45,6 +54,20 @@ inline int nearer_side(const Task& task) {
 /// The least |drift| on a stretch whose ends have these drifts.
 inline double least_drift(double a, double b) {
   return (a < 0) != (b < 0) ? 0 : std::min(std::abs(a), std::abs(b));
+}
+
+/// How far back the mean bridge from the start to the target in time t goes.
+inline double likeliest_retreat(const Passage& p, double t) {
+  const double x = std::abs(p.theta) * t;
+  const auto share = [x](double s) { // sinh(x s) / sinh(x)
+    return std::exp(x * (s - 1)) * std::expm1(-2 * x * s) / std::expm1(-2 * x);
+  };
+  double retreat = 0;
+  for (int i = 1; i < 16 && x > 1e-4; ++i) {
+    const double m = p.drift * share(1 - i / 16.0) + p.pull * share(i / 16.0);
+    retreat = std::max(retreat, (m - p.drift) / p.theta);
+  }
+  return retreat;
 }
 
 } // namespace woms::detail

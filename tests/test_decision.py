@@ -39,7 +39,7 @@ def graded(low, high, panels, order):
     )
 
 
-def brute_force(p, rt, side, non_decision, non_decision_range, drift_sd, x0_range, drifts=57):
+def brute_force(p, rt, side, non_decision, non_decision_range, drift_sd, x0_range, drifts=41):
     shift = np.linspace(-7, 7, drifts)
     x, x_weights = graded(-x0_range / 2, x0_range / 2, 6, 5)
     first, last = (

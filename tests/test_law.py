@@ -61,9 +61,10 @@ def test_a_start_near_the_far_boundary():
 
 def brownian_log_density(t, drift, ahead, behind):
     """The method of images, in enough digits to survive its cancellation."""
-    with mp.workdps(400):
+    count = 8 + int(2 * t)
+    with mp.workdps(50 + int(2.5 * t)):
         t, drift, ahead = mp.mpf(t), mp.mpf(drift), mp.mpf(ahead)
-        images = [ahead + 2 * k * (ahead + behind) for k in range(-200, 201)]
+        images = [ahead + 2 * k * (ahead + behind) for k in range(-count, count + 1)]
         total = mp.fsum(d * mp.exp(-d * d / (2 * t)) for d in images) / mp.sqrt(2 * mp.pi * t**3)
         return float(mp.log(total) + drift * ahead - drift**2 * t / 2)
 

@@ -10,6 +10,8 @@ foreach(flags CMAKE_CXX_FLAGS CMAKE_CXX_FLAGS_${build_type} CMAKE_MODULE_LINKER_
 endforeach()
 
 pybind11_add_module(_core NO_EXTRAS module.cpp curves.cpp walk.cpp law.cpp)
+# Two halves of about equal work, since parsing pybind11 is most of the cost of a small file.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)
 target_link_libraries(_core PRIVATE woms::woms)
 target_compile_definitions(_core PRIVATE
   WOMS_VERSION="${PROJECT_VERSION}"
@@ -18,4 +20,7 @@ target_compile_definitions(_core PRIVATE
 # copy that the optimiser makes of a loop. Ignoring errno changes no result.
 target_compile_options(_core PRIVATE
   "$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-fno-fast-math;-ffp-contract=off;-fno-math-errno>")
+# The kernels are unrolled by hand, so GCC's -O3 would only add to the build's time.
+target_compile_options(_core PRIVATE
+  "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
 install(TARGETS _core DESTINATION .)

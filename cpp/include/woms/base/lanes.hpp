@@ -54,10 +54,13 @@ template <class V> struct Lanes {
 // A step is a long chain of dependent operations, and one register at a time leaves the CPU idle.
 // So a value may span two registers, and each operation is issued for both in turn.
 // It is spelt out because thousands of little loops are slow to compile.
-#define WOMS_EACH(Result, statement) \
-  Result out; \
-  { constexpr std::size_t i = 0; (statement); } \
-  if constexpr (constexpr std::size_t i = 1; Isa::registers == 2) (statement); \
+#define WOMS_EACH(Result, statement)                                                               \
+  Result out;                                                                                      \
+  {                                                                                                \
+    constexpr std::size_t i = 0;                                                                   \
+    (statement);                                                                                   \
+  }                                                                                                \
+  if constexpr (constexpr std::size_t i = 1; Isa::registers == 2) (statement);                     \
   return out
 
 // The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it

@@ -94,12 +94,13 @@ private:
       return sum.noise < infinity &&
              part.bound() * std::exp(part.log_scale - sum.log_scale) > 1e-8 * sum.bound();
     };
-    for (int i = 0; edge > 0 && counts(shell(edge_of(edge), edge)); edge = edge_of(edge)) {
-      if (++i == most_shells) return unknown_integral;
+    for (int i = 0; edge > 0 && counts(shell(edge_of(edge), edge)); ++i) {
+      if (i == most_shells) return unknown_integral;
+      edge = edge_of(edge);
     }
-    for (int i = 0; limit < p.behind && counts(shell(limit, limit_of(limit)));
-         limit = limit_of(limit)) {
-      if (++i == most_shells) return unknown_integral;
+    for (int i = 0; limit < p.behind && counts(shell(limit, limit_of(limit))); ++i) {
+      if (i == most_shells) return unknown_integral;
+      limit = limit_of(limit);
     }
     return sum;
   }

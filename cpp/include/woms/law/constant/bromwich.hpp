@@ -187,7 +187,7 @@ private:
         // The outer nodes weigh little, so they need few digits.
         const V precision =
             is_pole ? V(1e-15) : 1e-4 * q.tolerance() * rough_exp2(min(0.5 * w * w, 20.0));
-        Transform<V, N> transform;
+        Transform<V, N> transform{};
         for (std::size_t i = 0; i == 0 || (i == 1 && q.edge_ > 0); ++i) { // compiled once
           const Transform<V, N> part = q.routes_[i].template transform<N>(
               s + s, precision, q.quantity_ == Quantity::survival);

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import geometric_mean
 from typing import Any
 from unittest.mock import patch
@@ -47,7 +48,7 @@ def workloads(name: str, simd: str) -> list[Runner]:
             lambda: cases.problem(name),
             method="inverse",
         ),
-        timed('`method="paper"`', simd, lambda: fixed, eps=EPS, method="paper"),
+        replace(timed('`method="paper"`', simd, lambda: fixed, eps=EPS, method="paper"), n=10**5),
     ]
 
 

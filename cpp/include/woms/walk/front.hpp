@@ -157,7 +157,7 @@ private:
     } else if (queue == Shape::line) {
       sweep<DrawNoise, CrossLine, MoveBriefly>(first, count);
     } else {
-      sweep<CrossSpheroid, Move>(first, count);
+      sweep<DrawSpheroidExit, CrossSpheroid, Move>(first, count);
     }
   }
 

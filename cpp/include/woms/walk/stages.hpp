@@ -50,6 +50,7 @@ struct Wavefront {
   Columns<MovingPlan, block> plans;
   Columns<Approach, block> approaches;
   Columns<Noise, block> noises;
+  Columns<SpheroidExit, block> spheroid_exits;
   Columns<Leap, block> leaps;
   std::uint64_t walking = 0, at_wall = 0, near = 0, deep = 0; ///< as bits
   bool has_two_lines = true;
@@ -182,15 +183,22 @@ struct CrossLine {
   }
 };
 
-struct CrossSpheroid {
+struct DrawSpheroidExit {
   template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
     Identity<V> identity = f.identities.get<V>(i);
-    const SpheroidExit<V> exit = leave_spheroid<V>(identity.words);
+    f.spheroid_exits.put(k, leave_spheroid<V>(identity.words));
     f.identities.put(i, identity);
-    MovingPlan<V> planned{};
-    f.leaps.put(k, cross_spheroid(f.frame<V>(i), f.walkers.get<V>(i), exit, f.is_paper,
-                                  f.has_deadline, planned.plan, Inside{f, i}));
-    f.plans.put(k, planned);
+  }
+};
+
+struct CrossSpheroid {
+  template <class V> static WOMS_INLINE void step(Wavefront& f, std::size_t i, std::size_t k) {
+    Plan<V> plan;
+    f.leaps.put(k, cross_spheroid(f.frame<V>(i), f.walkers.get<V>(i), f.spheroid_exits.get<V>(k),
+                                  f.is_paper, f.has_deadline, plan, Inside{f, i}));
+    const V none = 0.0;
+    f.plans.put<V>(
+        k, {{{none, none, none, none}, none, plan.reach, plan.until, plan.clock}, none, none});
   }
 
   struct Inside {

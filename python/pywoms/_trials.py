@@ -79,16 +79,16 @@ class Trials:
         t0 = self._number("t0")
         first = np.maximum(self.time - self.time_range / 2, t0)
         last = np.maximum(self.time + self.time_range / 2, t0)
-        log_mass, todo = np.full_like(first, -np.inf), last > first
+        log_mass, needs_nodes = np.full_like(first, -np.inf), last > first
         if self.model.curves and not (self.is_censored or self._drift_is_closed_form):
             # This takes in kinks and atoms, and serves until its two terms cancel.
             before, after = self._ask(_core.Laws.cdf, np.array([first, last]))
             is_clear = after - before > np.maximum(1e-9 * after, 1e-290)
             log_mass[is_clear] = np.log((after - before)[is_clear])
-            todo &= ~is_clear
+            needs_nodes &= ~is_clear
 
-        index = np.flatnonzero(todo)
-        trials = self if index.size == todo.size else self.take(index)
+        index = np.flatnonzero(needs_nodes)
+        trials = self if index.size == needs_nodes.size else self.take(index)
         log_mass[index] = trials._log_integral((first - t0)[index], (last - t0)[index])
         if self.is_censored:  # the decision may not even have begun
             unbegun = np.clip(t0 - (self.time - self.time_range / 2), 0, self.time_range)

@@ -3,7 +3,8 @@
 //
 // GNU's runtime keeps a pool for each thread that opens a parallel region, and a forked child that
 // has lost the pool waits for it for ever. So the region is opened by a new thread, whose pool ends
-// with it. That leaves none behind, and ignores any that another library left.
+// with it. That leaves none behind, and ignores any that another library left. LLVM's runtime has
+// one pool for the process, which it keeps asleep and rebuilds after a fork.
 #pragma once
 
 #include <algorithm>
@@ -27,6 +28,17 @@
 
 namespace woms::detail {
 
+#ifdef _OPENMP
+/// Whether a region inside the caller's own gets a second thread. Runtimes from before OpenMP 5
+/// allow any depth while nesting is off, and later ones deprecate the query, so this tries one.
+inline bool regions_nest() {
+  std::atomic<int> threads{0};
+#pragma omp parallel num_threads(2)
+  ++threads;
+  return threads.load() > 1;
+}
+#endif
+
 /// How many threads a call may use if it asks for `wanted`, where 0 is the default.
 inline int usable_threads([[maybe_unused]] int wanted = 0) {
 #ifdef _OPENMP
@@ -41,6 +53,7 @@ inline int usable_threads([[maybe_unused]] int wanted = 0) {
   }
 #if _OPENMP >= 200805
   if (omp_get_active_level() >= omp_get_max_active_levels()) return 1;
+  if (wanted > 1 && omp_get_active_level() > 0 && !regions_nest()) return 1;
   wanted = std::min(wanted, omp_get_thread_limit());
 #endif
   constexpr int most = 1024; // an OpenMP runtime aborts if it cannot start a thread

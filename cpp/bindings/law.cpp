@@ -91,6 +91,21 @@ void error_bound(const py::list& arrays, const Shape& shape, const py::object& d
   });
 }
 
+/// Turns log-likelihoods of decisions into those of responses, in place. `arrays` are the reaction
+/// time, the side, and the lapses' chance and latest time.
+void add_lapses(const py::list& arrays, const Shape& shape, const py::object& out) {
+  using woms::detail::Quantity;
+  const Grid grid = grid_of(arrays, shape);
+  auto* logs = buffer_of<double>(out, grid.size());
+  woms::detail::Lapse lapse(0, 1);
+  for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
+    if (!lapse.is(columns[2][i], columns[3][i])) lapse = {columns[2][i], columns[3][i]};
+    const Quantity quantity = columns[1][i] == 0 ? Quantity::survival : Quantity::density;
+    logs[place] = lapse.mix({logs[place], 0}, lapse.log_of(quantity, columns[0][i])).log;
+    return true;
+  });
+}
+
 /// A question about reaction times as a method of Laws. `spreads` are the members of Variability.
 auto about_responses(ResponseQuestion question) {
   return [question](Laws& laws, const py::list& arrays, const py::list& spreads, const Shape& shape,
@@ -110,6 +125,7 @@ auto about_responses(ResponseQuestion question) {
 void bind_law(py::module_& module) {
   module.attr("ANY_SIDE") = woms::detail::Distribution::any_side;
   module.def("error_bound", &error_bound);
+  module.def("add_lapses", &add_lapses);
   py::class_<Laws>(module, "Laws")
       .def(py::init([](const Tables& tables) { return Laws{tables, {}, {}}; }),
            py::keep_alive<1, 2>())

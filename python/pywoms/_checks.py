@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,17 @@ Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | Floats
 Answer: TypeAlias = np.float64 | Floats
 Shape: TypeAlias = tuple[int, ...]
+
+
+def any_true(value: Any) -> bool:
+    """As np.any, which takes microseconds even for one number."""
+    return bool(np.count_nonzero(value) if isinstance(value, np.ndarray) else value)
+
+
+def all_true(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(np.count_nonzero(value) == value.size)
+    return bool(value)
 
 
 def shape_of(value: object) -> Shape:
@@ -32,35 +43,45 @@ def compact(value: Any) -> Any:
     return value[tuple(slice(None) if stride else slice(1) for stride in value.strides)]
 
 
+def _is_plain(value: object) -> TypeGuard[float]:
+    """Whether it is one finite number, which needs no array to check it."""
+    return (type(value) is int or isinstance(value, float)) and -1e308 < value < 1e308
+
+
 def to_numbers(name: str, value: object, *, copy: bool = True, booleans: bool = False) -> Numbers:
     """A float, or a read-only float64 array with no NaN. Broadcast axes are not expanded."""
+    if _is_plain(value) or (booleans and type(value) is bool):
+        return float(value)
     if type(value) is float and value == value:
         return value
-    if type(value) is int and abs(value) < 2**63:
-        return float(value)
     numbers = to_floats(name, value, copy=copy, booleans=booleans)
-    require(compact(numbers) == compact(numbers), f"{name} must not be NaN", **{name: numbers})
+    small = compact(numbers)
+    require(small == small, f"{name} must not be NaN", **{name: numbers})
     return numbers
 
 
 def to_finite(name: str, value: object) -> Numbers:
-    if type(value) is float and math.isfinite(value):
-        return value
-    numbers = to_numbers(name, value) if type(value) is int else to_floats(name, value)
+    if _is_plain(value):
+        return float(value)
+    numbers = to_floats(name, value)
     small = compact(numbers)
-    if not (math.isfinite(small) if isinstance(small, float) else np.isfinite(small).all()):
+    if not (math.isfinite(small) if isinstance(small, float) else all_true(np.isfinite(small))):
         require(small == small, f"{name} must not be NaN", **{name: numbers})
         require(np.isfinite(small), f"{name} must be finite", **{name: numbers})
     return numbers
 
 
 def to_not_negative(name: str, value: object) -> Numbers:
+    if _is_plain(value) and value >= 0:
+        return float(value)
     numbers = to_finite(name, value)
     require(compact(numbers) >= 0, f"{name} must not be negative", **{name: numbers})
     return numbers
 
 
 def to_positive(name: str, value: object) -> Numbers:
+    if _is_plain(value) and value > 0:
+        return float(value)
     numbers = to_finite(name, value)
     require(compact(numbers) > 0, f"{name} must be positive", **{name: numbers})
     return numbers
@@ -68,7 +89,7 @@ def to_positive(name: str, value: object) -> Numbers:
 
 def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = False) -> Numbers:
     """As to_numbers, but NaN is let through."""
-    if masked := _first_masked(value):
+    if type(value) is not np.ndarray and (masked := _first_masked(value)):
         index, hidden = masked
         raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{at(index)}")
     try:
@@ -90,8 +111,8 @@ def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = F
     if array.ndim == 0:
         return float(small)
     small = small.view()
-    small.flags.writeable = False
-    return np.broadcast_to(small, array.shape)
+    small.setflags(write=False)
+    return small if small.shape == array.shape else np.broadcast_to(small, array.shape)
 
 
 def _first_masked(value: object, depth: int = 64) -> tuple[Shape, object] | None:
@@ -113,11 +134,17 @@ def at(index: Shape) -> str:
 
 def require(holds: Any, rule: str, /, **values: Numbers) -> None:
     """Raise ValueError with the values at the first element where `holds` is false."""
-    if not (holds is True or np.all(holds)):
-        refuse(int(np.argmin(holds)), np.shape(holds), rule, **values)
+    if not (holds is True or all_true(holds)):
+        refuse(int(np.argmin(holds)), np.shape(holds), rule, np.logical_not(holds), **values)
 
 
-def refuse(flat: int, checked: Shape, rule: str, /, **values: Numbers) -> None:
+def require_usage(holds: Any, rule: str, /, **values: Numbers) -> None:
+    """The same, for a mistake in the call or the data, which no other parameters would mend."""
+    if not all_true(holds):
+        refuse(int(np.argmin(holds)), np.shape(holds), rule, None, **values)
+
+
+def refuse(flat: int, checked: Shape, rule: str, where: Any = True, /, **values: Numbers) -> None:
     """Raise ValueError with the values at this flat index into `checked`."""
     shape = np.broadcast_shapes(checked, *map(np.shape, values.values()))
     first = tuple(map(int, np.unravel_index(flat, checked)))
@@ -125,17 +152,29 @@ def refuse(flat: int, checked: Shape, rule: str, /, **values: Numbers) -> None:
     if 0 in shape:
         return
     got = ", ".join(f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in values.items())
-    raise ValueError(f"{rule}, got {got}{at(index)}")
+    raise invalid_number(f"{rule}, got {got}{at(index)}", where)
+
+
+def invalid_number(message: str, where: Any = True) -> ValueError:
+    """An error that pywoms.jax turns into -inf. `where` is a mask of the elements, if known."""
+    error = ValueError(message)
+    vars(error)["_invalid_elements"] = where
+    return error
+
+
+def invalid_elements(error: Exception) -> Any:
+    """The `where` of invalid_number, or None for any other error."""
+    return vars(error).get("_invalid_elements")
 
 
 def broadcast(shapes: Mapping[str, Shape]) -> Shape:
-    arrays = {name: shape for name, shape in shapes.items() if shape}
-    if not arrays:
-        return ()
+    distinct = set(shapes.values()) - {()}
+    if len(distinct) < 2:
+        return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*arrays.values())
+        return np.broadcast_shapes(*distinct)
     except ValueError:
-        raise ValueError(f"shapes do not broadcast: {describe(arrays)}") from None
+        raise ValueError(f"shapes do not broadcast: {describe(shapes)}") from None
 
 
 def describe(shapes: Mapping[str, Shape]) -> str:

@@ -9,7 +9,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms._checks import Floats, Numbers, Shape, compact, require, to_floats
+from pywoms._checks import (
+    Floats,
+    Numbers,
+    Shape,
+    all_true,
+    any_true,
+    compact,
+    require_usage,
+    to_floats,
+)
 from pywoms._model import Model
 from pywoms._warnings import warn
 
@@ -44,15 +53,19 @@ def to_choices(choice: ArrayLike) -> Numbers:
     return to_floats("choice", choice, booleans=True)
 
 
-def to_sides(choice: Numbers, censored: Numbers) -> Floats:
-    require((censored == 0) | (censored == 1), "censored must be True or False", censored=censored)
-    is_made = np.equal(censored, 0)
-    rule = "choice must not be NaN or missing, unless the trial is censored"
-    require(~(is_made & np.isnan(choice)), rule, choice=choice)
-    lower = -1 if np.any(is_made & (choice == -1)) else 0
-    rule = "choice must be coded as True and False, as 1 and 0, or as 1 and -1"
-    require(~is_made | (choice == 1) | (choice == lower), rule, choice=choice)
-    return np.where(is_made, np.where(choice == 1, 1.0, -1.0), 0.0)
+def to_sides(choice: Numbers, censored: Numbers) -> Numbers:
+    rule = "censored must be True or False"
+    require_usage((censored == 0) | (censored == 1), rule, censored=censored)
+    if any_true(censored):
+        choice = np.where(censored, 1.0, choice)
+    is_upper = choice == 1
+    if not all_true(is_upper | (choice == 0)):
+        rule = "choice must not be NaN or missing, unless the trial is censored"
+        require_usage(choice == choice, rule, choice=choice)
+        lower = -1 if any_true(choice == -1) else 0
+        rule = "choice must be coded as True and False, as 1 and 0, or as 1 and -1"
+        require_usage(is_upper | (choice == lower), rule, choice=choice)
+    return 2.0 * is_upper - (1.0 + censored)
 
 
 def check_sides(model: Model, shape: Shape, time: Numbers, side: Numbers) -> None:
@@ -74,7 +87,7 @@ def check_sides(model: Model, shape: Shape, time: Numbers, side: Numbers) -> Non
 
 def check_choices(rt: Numbers, choice: Numbers, censored: Numbers) -> None:
     """Suspects censoring if choices of 0 pile up at the longest time."""
-    if np.any(censored) or (trials := _coded_as_0_and_1(rt, choice, need_pile=True)) is None:
+    if any_true(censored) or (trials := _coded_as_0_and_1(rt, choice, need_pile=True)) is None:
         return
     zeros, ones = trials
     pile = np.count_nonzero(zeros == zeros.max())
@@ -90,15 +103,12 @@ def _coded_as_0_and_1(
     time: Numbers, code: Numbers, *, need_pile: bool = False
 ) -> tuple[Floats, Floats] | None:
     """The times with each code, if there is a code for each time, and both occur and no other."""
-    times, codes = np.squeeze(compact(time)), np.squeeze(compact(code))
-    if (
-        times.shape != codes.shape
-        or times.size < _FEWEST_TRIALS
-        or codes.min() != 0
-        or codes.max() != 1
-    ):
+    times, codes = np.asarray(compact(time)).squeeze(), np.asarray(compact(code)).squeeze()
+    if times.shape != codes.shape or times.size < _FEWEST_TRIALS:
         return None
     if need_pile and np.count_nonzero(times == times.max()) < 2:
+        return None
+    if codes.min() != 0 or codes.max() != 1:
         return None
     return times[codes == 0], times[codes == 1]
 

@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-7
 def to_side(side: ArrayLike) -> Numbers:
     numbers = _checks.to_numbers("side", side, copy=False)
     code = compact(numbers)
-    require((code == -1) | (code == 0) | (code == 1), "side must be -1, 0 or 1", side=numbers)
+    _checks.require_usage(code == np.sign(code), "side must be -1, 0 or 1", side=numbers)
     return numbers
 
 
@@ -42,10 +42,16 @@ def evaluate(model: Model, question: Question, side: Numbers, **argument: ArrayL
     """`argument` is the question's time or level, if it has one."""
     numbers = {name: _checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
     shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
-    shape = _checks.broadcast({**model.shapes, **shapes})
-    x = next(iter(numbers.values()), 0.0)
+    return answer(model, question, _checks.broadcast(model.shapes | shapes), side, **numbers)
+
+
+def answer(
+    model: Model, question: Question, shape: Shape, side: Numbers, **argument: Numbers
+) -> Answer:
+    """As evaluate, once the arguments are checked and known to broadcast to `shape`."""
+    x = next(iter(argument.values()), 0.0)
     out, shortfall = _ask(model, question, shape, x, side)
-    warn_if_inaccurate(shortfall, question.__name__, shape, **numbers)
+    warn_if_inaccurate(shortfall, question.__name__, shape, **argument)
     if model.cut and np.any(_depends_on_later(model, model.cut[0], question, x, side, out)):
         warn_of_cut(model.cut, question.__name__)
     return out[()]
@@ -86,9 +92,10 @@ def outlasts(model: Model, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
 
 def log_likelihood(model: Model, time: ArrayLike, side: Numbers) -> Answer:
     t = _checks.to_numbers("time", time, copy=False)
-    answer = evaluate(model, _core.Laws.log_likelihood, side, time=t)
-    check_sides(model, answer.shape, t, side)
-    return answer
+    shape = _checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
+    log = answer(model, _core.Laws.log_likelihood, shape, side, time=t)
+    check_sides(model, shape, t, side)
+    return log
 
 
 def gradient(model: Model, time: ArrayLike, side: Numbers) -> tuple[Answer, dict[str, Answer]]:

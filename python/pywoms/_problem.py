@@ -221,7 +221,7 @@ def _check_start(model: Model) -> None:
     """A start strictly between the walls is valid. The core judges any other."""
     shown = {name: model.initial(name) for name in ("x0", "lower", "upper")}
     x0, lower, upper = map(compact, shown.values())
-    if np.all((lower < x0) & (x0 < upper)):
+    if _checks.all_true((lower < x0) & (x0 < upper)):
         return
     arrays = [
         compact(array) if field.split()[0] in ("lower", "upper", "x0", "t0") else 0.0

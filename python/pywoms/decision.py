@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pywoms import _checks, _core, _law, _sampling
-from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
+from pywoms._checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
 from pywoms._coding import check_choices, to_choices, to_sides
 from pywoms._model import Model
 from pywoms._problem import ExitProblem
@@ -70,18 +70,16 @@ def log_likelihood(
     check_choices(times, codes, flags)
 
     model, s = problem._model, settings
-    if any(map(np.any, (s.non_decision_range, s.drift_sd, s.x0_range))) or (
-        model.curves and np.any(s.lapse)
+    has_lapses = any_true(s.lapse)
+    if any(map(any_true, (s.non_decision_range, s.drift_sd, s.x0_range))) or (
+        model.curves and has_lapses
     ):
         return _average(model, _core.Laws.response_log_likelihood, shape, side, s, rt=times)
-    time = np.broadcast_to(times - s.non_decision, shape)
-    log = _law.evaluate(model, _core.Laws.log_likelihood, side, time=time)
-    if np.any(s.lapse):
-        left = 1 - times / s.lapse_max
-        lapsed = np.where(side == 0, np.maximum(left, 0), (left >= 0) / (2 * s.lapse_max))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log = np.logaddexp(log + np.log1p(-s.lapse), np.log(s.lapse * lapsed))
-    return np.asarray(log)[()]
+    time = times - s.non_decision
+    log = np.asarray(_law.answer(model, _core.Laws.log_likelihood, shape, side, time=time))
+    if has_lapses:
+        _core.add_lapses([times, side, s.lapse, s.lapse_max], shape, log)
+    return log[()]
 
 
 def cdf(
@@ -195,7 +193,7 @@ def _check_settings(
     _checks.broadcast(shapes)
 
     require(compact(s.lapse) <= 1, "lapse must be a probability", lapse=s.lapse)
-    require(
+    _checks.require_usage(
         lapse_max is not None or compact(s.lapse) == 0, "a lapse needs lapse_max", lapse=s.lapse
     )
     require(
@@ -204,7 +202,7 @@ def _check_settings(
         non_decision=s.non_decision,
         non_decision_range=s.non_decision_range,
     )
-    if np.any(s.x0_range):
+    if any_true(s.x0_range):
         walls = {name: model.initial(name) for name in ("lower", "upper")}
         room = np.minimum(problem.x0 - walls["lower"], walls["upper"] - problem.x0)
         rule = "x0_range must not cross a boundary"

@@ -6,6 +6,7 @@
 
 #include "../methods.hpp"
 #include "../quantile.hpp"
+#include "lapse.hpp"
 
 #include "../../base/enter.hpp"
 
@@ -15,24 +16,22 @@ class ResponseLaw {
 public:
   /// The trials that it is asked about must all be of the family that `methods` serves.
   ResponseLaw(const ProblemView& problem, const Variability& spread, MixtureMethods& methods)
-      : problem_(problem), spread_(spread), methods_(methods) {}
+      : problem_(problem), spread_(spread), methods_(methods),
+        lapse_(spread.lapse, spread.lapse_max) {}
 
   /// `side` is -1 or 1, or 0 for the survival and for either choice.
   Estimate log_of(Quantity quantity, double rt, int side) {
     if (side == 0 && quantity != Quantity::survival)
       return add(log_of(quantity, rt, -1), log_of(quantity, rt, 1));
-    const Estimate lapse{std::log(spread_.lapse * lapse_share(quantity, rt)), 0};
-    if (spread_.lapse == 1) return lapse;
+    const double lapses = lapse_.log_of(quantity, rt);
+    if (spread_.lapse == 1) return {lapses, 0};
     // What lies far below the lapses needs no accuracy, and only a likelihood any below the floor.
     const bool is_likelihood = quantity == Quantity::density || quantity == Quantity::survival;
-    const double floor =
-        max(lapse.log + log_mixture_tolerance, is_likelihood ? -infinity : log_floor);
+    const double floor = max(lapses + log_mixture_tolerance, is_likelihood ? -infinity : log_floor);
     const double time = rt - spread_.non_decision;
     const TimeWindow window(time - problem_.t0, spread_.non_decision_range);
-    Estimate decision = methods_.mean(problem_, {quantity, side, window, time}, spread_, floor);
-    if (spread_.lapse == 0) return decision;
-    decision.log += std::log1p(-spread_.lapse);
-    return add(decision, lapse);
+    return lapse_.mix(methods_.mean(problem_, {quantity, side, window, time}, spread_, floor),
+                      lapses);
   }
 
   /// The time by which this share of the responses with that choice have come. NaN if there are
@@ -67,24 +66,10 @@ public:
   }
 
 private:
-  /// The quantity for a lapse, which is uniform in time and has either choice.
-  [[nodiscard]] double lapse_share(Quantity quantity, double rt) const {
-    const double passed = min(rt / spread_.lapse_max, 1.0);
-    switch (quantity) {
-    case Quantity::density:
-      return rt <= spread_.lapse_max ? 0.5 / spread_.lapse_max : 0;
-    case Quantity::cdf:
-      return passed / 2;
-    case Quantity::sf:
-      return (1 - passed) / 2;
-    default:
-      return 1 - passed;
-    }
-  }
-
   const ProblemView& problem_;
   const Variability& spread_;
   MixtureMethods& methods_;
+  Lapse lapse_;
 };
 
 } // namespace woms::detail

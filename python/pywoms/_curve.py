@@ -56,7 +56,10 @@ class Curve(Value):
         shape = _checks.broadcast({"times": t.shape, "values": v.shape})
         stored = (*np.broadcast_shapes(compact(t).shape, compact(v).shape)[:-1], shape[-1])
         _checks.require_memory(stored, 24)
-        table = _core.Table([compact(t), compact(v)], stored, code, bool(periodic))
+        try:
+            table = _core.Table([compact(t), compact(v)], stored, code, bool(periodic))
+        except ValueError as error:
+            raise _checks.invalid_number(str(error)) from None
         knots = tuple(np.broadcast_to(flat.reshape(stored), shape) for flat in table.view())
         rows = table.first_equal_rows().reshape(stored[:-1])
         if rows.ndim and not rows.any():  # one curve, however often it is repeated
@@ -230,7 +233,7 @@ class Curve(Value):
         knot, end = np.argwhere((ends <= low) | (ends >= high))[0]
         where = _checks.at((*index, int(knot)))
         between = ", or on the way to that knot" if self.kind == "cubic" else ""
-        raise ValueError(
+        raise _checks.invalid_number(
             f"{name} must {rule}, got {name}={float(ends[knot, end])!r}{where}{between}"
         )
 
@@ -280,6 +283,13 @@ def _to_scalar(name: str, value: object) -> float:
 def to_parameter(name: str, value: object) -> Numbers | Curve:
     """A coefficient or a boundary."""
     if not isinstance(value, Curve):
+        if getattr(value, "dtype", None) == np.object_ and any(
+            isinstance(item, Curve) for item in np.asarray(value).flat
+        ):
+            raise TypeError(
+                f"{name} must be one Curve, got an array of them. Before pandas 2.1, a column on "
+                "the left of a curve makes that: put the curve first, or use column.to_numpy()"
+            )
         if callable(value):
             raise TypeError(
                 f"{name} must be a number, an array or a Curve, got the function {value!r}: "

@@ -28,7 +28,9 @@ FIELD = {
 
 @dataclass(frozen=True)
 class Model:
-    #: The coefficients, then x0 and t0.
+    PARAMETERS = (*COEFFICIENTS, "x0", "t0")
+
+    #: In that order.
     parameters: dict[str, Numbers | Curve]
 
     @cached_property

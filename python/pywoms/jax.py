@@ -1,27 +1,33 @@
-"""The likelihood for JAX, with its exact gradient. Needs the ``jax`` extra."""
+"""Likelihoods for JAX, under ``jit``, ``grad``, ``vmap``, ``pmap`` and ``hessian``.
+
+They are computed in float64 on the host. Needs the ``jax`` extra.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pywoms import _callback, _differences, _law
+from pywoms._callback import By
+from pywoms._checks import Floats, all_true, any_true, broadcast
+from pywoms._elementwise import Arrays, Elementwise
 from pywoms._extras import needs_extra
-from pywoms._law import GRADIENT
-from pywoms._problem import ExitProblem
-from pywoms._process import OrnsteinUhlenbeck
+from pywoms._model import Model
 
 with needs_extra("jax", "pywoms.jax"):
     import jax
-    import jax.numpy as jnp
     from jax.typing import ArrayLike
 
-__all__ = ["log_likelihood"]
+if TYPE_CHECKING:
+    import numpy.typing
 
-#: A valid trial, in the order of GRADIENT and then a side, to stand in for an invalid one.
-_STAND_IN = (0, 1, 0, 0, 0, -1, 1, 1, 1)
+__all__ = ["differentiable", "log_likelihood"]
 
 
 def log_likelihood(
@@ -36,61 +42,124 @@ def log_likelihood(
     lower: ArrayLike = -math.inf,
     upper: ArrayLike = math.inf,
 ) -> jax.Array:
-    """``ExitProblem.log_likelihood``, under ``jit``, ``grad`` and ``vmap``.
+    """``ExitProblem.log_likelihood``, with its exact gradient.
 
     ``side`` is 1 for upper, -1 for lower, and 0 for a censored trial. Invalid parameters give
-    ``-inf`` and a zero gradient. It is computed in float64 on the host, and has first derivatives
-    only.
+    ``-inf`` and a zero gradient. Second derivatives are differences of the gradient.
     """
-    given = [jnp.asarray(x) for x in (theta, sigma, mu, drift, x0, lower, upper, time, side)]
-    if given[-1].dtype == bool:
+    arrays = _callback.to_equal_ranks((theta, sigma, mu, drift, x0, lower, upper, time, side))
+    if arrays[-1].dtype == bool:
         raise TypeError("side must be -1, 0 or 1, not booleans: False would mean a censored trial")
-    dtype = jnp.result_type(*given, float)
-    return _differentiable(
-        jnp.stack(jnp.broadcast_arrays(*(x.astype(dtype) for x in given)), axis=-1)
-    )
+    broadcast({k: a.shape for k, a in zip((*_law.GRADIENT, "side"), arrays, strict=True)})
+    return _callback.evaluate(_Exact(), arrays)
 
 
-def _on_host(trials: Any, with_gradient: bool) -> NDArray[Any]:
-    """The last axis holds a trial's numbers, and in the result its value and any derivatives."""
-    given = np.asarray(trials)
-    theta, sigma, mu, drift, x0, lower, upper, time, side = np.moveaxis(given.astype(float), -1, 0)
-    is_valid = np.isfinite([theta, sigma, mu, drift, x0]).all(axis=0) & ~np.isnan(time)
-    is_valid &= (sigma > 0) & (lower < x0) & (x0 < upper) & np.isin(side, (-1, 0, 1))
-    safe = np.where(is_valid[..., None], given, _STAND_IN)
-    theta, sigma, mu, drift, x0, lower, upper, time, side = np.moveaxis(safe, -1, 0)
+def differentiable(f: Callable[..., numpy.typing.ArrayLike]) -> Callable[..., jax.Array]:
+    """Make a log-likelihood that is written with NumPy and pywoms into one for JAX.
 
-    process = OrnsteinUhlenbeck(theta=theta, sigma=sigma, mu=mu, drift=drift)
-    problem = ExitProblem(process, x0=x0, lower=lower, upper=upper)
-    value, gradient = (
-        problem.log_likelihood_gradient(time, side)
-        if with_gradient
-        else (problem.log_likelihood(time, side), {})
-    )
-    with np.errstate(over="ignore"):
-        out = np.stack([value, *gradient.values()], axis=-1).astype(given.dtype)
-    out[~is_valid | np.isinf(out[..., 0])] = [-np.inf, *(0 for _ in gradient)]
-    return out
+    ``f`` takes arrays, data and parameters alike, and returns a value for each element of their
+    broadcast shape, which depends only on the same element of each argument. It gets them with
+    equal ranks but not expanded, and perhaps with more axes in front.
 
+    Derivatives are by differences, for the arguments that JAX asks about. Where ``f`` raises
+    ``ValueError`` for invalid parameters, the value is ``-inf`` and the gradient is zero.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, got {f!r}")
 
-def _call(trials: jax.Array, with_gradient: bool) -> jax.Array:
-    result = jax.ShapeDtypeStruct(
-        (*trials.shape[:-1], 1 + with_gradient * len(GRADIENT)), trials.dtype
-    )
-    answer: jax.Array = jax.pure_callback(
-        lambda x: _on_host(x, with_gradient), result, trials, vmap_method="expand_dims"
-    )
-    return answer
+    @functools.wraps(f)
+    def for_jax(*arguments: Any, **keywords: Any) -> jax.Array:
+        given = [*arguments, *keywords.values()]
+        if not given:
+            raise TypeError("f must be given its data and parameters as arguments, got none")
+        arrays = _callback.to_equal_ranks(given)
+        names = [*(f"argument {j}" for j in range(len(arguments))), *keywords]
+        broadcast({k: a.shape for k, a in zip(names, arrays, strict=True)})
+        return _callback.evaluate(_ByDifferences(f, id(f), tuple(keywords), arrays[0].ndim), arrays)
+
+    return for_jax
 
 
-@jax.custom_jvp
-def _differentiable(trials: jax.Array) -> jax.Array:
-    return _call(trials, False)[..., 0]
+@dataclass(frozen=True)
+class _Exact:
+    """Its arrays are those of _law.GRADIENT, and then the side."""
+
+    #: A valid trial, to stand in for an invalid one.
+    STAND_IN = (0, 1, 0, 0, 0, -1, 1, 1, 1)
+
+    def gradient(self, arrays: Arrays, by: By) -> Sequence[Floats]:
+        theta, sigma, mu, drift, x0, lower, upper, time, side = arrays
+        rules = [np.isfinite(x) for x in (theta, sigma, mu, drift)]
+        rules += [sigma > 0, lower < x0, x0 < upper, time == time, side == np.sign(side)]
+        if not all(map(all_true, rules)):
+            is_valid = functools.reduce(np.logical_and, rules)
+            safe = [np.where(is_valid, *pair) for pair in zip(arrays, self.STAND_IN, strict=True)]
+            value, *slopes = self.gradient(safe, by)
+            return [np.where(is_valid, value, -np.inf), *(np.where(is_valid, x, 0) for x in slopes)]
+
+        order = (theta, sigma, mu, drift, lower, upper, x0, 0.0, time, side)
+        *numbers, time, side = (np.asarray(x, np.float64) for x in order)
+        model = Model(dict(zip(Model.PARAMETERS, numbers, strict=True)))
+        if not by:
+            return [np.asarray(_law.log_likelihood(model, time, side))]
+        found, by_name = _law.gradient(model, time, side)
+        results = [found, *by_name.values()]
+        results.append(np.zeros_like(found) if len(arrays) - 1 in by else found)  # by the side
+        return [np.asarray(x) for x in (found, *(results[1 + j] for j in by))]
+
+    def hessian(self, arrays: Arrays, by: By, then_by: By) -> Sequence[Floats]:
+        def gradients(points: list[Arrays]) -> list[Floats]:
+            return [np.array(self.gradient(point, by)) for point in points]
+
+        _, rows, _ = _differences.differentiate(
+            gradients, arrays, then_by, _differences.FIRST_ORDER
+        )
+        return [entry for row in rows for entry in row[1:]]
 
 
-@_differentiable.defjvp
-def _push_forward(
-    primals: tuple[jax.Array], tangents: tuple[jax.Array]
-) -> tuple[jax.Array, jax.Array]:
-    out = _call(primals[0], True)
-    return out[..., 0], (out[..., 1:] * tangents[0][..., :-1]).sum(axis=-1)
+@dataclass(frozen=True)
+class _ByDifferences:
+    f: Callable[..., numpy.typing.ArrayLike] = field(compare=False)
+    identity: int  # of f, which need not be hashable
+    keywords: tuple[str, ...]  # the names of the last arrays
+    rank: int
+
+    def gradient(self, arrays: Arrays, by: By) -> Sequence[Floats]:
+        value, slopes, _ = _differences.differentiate(
+            self._values, arrays, by, _differences.FIRST_ORDER
+        )
+        return [x[0] for x in (value, *slopes)]
+
+    def hessian(self, arrays: Arrays, by: By, then_by: By) -> Sequence[Floats]:
+        # A step that varied between the points would make its error into a slope.
+        *_, steps = _differences.differentiate(
+            self._values, arrays, sorted({*by, *then_by}), _differences.SECOND_ORDER
+        )
+        inner, outer = ({j: steps[j] for j in places} for places in (by, then_by))
+
+        def gradients(points: list[Arrays]) -> list[Floats]:
+            each = (_differences.differentiate_with(self._values, x, inner) for x in points)
+            return [np.concatenate(results) for results in each]
+
+        _, *rows = _differences.differentiate_with(gradients, arrays, outer)
+        return [entry for row in rows for entry in row[1:]]
+
+    def _call(self, arrays: Arrays) -> numpy.typing.ArrayLike:
+        count = len(arrays) - len(self.keywords)
+        return self.f(*arrays[:count], **dict(zip(self.keywords, arrays[count:], strict=True)))
+
+    def _values(self, points: list[Arrays]) -> Sequence[Floats]:
+        """All the points in one call, along a new first axis."""
+        f = Elementwise(self._call, self.rank)
+        if len(points) == 1:
+            return [f(points[0])[None]]
+        stacked = [
+            each[0][None] if all(x is each[0] for x in each) else np.array(each)
+            for each in zip(*points, strict=True)
+        ]
+        first, *others = f(stacked)
+        # A function that reads only the first entry of a shared argument would miss its shifts.
+        for i, point in enumerate(points[1:]):
+            if all_true(others[i] == first) and any_true(np.isfinite(first)):
+                others[i] = f(point)
+        return [np.asarray(row)[None] for row in (first, *others)]

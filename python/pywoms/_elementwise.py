@@ -8,7 +8,6 @@ import dis
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from traceback import walk_tb
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -89,8 +88,11 @@ def _take(arrays: Arrays, axis: int, indices: NDArray[np.intp]) -> Arrays:
 
 
 def _origin(error: Exception) -> Sequence[object]:
-    """The code and line of each call from `_ask` down."""
-    return [(frame.f_code, line) for frame, line in walk_tb(error.__traceback__)][1:]
+    """The code and instruction of each call from `_ask` down."""
+    places, entry = [], error.__traceback__
+    while entry and (entry := entry.tb_next):
+        places.append((entry.tb_frame.f_code, entry.tb_lasti))
+    return places
 
 
 def _is_about_numbers(error: Exception) -> bool:

@@ -64,6 +64,8 @@ def test_arithmetic(k):
 
 def test_a_column_on_the_left():
     assert (pd.Series([1, 2]) * pw.Curve([0], [3]))(0).tolist() == [3, 6]
+    with pytest.raises(TypeError, match=r"drift must be one Curve.*pandas 2\.1"):
+        pw.BrownianMotion(drift=pd.Series([pw.Curve([0], [3])] * 2))  # as older ones return
 
 
 def test_arithmetic_does_not_copy_the_table():

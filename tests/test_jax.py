@@ -5,6 +5,7 @@ import jax
 import numpy as np
 import pytest
 from checks import run_python
+from decision_models import MODELS
 from numpy.testing import assert_allclose
 
 import pywoms as pw
@@ -13,22 +14,15 @@ P = {"theta": 0.7, "sigma": 1.1, "mu": 0.2, "drift": 0.9, "x0": 0.1, "lower": -1
 TIME, SIDE = np.array([0.3, 1.0, 2.0]), np.array([1, -1, 0])
 
 
-@pytest.fixture(params=["float32", "float64"])
-def dtype(request):
-    jax.config.update("jax_enable_x64", request.param == "float64")
-    yield request.param
-    jax.config.update("jax_enable_x64", False)
-
-
 def total(p, time=TIME):
     return pw.jax.log_likelihood(time, SIDE, **p).sum()
 
 
-def test_jit_grad_and_vmap(dtype):
+def test_jit_grad_and_vmap(jax_dtype):
     value, gradient = cases.build(**P).log_likelihood_gradient(TIME, SIDE)
-    close = {"rtol": 1e-5 if dtype == "float32" else 1e-8}
+    close = {"rtol": 1e-5 if jax_dtype == "float32" else 1e-8}
     found = jax.jit(lambda p: pw.jax.log_likelihood(TIME, SIDE, **p))(P)
-    assert found.dtype == dtype
+    assert found.dtype == jax_dtype
     assert_allclose(found, value, **close)
     by_parameter, by_time = jax.jit(jax.grad(total, argnums=(0, 1)))(P, TIME)
     assert_allclose(by_time, gradient["time"], **close)
@@ -42,7 +36,7 @@ def test_jit_grad_and_vmap(dtype):
     assert_allclose(jax.jacfwd(total)(P)["x0"], by_parameter["x0"], **close)
 
 
-@pytest.mark.usefixtures("dtype")
+@pytest.mark.usefixtures("jax_dtype")
 @pytest.mark.parametrize(
     "changes", [{"sigma": -1.0}, {"x0": 2.0}, {"theta": np.nan}, {"drift": np.inf}, {"lower": 1.5}]
 )
@@ -57,6 +51,95 @@ def test_one_boundary_and_scalars():
     assert slope == pytest.approx(1 - 0.25 * 2)
     with pytest.raises(TypeError, match="side"):
         pw.jax.log_likelihood(2.0, True, x0=0, upper=1)
+
+
+def test_the_hessian_of_a_first_passage(jax_dtype):
+    def inverse_gaussian(p):
+        drift, sigma, upper = p
+        exponent = (upper - drift * TIME) ** 2 / (2 * sigma**2 * TIME)
+        return (jax.numpy.log(upper / sigma) - exponent).sum()
+
+    def ours(p):
+        return pw.jax.log_likelihood(TIME, 1, drift=p[0], sigma=p[1], x0=0, upper=p[2]).sum()
+
+    p = np.array([0.9, 1.1, 1.2])
+    found = jax.hessian(ours)(p)
+    assert found.dtype == jax_dtype
+    assert_allclose(found, jax.hessian(inverse_gaussian)(p), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda drift: total(P | {"drift": drift}),
+        jax.grad(lambda drift: total(P | {"drift": drift})),
+        jax.grad(lambda x: pw.jax.differentiable(np.subtract)(TIME, x).sum()),
+    ],
+)
+def test_a_call_outside_jit_compiles_once(call, caplog):
+    jax.clear_caches()
+    with jax.log_compiles():
+        call(0.1)
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        call(0.2)
+    assert "Compiling" not in caplog.text
+
+
+LARGE = """
+    import jax, numpy as np, pywoms as pw, cases
+    data = cases.build(drift=0.5, lower=-1, upper=1).sample(20_000, rng=1)
+    def plain(time, side, drift):
+        return cases.build(drift=drift, lower=-1, upper=1).log_likelihood(time, side)
+    def total(drift):
+        drift += np.zeros(20_000)
+        walls = {"x0": 0, "lower": -1, "upper": 1}
+        exact = pw.jax.log_likelihood(data.time, data.side, drift=drift, **walls)
+        return (exact + pw.jax.differentiable(plain)(data.time, data.side, drift)).sum()
+    def check(slope, drift):
+        assert abs(slope / (2 * (data.side - drift * data.time).sum()) - 1) < 1e-3
+"""
+
+
+def test_parallel_chains_on_many_trials():
+    source = """
+    drifts = np.array([0.0, 0.2, 0.8, 1.0])
+    for slope, drift in zip(jax.pmap(jax.grad(total))(drifts), drifts):
+        check(slope, drift)
+    print("done")
+    """
+    flags = "--xla_force_host_platform_device_count=4"
+    assert run_python(LARGE + source, XLA_FLAGS=flags) == "done\n"
+
+
+def test_a_forked_child_on_many_trials():
+    """As in PyMC, which compiles and calls once before it forks."""
+    source = """
+    import multiprocessing
+    gradient = jax.jit(jax.grad(total))
+    def chain(drift):
+        check(gradient(drift), drift)
+    chain(0.2)
+    child = multiprocessing.get_context("fork").Process(target=chain, args=[0.8], daemon=True)
+    child.start()
+    child.join(60)
+    print(child.exitcode)
+    """
+    assert run_python(LARGE + source) == "0\n"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("name", MODELS)
+def test_nuts_recovers_each_model(name):
+    from posteriors import recover
+
+    summary, divergences = recover(MODELS[name], trials=500, draws=80)
+    assert divergences == 0
+    for key, (truth, low, high) in MODELS[name].parameters.items():
+        mean, deviation = summary[key]
+        assert abs(mean - truth) < 4.5 * deviation, key
+        assert 0 < deviation < (high - low) / 4, key  # the prior's is 0.29 of its width
 
 
 @pytest.mark.slow

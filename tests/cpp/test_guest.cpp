@@ -24,6 +24,12 @@
 #error "the program's macros were not restored"
 #endif
 
+#if defined(_OPENMP) && defined(__linux__) && !defined(__clang__)
+#define OLD_RUNTIME
+// What libgomp answers before GCC 11, though nesting is off.
+extern "C" int omp_get_max_active_levels() noexcept { return 0x7fffffff; }
+#endif
+
 namespace {
 
 double from_bits(std::uint64_t bits) {
@@ -87,8 +93,18 @@ void container_limits_are_read() {
   fs::remove_all(root);
 }
 
+void a_parallel_host_gets_no_more_threads() {
+#ifdef OLD_RUNTIME
+  std::atomic<int> threads{0};
+#pragma omp parallel num_threads(2)
+  threads += woms::detail::usable_threads(4);
+  CHECK(threads == 2 && woms::detail::usable_threads(4) == 4);
+#endif
+}
+
 } // namespace
 
 int main() {
-  return check::run({answers_are_right, bad_numbers_are_refused, container_limits_are_read});
+  return check::run({answers_are_right, bad_numbers_are_refused, container_limits_are_read,
+                     a_parallel_host_gets_no_more_threads});
 }

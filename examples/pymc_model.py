@@ -1,4 +1,4 @@
-"""Fits a leak and a drift in PyMC, whose NUTS takes the gradient from pywoms.jax."""
+"""Fits a leak and a drift in PyMC, with a chain on each of two cores."""
 
 import jax
 import pymc as pm
@@ -9,7 +9,7 @@ import pywoms as pw
 jax.config.update("jax_enable_x64", True)
 
 process = pw.OrnsteinUhlenbeck(theta=1.5, sigma=1, drift=0.8)
-data = pw.ExitProblem(process, x0=0, lower=-1, upper=1).sample(1000, rng=1)
+data = pw.ExitProblem(process, x0=0, lower=-1, upper=1).sample(2000, rng=1)
 
 
 @wrap_jax
@@ -18,8 +18,10 @@ def log_likelihood(theta: jax.Array, drift: jax.Array) -> jax.Array:
     return pw.jax.log_likelihood(data.time, data.side, theta=theta, drift=drift, **walls).sum()
 
 
-with pm.Model():
-    pm.Potential("trials", log_likelihood(pm.Normal("theta", 0, 3), pm.Normal("drift", 0, 3)))
-    trace = pm.sample(300, tune=300, chains=1, random_seed=1, progressbar=False)
+if __name__ == "__main__":
+    with pm.Model():
+        pm.Potential("trials", log_likelihood(pm.Normal("theta", 0, 3), pm.Normal("drift", 0, 3)))
+        trace = pm.sample(300, tune=300, chains=2, cores=2, random_seed=1, progressbar=False)
 
-print(pm.summary(trace, kind="stats"))
+    for name, draws in trace.posterior.data_vars.items():
+        print(f"{name}: {float(draws.mean()):.3f} ± {float(draws.std()):.3f}")

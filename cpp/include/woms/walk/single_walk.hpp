@@ -5,7 +5,7 @@
 #include "../options.hpp"
 #include "constant.hpp"
 #include "ending.hpp"
-#include "moving.hpp"
+#include "curve_step.hpp"
 
 #include "../base/enter.hpp"
 

@@ -9,7 +9,7 @@
 #include "../base/columns.hpp"
 #include "../base/streams.hpp"
 #include "constant.hpp"
-#include "moving.hpp"
+#include "curve_step.hpp"
 
 #include "../base/enter.hpp"
 

@@ -135,9 +135,9 @@ void chances_are_within_their_margins() {
       keep += (u0 + 2 * n * first) * std::exp(-2 * n * last * (n * first + u0));
     }
     using Rough = FastChances<double>;
-    const double a = ExactChances::touch(u0 * u1), b = ExactChances::touch(l0 * l1);
-    CHECK(std::abs(ExactChances::stay(a, b, u0 * l1, l0 * u1).value - stay) < 1e-13);
-    CHECK(std::abs(ExactChances::keep(u0, l0, last).value - keep) < 1e-13);
+    const double a = ExactChances<double>::touch(u0 * u1), b = ExactChances<double>::touch(l0 * l1);
+    CHECK(std::abs(ExactChances<double>::stay(a, b, u0 * l1, l0 * u1).value - stay) < 1e-13);
+    CHECK(std::abs(ExactChances<double>::keep(u0, l0, last).value - keep) < 1e-13);
     const auto covers = [](const Chance<double>& chance, long double exact) {
       return std::abs(chance.value - exact) <= chance.margin + 1e-9;
     };

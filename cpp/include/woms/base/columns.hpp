@@ -12,7 +12,7 @@
 namespace woms::detail {
 
 /// `Struct<V>` must consist of V and Word<V> alone. The contents start undefined.
-template <template <class> class Struct, std::size_t Length> class Columns {
+template <template <class> class Struct, std::size_t Length, class Scalar = double> class Columns {
 public:
   static constexpr std::size_t count = words_in<Struct<double>>;
 
@@ -31,13 +31,38 @@ public:
     for (std::size_t c = 0; c < count; ++c) detail::copy<V>(&cells_[c][i], bytes + c * sizeof(V));
   }
 
-  WOMS_INLINE void copy(std::size_t from, std::size_t to) { put(to, get<double>(from)); }
+  /// Stores lanes of doubles in columns of floats.
+  template <class V> WOMS_INLINE void put_narrowed(std::size_t i, const Struct<V>& value) {
+    const auto* bytes = reinterpret_cast<const unsigned char*>(&value);
+    WOMS_UNROLL
+    for (std::size_t c = 0; c < count; ++c)
+      unload_narrowed(load<V>(bytes + c * sizeof(V)), &cells_[c][i]);
+  }
 
-  double* operator[](std::size_t column) { return cells_[column].data(); }
+  WOMS_INLINE void copy(std::size_t from, std::size_t to) {
+    WOMS_UNROLL
+    for (std::size_t c = 0; c < count; ++c)
+      std::memmove(&cells_[c][to], &cells_[c][from], sizeof(Scalar));
+  }
+
+  /// Copies a register's worth of elements, in an order from Isa::order.
+  template <class Isa>
+  WOMS_INLINE void permute(std::size_t from, std::size_t to, const typename Isa::Words& order) {
+    WOMS_UNROLL
+    for (std::size_t c = 0; c < count; ++c) {
+      typename Isa::Words cells;
+      std::memcpy(&cells, &cells_[c][from], sizeof cells);
+      Isa::permute(cells, order);
+      std::memcpy(&cells_[c][to], &cells, sizeof cells);
+    }
+  }
+
+  Scalar* operator[](std::size_t column) { return cells_[column].data(); }
+  const Scalar* operator[](std::size_t column) const { return cells_[column].data(); }
 
 private:
   // The extra line keeps the columns out of each other's cache sets.
-  alignas(64) std::array<std::array<double, Length + 8>, count> cells_;
+  alignas(64) std::array<std::array<Scalar, Length + 64 / sizeof(Scalar)>, count> cells_;
 };
 
 } // namespace woms::detail

@@ -13,6 +13,7 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 namespace detail {
 
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double largest_float = std::numeric_limits<float>::max();
 inline constexpr double pi = 3.14159265358979323846;
 inline constexpr double euler = 2.71828182845904523536;
 inline constexpr double ln2 = 0.69314718055994530942;

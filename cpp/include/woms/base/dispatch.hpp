@@ -33,9 +33,37 @@ void dispatch([[maybe_unused]] Simd simd, Args&... args) {
   return Kernel::template run<double>(args...);
 }
 
-/// The same, for a kernel that is long and has many live values. It takes one register at a time
-/// where there are only 16. Without optimisation it is scalar, since its vector forms would take
-/// minutes to compile.
+/// A kernel that loops over a block. `Stage::step<V>(data, i, k)` takes the vector of elements at
+/// i, which is at k in the block.
+template <class Stage> struct Sweep {
+  template <class V, class Data>
+  static WOMS_INLINE void run(Data& data, std::size_t first, std::size_t count) {
+    for (std::size_t k = 0; k < count; k += width<V>) Stage::template step<V>(data, first + k, k);
+  }
+};
+
+/// Whether `simd` has lanes of floats.
+inline bool has_single_precision(Simd simd) { return simd != Simd::scalar; }
+
+/// As `dispatch`, with lanes of doubles, or with at most 32 of floats.
+template <class Scalar, class Kernel, class... Args> void dispatch_in(Simd simd, Args&... args) {
+  if constexpr (std::is_same_v<Scalar, double>) {
+    dispatch<Kernel>(simd, args...);
+  } else {
+#ifdef WOMS_AVX
+    if (simd == Simd::avx512) return Avx512::run<Kernel, Real<Avx512Single>>(args...);
+    if (simd == Simd::avx2) return Avx2::run<Kernel, Real<Avx2Single>>(args...);
+#endif
+#ifdef WOMS_VECTORS
+    Baseline::run<Kernel, Real<BaselineSingle>>(args...);
+#endif
+    (static_cast<void>(args), ...);
+  }
+}
+
+/// As `dispatch`, for a kernel that is long and has many live values. It takes one register at a
+/// time where there are only 16. Without optimisation it is scalar, since its vector forms would
+/// take minutes to compile.
 template <class Kernel, std::size_t MostLanes, class... Args>
 void dispatch_long([[maybe_unused]] Simd simd, Args&... args) {
 #if defined(WOMS_AVX) && defined(__OPTIMIZE__)

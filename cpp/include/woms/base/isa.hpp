@@ -1,4 +1,5 @@
-// All machine-specific code: the few operations that differ between instruction sets.
+// The few operations that differ between instruction sets. isa_single.hpp has them for floats, and
+// no other code is machine-specific.
 //
 // Each struct is one instruction set. Its `run` inlines a whole kernel into a function compiled for
 // that set, so no other function holds its instructions and the linker cannot hand them to an older
@@ -6,13 +7,15 @@
 // convention on each side of a target attribute, which matters wherever inlining is off.
 #pragma once
 
-#include <bitset>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
 
-#if defined(__GNUC__) && !defined(WOMS_NO_VECTORS)
+#include "compiled.hpp"
+
+#if defined(__GNUC__) && defined(WOMS_DEFINES_HEAVY) && !defined(WOMS_NO_VECTORS)
 #define WOMS_VECTORS
 #if defined(__x86_64__)
 #define WOMS_X86
@@ -26,26 +29,7 @@
 #endif
 #endif
 
-#if defined(__GNUC__)
-#define WOMS_INLINE inline __attribute__((always_inline))
-#define WOMS_NOINLINE inline __attribute__((noinline))
-#define WOMS_LAMBDA __attribute__((always_inline))
-#define WOMS_UNROLL _Pragma("GCC unroll 64")
-#define WOMS_NO_UNROLL _Pragma("GCC unroll 1")
-#else
-#define WOMS_INLINE inline
-#define WOMS_NOINLINE inline
-#define WOMS_LAMBDA
-#define WOMS_UNROLL
-#define WOMS_NO_UNROLL
-#endif
-
-// For the parts of a kernel that only dispatch_long runs. Without optimisation that is scalar.
-#ifdef __OPTIMIZE__
-#define WOMS_LONG_INLINE WOMS_INLINE
-#else
-#define WOMS_LONG_INLINE inline
-#endif
+#include "inline.hpp"
 
 #include "enter.hpp"
 
@@ -56,6 +40,10 @@ namespace woms::detail {
 /// Two lanes: SSE2, NEON, or whatever the compiler makes of 16-byte vectors.
 struct Baseline {
   static constexpr std::size_t width = 2, registers = 2;
+  static constexpr bool can_compress = false, can_scale = false;
+  using Scalar = double;
+  using Floats = float __attribute__((vector_size(8)));
+  using HalfWords = std::uint32_t __attribute__((vector_size(8)));
   using Reals = double __attribute__((vector_size(16)));
   using Words = std::uint64_t __attribute__((vector_size(16)));
   using Flags = decltype(Reals{} < Reals{});
@@ -106,9 +94,25 @@ struct Baseline {
 #endif
 #ifdef WOMS_AVX
 
+/// For each set of lanes, the places of their 32-bit parts, a byte each.
+template <unsigned Width>
+inline constexpr auto compression_orders = [] {
+  std::array<std::uint64_t, (1U << Width)> orders{};
+  for (unsigned lanes = 0; lanes < orders.size(); ++lanes) {
+    for (unsigned part = 8; part-- > 0;) {
+      if (((lanes >> (part * Width / 8)) & 1U) != 0) orders[lanes] = (orders[lanes] << 8U) | part;
+    }
+  }
+  return orders;
+}();
+
 #define WOMS_AVX2 __attribute__((target("avx2,fma,popcnt")))
 struct Avx2 {
   static constexpr std::size_t width = 4, registers = 2;
+  static constexpr bool can_compress = true, can_scale = false;
+  using Scalar = double;
+  using Floats = float __attribute__((vector_size(16)));
+  using HalfWords = std::uint32_t __attribute__((vector_size(16)));
   using Reals = double __attribute__((vector_size(32)));
   using Words = std::uint64_t __attribute__((vector_size(32)));
   using Flags = Words;
@@ -143,12 +147,23 @@ struct Avx2 {
   WOMS_AVX2 static unsigned pack(const Flags& m) {
     return static_cast<unsigned>(_mm256_movemask_pd((Reals)m));
   }
+  /// The order in which `permute` brings these lanes to the front.
+  WOMS_AVX2 static void order(Words& out, unsigned lanes) {
+    const auto bytes = static_cast<long long>(compression_orders<width>[lanes]);
+    out = (Words)_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes));
+  }
+  WOMS_AVX2 static void permute(Words& x, const Words& order) {
+    x = (Words)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)order);
+  }
 };
-#undef WOMS_AVX2
 
 #define WOMS_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma,popcnt")))
 struct Avx512 {
   static constexpr std::size_t width = 8, registers = 2;
+  static constexpr bool can_compress = true, can_scale = true;
+  using Scalar = double;
+  using Floats = float __attribute__((vector_size(32)));
+  using HalfWords = std::uint32_t __attribute__((vector_size(32)));
   using Reals = double __attribute__((vector_size(64)));
   using Words = std::uint64_t __attribute__((vector_size(64)));
   using Flags = __mmask8;
@@ -200,8 +215,14 @@ struct Avx512 {
   }
   WOMS_AVX512 static void sqrt(Reals& out, const Reals& a) { out = _mm512_maskz_sqrt_pd(all, a); }
   static unsigned pack(const Flags& m) { return m; }
+  WOMS_AVX512 static void order(Words& out, unsigned lanes) {
+    const Words places{0, 1, 2, 3, 4, 5, 6, 7};
+    out = (Words)_mm512_maskz_compress_epi64(static_cast<Flags>(lanes), (__m512i)places);
+  }
+  WOMS_AVX512 static void permute(Words& x, const Words& order) {
+    x = (Words)_mm512_maskz_permutexvar_epi64(all, (__m512i)order, (__m512i)x);
+  }
 };
-#undef WOMS_AVX512
 
 #endif
 
@@ -216,7 +237,27 @@ inline int lowest_bit(std::uint64_t word) {
 #endif
 }
 
-inline std::size_t count_bits(std::uint64_t word) { return std::bitset<64>(word).count(); }
+/// And of its highest.
+inline int highest_bit(std::uint64_t word) {
+#if defined(__GNUC__)
+  return 63 - __builtin_clzll(word);
+#else
+  int i = 0;
+  while ((word >>= 1U) != 0) ++i;
+  return i;
+#endif
+}
+
+/// For a count from 1 to 64.
+inline std::uint64_t first_bits(std::size_t count) { return ~std::uint64_t{0} >> (64 - count); }
+
+/// Outside a kernel there may be no instruction for this, and the library's function is a call.
+WOMS_INLINE std::size_t count_bits(std::uint64_t word) {
+  word -= (word >> 1U) & 0x5555555555555555U;
+  word = (word & 0x3333333333333333U) + ((word >> 2U) & 0x3333333333333333U);
+  return static_cast<std::size_t>(
+      (((word + (word >> 4U)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U) >> 56U);
+}
 
 } // namespace woms::detail
 

@@ -1,7 +1,7 @@
 // One vocabulary for a double and for a vector of them, so the walk's mathematics is written once.
 //
-// Generic code takes a type V, either double or Real<Isa>. Word<V> is its unsigned 64-bit twin and
-// Mask<V> the result of a comparison.
+// Generic code takes a type V, either double or Real<Isa>, whose lanes are doubles or floats.
+// Word<V> is its unsigned twin and Mask<V> the result of a comparison.
 #pragma once
 
 #include <array>
@@ -9,8 +9,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <type_traits>
 
-#include "isa.hpp"
+#include "isa_single.hpp"
 
 #include "enter.hpp"
 
@@ -24,6 +25,7 @@ WOMS_INLINE double select(bool m, double a, double b) { return m ? a : b; }
 WOMS_INLINE double root(double a) { return std::sqrt(a); }
 WOMS_INLINE double rsqrt(double a) { return 1 / std::sqrt(a); }
 WOMS_INLINE double reciprocal(double a) { return 1 / a; }
+WOMS_INLINE double quotient(double a, double b) { return a / b; }
 WOMS_INLINE std::uint64_t to_word(double x) {
   std::uint64_t word = 0;
   std::memcpy(&word, &x, sizeof word);
@@ -44,11 +46,43 @@ WOMS_INLINE bool either(bool a, bool b) { return a || b; }
 WOMS_INLINE bool unless(bool a, bool b) { return a && !b; }
 WOMS_INLINE std::uint64_t pack(bool m) { return m ? 1U : 0U; }
 
+/// Stores each lane in half the bits: a real rounded to a float, and a word's low half.
+WOMS_INLINE void unload_narrowed(double x, void* first) {
+  const auto narrow = static_cast<float>(x);
+  std::memcpy(first, &narrow, sizeof narrow);
+}
+WOMS_INLINE void unload_narrowed(std::uint64_t word, void* first) {
+  const auto narrow = static_cast<std::uint32_t>(word);
+  std::memcpy(first, &narrow, sizeof narrow);
+}
+
 template <class V> struct Lanes {
+  using Scalar = double;
   using Word = std::uint64_t;
   using Mask = bool;
   using Register = double;
+  static constexpr bool can_compress = false;
 };
+
+/// The bits of a double or a float.
+template <class Scalar> struct Format {
+  using Unsigned = std::conditional_t<sizeof(Scalar) == 8, std::uint64_t, std::uint32_t>;
+  static constexpr unsigned bits = 8 * sizeof(Scalar), mantissa = bits == 64 ? 52 : 23;
+  static constexpr Unsigned bias = bits == 64 ? 1023 : 127;
+  static constexpr Unsigned sign = Unsigned{1} << (bits - 1), one = bias << mantissa;
+  /// From here on, every number is whole.
+  static constexpr double whole = Unsigned{1} << mantissa;
+  /// Adding it rounds to an integer, which is left in the low bits.
+  static constexpr double shifter = 1.5 * whole;
+};
+
+/// For a V or a Word<V>.
+template <class V> using FormatOf = Format<typename Lanes<V>::Scalar>;
+template <class V> inline constexpr bool is_single = FormatOf<V>::bits == 32;
+
+template <class V, class T> constexpr T by_precision(T for_doubles, T for_floats) {
+  return is_single<V> ? for_floats : for_doubles;
+}
 
 #ifdef WOMS_VECTORS
 
@@ -67,6 +101,17 @@ template <class V> struct Lanes {
 // The registers are `mutable` because GCC 12 leaves a const struct in memory, and there copies it
 // in halves that stall the next load. That costs AVX2 a third of its speed.
 template <class Isa> struct Real;
+template <class Isa> struct Words;
+template <class Isa> struct Flags;
+
+template <class Isa> struct Lanes<Real<Isa>> : Isa {
+  using Word = detail::Words<Isa>;
+  using Mask = detail::Flags<Isa>;
+  using Register = typename Isa::Reals;
+};
+template <class Isa> struct Lanes<Words<Isa>> {
+  using Scalar = typename Isa::Scalar;
+};
 
 template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
   mutable typename Isa::Flags v[Isa::registers];
@@ -92,11 +137,18 @@ template <class Isa> struct alignas(sizeof(typename Isa::Flags)) Flags {
   }
 };
 
-template <class Isa> struct alignas(8 * Isa::width) Words {
+template <class Isa> struct alignas(sizeof(typename Isa::Reals)) Words {
   mutable typename Isa::Words v[Isa::registers];
 
   Words() = default;
-  WOMS_INLINE Words(std::uint64_t x) : Words(to_word(Real<Isa>(to_real(x)))) {}
+  WOMS_INLINE Words(typename FormatOf<Words>::Unsigned x) {
+    typename Isa::Scalar bits = 0;
+    std::memcpy(&bits, &x, sizeof x);
+    typename Isa::Reals filled;
+    Isa::fill(filled, bits);
+    v[0] = (typename Isa::Words)filled;
+    if constexpr (Isa::registers == 2) v[1] = v[0];
+  }
 
   friend WOMS_INLINE Words operator+(const Words& a, const Words& b) {
     WOMS_EACH(Words, out.v[i] = a.v[i] + b.v[i]);
@@ -127,12 +179,12 @@ template <class Isa> struct alignas(8 * Isa::width) Words {
   }
 };
 
-template <class Isa> struct alignas(8 * Isa::width) Real {
+template <class Isa> struct alignas(sizeof(typename Isa::Reals)) Real {
   mutable typename Isa::Reals v[Isa::registers];
 
   Real() = default;
   WOMS_INLINE Real(double x) {
-    Isa::fill(v[0], x);
+    Isa::fill(v[0], static_cast<typename Isa::Scalar>(x));
     if constexpr (Isa::registers == 2) v[1] = v[0];
   }
 
@@ -172,33 +224,50 @@ template <class Isa> struct alignas(8 * Isa::width) Real {
     WOMS_EACH(Real, Isa::fraction(out.v[i], x.v[i]));
   }
   friend WOMS_INLINE Real times_power_of_2(const Real& a, const Real& x, const Real& fraction) {
-    if constexpr (Isa::width == 8) {
+    if constexpr (Isa::can_scale) {
       WOMS_EACH(Real, Isa::scale(out.v[i], a.v[i], x.v[i]));
     } else {
-      return to_real(to_word(a) + (to_word((x - fraction) + 0x1.8p52) << 52U));
+      using F = FormatOf<Real>;
+      return to_real(to_word(a) + (to_word((x - fraction) + F::shifter) << F::mantissa));
     }
   }
-  /// Within 2 ulp, for positive normal numbers; likewise reciprocal.
+  /// Within 2 ulp, for positive normal numbers; likewise reciprocal, and quotient's divisor.
   friend WOMS_INLINE Real rsqrt(const Real& a) { WOMS_EACH(Real, Isa::rsqrt(out.v[i], a.v[i])); }
   friend WOMS_INLINE Real reciprocal(const Real& a) {
     WOMS_EACH(Real, Isa::reciprocal(out.v[i], a.v[i]));
+  }
+  friend WOMS_INLINE Real quotient(const Real& a, const Real& b) {
+    if constexpr (is_single<Real>) {
+      WOMS_EACH(Real, Isa::quotient(out.v[i], a.v[i], b.v[i]));
+    } else {
+      return a / b;
+    }
   }
 };
 
 #undef WOMS_EACH
 
-template <class Isa> struct Lanes<Real<Isa>> {
-  using Word = Words<Isa>;
-  using Mask = Flags<Isa>;
-  using Register = typename Isa::Reals;
-};
+template <class Isa> WOMS_INLINE void unload_narrowed(const Real<Isa>& x, void* first) {
+  WOMS_UNROLL
+  for (std::size_t i = 0; i < Isa::registers; ++i) {
+    const auto narrow = __builtin_convertvector(x.v[i], typename Isa::Floats);
+    std::memcpy(static_cast<unsigned char*>(first) + i * sizeof narrow, &narrow, sizeof narrow);
+  }
+}
+template <class Isa> WOMS_INLINE void unload_narrowed(const Words<Isa>& word, void* first) {
+  WOMS_UNROLL
+  for (std::size_t i = 0; i < Isa::registers; ++i) {
+    const auto narrow = __builtin_convertvector(word.v[i], typename Isa::HalfWords);
+    std::memcpy(static_cast<unsigned char*>(first) + i * sizeof narrow, &narrow, sizeof narrow);
+  }
+}
 
 #endif
 
 template <class V> using Word = typename Lanes<V>::Word;
 template <class V> using Mask = typename Lanes<V>::Mask;
 template <class T> inline constexpr std::size_t words_in = sizeof(T) / 8;
-template <class V> inline constexpr std::size_t width = words_in<V>;
+template <class V> inline constexpr std::size_t width = 8 * sizeof(V) / FormatOf<V>::bits;
 template <class V> inline constexpr std::uint64_t all_lanes = (std::uint64_t{1} << width<V>)-1;
 
 /// The set bits of a packed mask, to loop over.

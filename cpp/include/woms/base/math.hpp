@@ -10,15 +10,21 @@
 
 namespace woms::detail {
 
-inline constexpr std::uint64_t sign_bit = 0x8000000000000000;
-inline constexpr std::uint64_t word_of_one = 0x3ff0000000000000;
+template <class V> WOMS_INLINE V magnitude(const V& x) {
+  return to_real(to_word(x) & ~FormatOf<V>::sign);
+}
 
-template <class V> WOMS_INLINE V magnitude(const V& x) { return to_real(to_word(x) & ~sign_bit); }
+/// x, negated where `other` is negative.
+template <class V> WOMS_INLINE V times_sign(const V& x, const V& other) {
+  return to_real(to_word(x) ^ (to_word(other) & FormatOf<V>::sign));
+}
 
-/// c[0] + c[1] x + ..., as two chains in x^2, which halves the wait for a long one.
-template <class V, std::size_t N>
-WOMS_INLINE V polynomial(const V& x, const std::array<double, N>& c) {
-  static_assert(N % 2 == 0);
+/// c[0] + c[1] x + ..., as two chains in x^2, which halves the wait for a long one. Floats take
+/// only the first `FloatTerms`.
+template <std::size_t FloatTerms = 0, class V, std::size_t Terms>
+WOMS_INLINE V polynomial(const V& x, const std::array<double, Terms>& c) {
+  constexpr std::size_t N = by_precision<V>(Terms, FloatTerms);
+  static_assert(N % 2 == 0 && N > 0);
   const V square = x * x;
   V even = c[N - 2];
   V odd = c[N - 1];
@@ -44,9 +50,6 @@ inline constexpr std::array<double, 12> inverse_factorials = [] {
 /// The greatest size of an argument of `exponential`. A double overflows from 709.8.
 inline constexpr double largest_exponent = 700;
 
-/// Adding it rounds to an integer, which is left in the low bits.
-inline constexpr double shifter = 0x1.8p52;
-
 /// exp(x) = power (1 + rest growth), where power is a power of 2.
 template <class V> struct SplitExponential {
   V power, rest, growth;
@@ -55,10 +58,14 @@ template <class V> struct SplitExponential {
 /// The power is that nearest to exp(guide), or the next if the host does not round to nearest. A
 /// guide of 0 gives a power of 1 in every rounding mode.
 template <class V> WOMS_INLINE SplitExponential<V> split_exponential(const V& x, const V& guide) {
-  const V shifted = fma(guide, 1 / ln2, shifter + 1023);
-  const V n = shifted - (shifter + 1023);
-  const V r = fma(n, -0x1.a39ef35793c76p-33, fma(n, -0x1.62e42feep-1, x));
-  return {to_real(to_word(shifted) << 52U), r, polynomial(r, inverse_factorials<1>)};
+  using F = FormatOf<V>;
+  const V shifted = fma(guide, 1 / ln2, F::shifter + F::bias);
+  const V n = shifted - (F::shifter + F::bias);
+  // Cody and Waite's reduction: n times the first part of log 2 is exact.
+  constexpr double first = by_precision<V>(0x1.62e42feep-1, 0x1.62e4p-1);
+  constexpr double second = by_precision<V>(0x1.a39ef35793c76p-33, 0x1.7f7d1cp-20);
+  const V r = fma(n, -second, fma(n, -first, x));
+  return {to_real(to_word(shifted) << F::mantissa), r, polynomial<8>(r, inverse_factorials<1>)};
 }
 
 /// exp(x) within 3 ulp for |x| up to largest_exponent. Smaller arguments count as the least.
@@ -82,15 +89,23 @@ template <class V> WOMS_INLINE V rough_exp2(const V& x) {
                           r);
 }
 
+/// 2^x to a relative 2e-7, for x in [-120, 120]. The fit is minimax, and exact at whole numbers.
+template <class V> WOMS_INLINE V exp2_for_floats(const V& x) {
+  constexpr std::array<double, 6> fit{
+      1, 0.693151739, 0.240159271, 0.0558186761, 0.00899099507, 0.00187931862};
+  const V r = fraction(x);
+  return times_power_of_2(polynomial<6>(r, fit), x, r);
+}
+
 /// A guess at sqrt(a / b), within 10%, for sizes that need only be sensible. It takes a b of 0 for
 /// the least normal number, and needs a below 1e307.
 template <class V> WOMS_INLINE V guess_root_of_ratio(const V& a, const V& b) {
-  return to_real((to_word(a) >> 1U) - (to_word(magnitude(b)) >> 1U) + word_of_one);
+  return to_real((to_word(a) >> 1U) - (to_word(magnitude(b)) >> 1U) + FormatOf<V>::one);
 }
 
 /// A guess at sqrt(x), at most 6% short and never over, for a positive normal x.
 template <class V> WOMS_INLINE V guess_root(const V& x) {
-  return to_real((to_word(x) >> 1U) + (word_of_one >> 1U)) * 0.9428;
+  return to_real((to_word(x) >> 1U) + (FormatOf<V>::one >> 1U)) * 0.9428;
 }
 
 /// A guess at log(x), at most 0.06 short, for x >= 0. The bits of a double are nearly its log2.
@@ -106,13 +121,16 @@ template <class V> struct SplitLogarithm {
 template <class V> WOMS_INLINE SplitLogarithm<V> split_logarithm(const V& x) {
   constexpr std::array<double, 10> twice_atanh{2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
                                                2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-  constexpr std::uint64_t word_of_root_half = 0x3fe6a09e667f3bcd;
-  const Word<V> power = (to_word(x) + (word_of_one - word_of_root_half)) & 0x7ff0000000000000U;
-  const V f = to_real(to_word(x) - power + word_of_one);
-  const V inverse = 1.0 / (f + 1.0);
+  using F = FormatOf<V>;
+  constexpr auto root_half = typename F::Unsigned{0x3fe6a09e667f3bcd >> (52 - F::mantissa) &
+                                                  ((std::uint64_t{1} << F::mantissa) - 1)};
+  constexpr auto unit = typename F::Unsigned{1} << F::mantissa;
+  const Word<V> power = (to_word(x) + (unit - root_half)) & (F::sign - unit);
+  const V f = to_real(to_word(x) - power + F::one);
+  const V inverse = quotient(V(1.0), f + 1.0);
   const V z = (f - 1.0) * inverse;
-  return {to_real((power >> 52U) | to_word(0x1p52)) - (0x1p52 + 1023), inverse, z,
-          polynomial(z * z, twice_atanh)};
+  return {to_real((power >> F::mantissa) | to_word(V(F::whole))) - (F::whole + F::bias), inverse, z,
+          polynomial<4>(z * z, twice_atanh)};
 }
 
 /// log(x) within 3 ulp, for a positive normal x.
@@ -121,7 +139,7 @@ template <class V> WOMS_INLINE V logarithm(const V& x) {
   return fma(l.z, l.series, l.power * ln2);
 }
 
-/// sin(pi x) within 1e-15, for x in [-1/2, 1/2].
+/// sin(pi x) within 1e-15, or 3e-7 in floats, for x in [-1/2, 1/2].
 template <class V> WOMS_INLINE V sin_pi(const V& x) {
   constexpr auto series = [] {
     std::array<double, 10> terms{pi};
@@ -130,16 +148,18 @@ template <class V> WOMS_INLINE V sin_pi(const V& x) {
     }
     return terms;
   }();
-  return x * polynomial(x * x, series);
+  return x * polynomial<6>(x * x, series);
 }
 
-/// The double before a positive x, and the one after x >= 0.
+/// The number before a positive x, and the one after x >= 0.
 template <class V> WOMS_INLINE V just_before(const V& x) { return to_real(to_word(x) - 1U); }
 template <class V> WOMS_INLINE V just_after(const V& x) { return to_real(to_word(x) + 1U); }
 
-/// The top 52 bits of a word as a uniform variate on [0, 1): 0 can occur, 1 cannot.
+/// The top 52 bits of a word as a uniform variate on [0, 1): 0 can occur, 1 cannot. A float takes
+/// 23 bits, and the middle of their range.
 template <class W> WOMS_INLINE auto uniform(const W& word) {
-  return to_real((word >> 12U) | word_of_one) - 1.0;
+  using F = FormatOf<W>;
+  return to_real((word >> (F::bits - F::mantissa)) | F::one) - by_precision<W>(1.0, 1 - 0x1p-24);
 }
 
 /// Two independent standard normal variates, of which the second is given only as its square.
@@ -147,7 +167,8 @@ template <class V> struct Normals {
   V first, square;
 };
 
-/// By the method of Box and Muller. Beyond 8.5, where 2e-16 of the mass lies, the tail is cut.
+/// By the method of Box and Muller. The tail is cut at 8.5, beyond which 2e-16 of the mass lies;
+/// for floats at 5.8, and 6e-8.
 template <class W> WOMS_INLINE auto normals(const W& radius_word, const W& angle_word) {
   const auto square = -2.0 * logarithm(1.0 - uniform(radius_word));
   const auto first = root(square) * sin_pi(uniform(angle_word) - 0.5);

@@ -1,5 +1,6 @@
 // xoshiro256++ (Blackman and Vigna, "Scrambled linear pseudorandom number generators", 2021), with
-// one stream for each pair of seed and sample index, for one lane or many.
+// one stream for each pair of seed and sample index, for one lane or many. Lanes of floats
+// have 32-bit words, and use xoshiro128+ from the same paper, of which only the top bits serve.
 #pragma once
 
 #include <array>
@@ -21,7 +22,7 @@ template <class W> WOMS_INLINE W mix(const W& word) {
 }
 
 template <class W> WOMS_INLINE W rotate(const W& word, unsigned n) {
-  return (word << n) | (word >> (64U - n));
+  return (word << n) | (word >> (FormatOf<W>::bits - n));
 }
 
 /// The generator's state, for one word or a vector of them.
@@ -29,14 +30,15 @@ template <class W> struct Stream {
   W a, b, c, d;
 
   WOMS_INLINE W operator()() {
-    const W result = rotate(a + d, 23) + a;
-    const W shifted = b << 17U;
+    W result = a + d;
+    if constexpr (!is_single<W>) result = rotate(result, 23) + a;
+    const W shifted = b << by_precision<W>(17U, 9U);
     c = c ^ a;
     d = d ^ b;
     b = b ^ c;
     a = a ^ d;
     c = c ^ shifted;
-    d = rotate(d, 45);
+    d = rotate(d, by_precision<W>(45U, 11U));
     return result;
   }
 };

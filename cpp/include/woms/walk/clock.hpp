@@ -24,20 +24,22 @@ inline constexpr double clock_share = 0.75;
 
 /// 1 / theta, or 0 where theta is too small to matter.
 template <class V> WOMS_INLINE V inverse_of(const V& theta) {
-  return select(1e-300 < magnitude(theta), 1.0 / theta, 0.0);
+  return select(by_precision<V>(1e-300, 1e-30) < magnitude(theta), quotient(V(1.0), theta), 0.0);
 }
 
 /// The longest clock time that one step may cover. For theta >= 0 it only keeps q and s finite.
 template <class V> WOMS_INLINE V longest_step(const V& inverse_theta) {
-  const V share = select(inverse_theta < 0.0, V(-clock_share / 2), 1e60);
-  return select(0.0 < magnitude(inverse_theta), min(share * inverse_theta, 1e306), 1e306);
+  const V share = select(inverse_theta < 0.0, V(-clock_share / 2), by_precision<V>(1e60, 1e9));
+  constexpr double most = by_precision<V>(1e306, 1e24);
+  return select(0.0 < magnitude(inverse_theta), min(share * inverse_theta, most), most);
 }
 
 /// The clock after real time t, within 8 ulp if |theta| t < 1. It may overflow.
 template <class V> WOMS_INLINE V clock_at(const V& theta, const V& inverse_theta, const V& t) {
-  const V span = min(t, 1e307);
+  const V span = min(t, by_precision<V>(1e307, 1e27));
   const V x = select(0.0 < magnitude(inverse_theta), theta * (span + span), 0.0);
-  const V bounded = max(min(x, largest_exponent), -largest_exponent);
+  constexpr double largest = by_precision<V>(largest_exponent, 40.0);
+  const V bounded = max(min(x, largest), -largest);
   const Mask<V> is_small = magnitude(x) < 0.34; // then `growth` is expm1(x) / x
   const auto e = split_exponential(bounded, select(is_small, 0.0, bounded));
   return select(is_small, span * e.growth,
@@ -83,12 +85,14 @@ template <class V> WOMS_INLINE Elapsed<V> elapse_briefly(const V& theta, const V
   const V twice_s = s + s;
   const V q_squared = fma(theta, twice_s, 1.0);
   const V q = root(q_squared);
-  const V inverse = 1.0 / (q + q_squared);
+  const V inverse = quotient(V(1.0), q + q_squared);
   const V over_sum = q * inverse; // 1 / (1 + q)
   const V g = twice_s * over_sum;
   const V z_over_theta = g * over_sum;
   const V z = z_over_theta * theta;
-  return {z_over_theta * polynomial(z * z, twice_atanh), over_sum + inverse, g};
+  // A float's z^4 would be subnormal, which is slow.
+  const V square = is_single<V> ? fma(z, z, 0x1p-40) : z * z;
+  return {z_over_theta * polynomial<4>(square, twice_atanh), over_sum + inverse, g};
 }
 
 } // namespace woms::detail

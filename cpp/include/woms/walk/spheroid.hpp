@@ -45,7 +45,7 @@ template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Sour
   const V half = fma(first * sine, sine, logarithm(1.0 - uniform(words())));
   const V root_s = exponential(half);
   return {root_s * root_s,
-          to_real(to_word(root(-2.0 * min(half, -0.0)) * root_s) ^ (to_word(sine) & sign_bit))};
+          to_real(to_word(root(-2.0 * min(half, -0.0)) * root_s) ^ (to_word(sine) & Format<double>::sign))};
 }
 
 /// W(s), given that the path has not left the spheroid by then.

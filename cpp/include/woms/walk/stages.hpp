@@ -7,6 +7,7 @@
 #include <array>
 
 #include "../base/columns.hpp"
+#include "../base/dispatch.hpp"
 #include "../base/streams.hpp"
 #include "constant.hpp"
 #include "curve_step.hpp"
@@ -100,14 +101,6 @@ struct WalkerPool {
     const auto result = use(stream.words);
     walker_streams.put(i, stream);
     return result;
-  }
-};
-
-/// A stage has `step<V>(front, i, k)` for the vector of walkers at i, which is at k in the block.
-template <class Stage> struct Sweep {
-  template <class V>
-  static WOMS_INLINE void run(WalkerPool& pool, std::size_t first, std::size_t count) {
-    for (std::size_t k = 0; k < count; k += width<V>) Stage::template step<V>(pool, first + k, k);
   }
 };
 

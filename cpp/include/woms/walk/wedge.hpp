@@ -30,7 +30,8 @@ template <class V> struct Lines {
 /// rejections rarer; less allows a longer life.
 inline constexpr double least_area = 1;
 
-/// The chances of a step are compared with uniform levels, of which only the first bits are drawn.
+/// The chances of a step are compared with uniform levels. In doubles, only their first bits are
+/// drawn at first.
 inline constexpr double level_step = 0x1p-12;
 
 template <class V> struct Noise {
@@ -40,7 +41,7 @@ template <class V> struct Noise {
 
 /// From the low 12 bits of a word, which `uniform` leaves unused.
 template <class W> WOMS_INLINE auto level_of(const W& word) {
-  return to_real(((word << 52U) >> 12U) | word_of_one) - (1 - level_step / 2);
+  return to_real(((word << 52U) >> 12U) | Format<double>::one) - (1 - level_step / 2);
 }
 
 /// One line needs no `side` or `keep`.
@@ -48,9 +49,17 @@ template <class V, class Source>
 WOMS_INLINE Noise<V> draw_noise(Source& words, bool has_two_lines) {
   const Word<V> radius = words();
   const Word<V> angle = words();
-  const Word<V> more = has_two_lines ? words() : angle;
-  return {normals(radius, angle), level_of(radius), level_of(angle), level_of(more >> 52U),
-          level_of(more >> 40U)};
+  if constexpr (is_single<V>) {
+    const V stay = uniform(words());
+    const V root = uniform(words());
+    if (!has_two_lines) return {normals(radius, angle), stay, root, stay, root};
+    const V side = uniform(words());
+    return {normals(radius, angle), stay, root, side, uniform(words())};
+  } else {
+    const Word<V> more = has_two_lines ? words() : angle;
+    return {normals(radius, angle), level_of(radius), level_of(angle), level_of(more >> 52U),
+            level_of(more >> 40U)};
+  }
 }
 
 /// Draws the rest of each level's bits.
@@ -98,43 +107,72 @@ template <class V> struct FastChances {
   }
 };
 
-/// The same chances to the last digit.
-struct ExactChances {
+/// The same chances to the last digit, of one double or of lanes of floats.
+template <class V> struct ExactChances {
   static constexpr double step = 0;
+  /// In a wedge of least_area, the first term left out of a series is exp(-2 terms^2) at most.
+  static constexpr std::size_t terms = by_precision<V>(5U, 3U);
 
-  static double touch(double x) { return std::exp(-2 * x); }
-  static Chance<double> share(double a, double /*b*/) { return {a, 0}; }
-
-  static Chance<double> stay(double a, double b, double up_down, double down_up) {
-    // The reflections fall into four series, in each of which the ratio shrinks by one factor.
-    const double c = touch(2 * up_down);
-    const double d = touch(2 * down_up);
-    const double shrink = a * b * a * b * c * d;
-    const auto series = [shrink](double term, double ratio) {
-      double sum = 0;
-      for (int n = 0; term > 1e-18 && n < 100; ++n, ratio *= shrink) {
-        sum += term;
-        term *= ratio;
-      }
-      return sum;
-    };
-    const double odd = series(a, a * a * a * b * c * d) + series(b, a * b * b * b * c * d);
-    const double even =
-        series(a * b * c, a * b * c * shrink) + series(a * b * d, a * b * d * shrink);
-    return {1 - odd + even, 0};
+  static WOMS_INLINE V touch(const V& x) {
+    if constexpr (is_single<V>) {
+      return exp2_for_floats(max(x * (-2 / ln2), -30.0));
+    } else {
+      return std::exp(-2 * x);
+    }
   }
 
-  static Chance<double> keep(double gap, double other, double pace) {
-    const double width = gap + other;
-    double sum = gap;
-    for (int i = 1; i * (i * width - gap) * pace < 25 && i < 100; ++i) {
-      const double n = i;
-      sum += (gap + 2 * n * width) * touch(n * pace * (n * width + gap)) +
-             (gap - 2 * n * width) * touch(n * pace * ((n - 1) * width + other));
+  static WOMS_INLINE Chance<V> share(const V& a, const V& /*b*/) { return {a, 0.0}; }
+
+  static WOMS_INLINE Chance<V> stay(const V& a, const V& b, const V& up_down, const V& down_up) {
+    // The reflections fall into four series, in each of which the ratio shrinks by one factor.
+    const V ab = a * b;
+    const V abc = ab * touch(up_down + up_down);
+    const V d = touch(down_up + down_up);
+    const V abd = ab * d;
+    const V abcd = kept_normal(abc * d);
+    const V shrink = kept_normal(ab * abcd);
+    const V odd = a * series(a * a * abcd, shrink) + b * series(b * b * abcd, shrink);
+    const V even = abc * series(abc * shrink, shrink) + abd * series(abd * shrink, shrink);
+    return {(1.0 - odd) + even, 0.0};
+  }
+
+  static WOMS_INLINE Chance<V> keep(const V& gap, const V& other, const V& pace) {
+    // Reflection n adds e^(n^2) f^(n (n - 1) / 2) ((gap + 2 n width) f^n + gap - 2 n width).
+    const V exponent = pace * other;
+    const V e = select(exponent < by_precision<V>(300.0, 10.4), touch(exponent), 0.0);
+    const V f = touch(pace * (gap + gap));
+    const V growth = kept_normal(e * e * f);
+    return {gap + reflections<1>(gap, 2.0 * (gap + other), e, growth, f, f), 0.0};
+  }
+
+private:
+  /// Subnormal products are slow, so a float that is too small to matter is raised.
+  static WOMS_INLINE V kept_normal(const V& x) { return is_single<V> ? max(x, 0x1p-30) : x; }
+
+  /// 1 + ratio + ratio (ratio shrink) + ...
+  template <std::size_t N = 2> static WOMS_INLINE V series(const V& ratio, const V& shrink) {
+    if constexpr (N + 1 == terms) {
+      return fma(ratio, fma(ratio, shrink, 1.0), 1.0);
+    } else {
+      return fma(ratio, series<N + 1>(ratio * shrink, shrink), 1.0);
     }
-    return {sum, 0};
+  }
+
+  /// Those from N on, given the ratio of its factor to the one before, and f^N.
+  template <std::size_t N>
+  static WOMS_INLINE V reflections(const V& gap, const V& twice_width, const V& ratio,
+                                   const V& growth, const V& f, const V& power) {
+    const V shift = twice_width * double{N};
+    V sum = fma(gap + shift, power, gap - shift);
+    if constexpr (N < terms)
+      sum = sum + reflections<N + 1>(gap, twice_width, ratio * growth, growth, f, power * f);
+    return ratio * sum;
   }
 };
+
+/// The chances that decide a step at first. Floats gain nothing from rough ones.
+template <class V>
+using FirstChances = std::conditional_t<is_single<V>, ExactChances<V>, FastChances<V>>;
 
 /// The value of `held` when no hit has been rejected.
 inline constexpr double nothing_held = 100;
@@ -164,7 +202,7 @@ WOMS_INLINE Hit<V> draw_hit(const V& gap, const V& miss, const Noise<V>& noise) 
   const V product = gap * miss;
   const V h = fma(square, 0.5, product) + root(square * fma(square, 0.25, product));
   const Mask<V> is_early = noise.root * (h + product) < h;
-  const V numerator = max(select(is_early, gap * gap, h), 1e-300);
+  const V numerator = max(select(is_early, gap * gap, h), by_precision<V>(1e-300, 1e-30));
   return {numerator, numerator + select(is_early, h, miss * miss),
           is_close<Chances>(noise.root, h + product, {h, 0.0})};
 }
@@ -180,7 +218,7 @@ WOMS_INLINE Outcome<V> leave_line(const Line<V>& line, const Noise<V>& noise, Ma
   const Hit<V> hit = draw_hit<Chances>(gap, magnitude(miss), noise);
   unsure =
       either(is_close<Chances>(noise.stay, V(1.0), Chances::share(touch, touch)), hit.is_unsure);
-  const V time = select(stays, 1.0, hit.numerator / hit.denominator);
+  const V time = select(stays, 1.0, quotient(hit.numerator, hit.denominator));
   return {time, select(stays, noise.normal.first, fma(-fall, time, gap)), nothing_held};
 }
 
@@ -207,9 +245,9 @@ WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise,
   const V miss = magnitude(select(is_upper, upper_end, lower_end));
 
   const Hit<V> hit = draw_hit<Chances>(gap, miss, noise);
-  const V time = hit.numerator / hit.denominator;
-  const V pace =
-      fma(gap + other, hit.denominator / hit.numerator, -(lines.lower_fall + lines.upper_fall));
+  const V time = quotient(hit.numerator, hit.denominator);
+  const V pace = fma(gap + other, quotient(hit.denominator, hit.numerator),
+                     -(lines.lower_fall + lines.upper_fall));
   const Chance<V> keep = Chances::keep(gap, other, pace);
   const Mask<V> is_kept = noise.keep * gap < keep.value;
 
@@ -230,14 +268,14 @@ template <class Source>
 WOMS_NOINLINE Outcome<double> decide_exactly(const Lines<double>& lines, const Noise<double>& noise,
                                              double held, Source& words) {
   bool unsure = false;
-  return leave_wedge<ExactChances>(lines, refine_levels(noise, words), held, unsure);
+  return leave_wedge<ExactChances<double>>(lines, refine_levels(noise, words), held, unsure);
 }
 
 template <class Source>
 WOMS_NOINLINE Outcome<double> decide_exactly(const Line<double>& line, const Noise<double>& noise,
                                              Source& words) {
   bool unsure = false;
-  return leave_line<ExactChances>(line, refine_levels(noise, words), unsure);
+  return leave_line<ExactChances<double>>(line, refine_levels(noise, words), unsure);
 }
 
 } // namespace woms::detail

@@ -132,7 +132,7 @@ WOMS_LONG_INLINE void wkb_step(OdeSolution<T>& u, const Coefficient& theta,
 /// Moves a power of 2 into the scale, for which guess_log is exact.
 template <class T> WOMS_LONG_INLINE void normalize(OdeSolution<T>& u) {
   const auto power = to_real(to_word(size_of(u.psi) + size_of(u.chi)) & 0x7ff0000000000000U);
-  const auto shrink = to_real(2 * word_of_one - to_word(power));
+  const auto shrink = to_real(2 * Format<double>::one - to_word(power));
   u = {scaled(u.psi, shrink), scaled(u.chi, shrink), shifted(u.log_scale, guess_log(power))};
 }
 

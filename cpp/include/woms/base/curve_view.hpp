@@ -19,6 +19,10 @@ struct CurveView {
   struct Place {
     double cycle;
     std::size_t k;
+
+    bool operator<(const Place& other) const {
+      return cycle < other.cycle || (cycle == other.cycle && k < other.k);
+    }
   };
 
   [[nodiscard]] bool is_step() const {
@@ -30,7 +34,37 @@ struct CurveView {
   [[nodiscard]] double last_time() const { return table != nullptr ? table->last_time(row) : 0; }
 
   [[nodiscard]] WOMS_INLINE Place locate(double t) const {
-    return table->is_periodic() ? locate_in_cycle(t) : Place{0, table->find(row, t)};
+    const Knots::Search search = table->search(row);
+    return table->is_periodic() ? locate_in_cycle(search, cycle_of(search, t), t)
+                                : Place{0, search.find(t)};
+  }
+
+  /// For a periodic curve, the two halves of `locate`.
+  [[nodiscard]] static WOMS_INLINE double cycle_of(const Knots::Search& search, double t) {
+    const double cycles = t / search.times[search.count - 1];
+    return std::abs(cycles) < 0x1p52 ? static_cast<double>(static_cast<std::int64_t>(cycles))
+                                     : cycles;
+  }
+  [[nodiscard]] WOMS_INLINE Place locate_in_cycle(const Knots::Search& search, double cycle,
+                                                  double t) const {
+    const double phase = t - cycle * search.times[search.count - 1];
+    const Place at{cycle, std::min(search.find(phase), search.count - 2)};
+    const double margin = min(phase - search.times[at.k], search.times[at.k + 1] - phase);
+    return margin > 1e-15 * t ? at : corrected(at, t);
+  }
+
+  /// The next piece. A curve that does not repeat must have one.
+  [[nodiscard]] WOMS_INLINE Place after(const Place& at) const {
+    // Arithmetic, because a branch here is often mispredicted.
+    const int wraps = int{table->is_periodic()} & int{at.k + 2 >= table->count(row)};
+    return {at.cycle + wraps, (at.k + 1) * static_cast<std::size_t>(1 - wraps)};
+  }
+
+  /// When a piece starts.
+  [[nodiscard]] WOMS_INLINE double time_of(const Place& at) const {
+    // No compiler may fuse this with the sum, so that it is rounded in one way everywhere.
+    const volatile double origin = at.cycle * last_time();
+    return origin + table->times(row)[at.k];
   }
 
   /// The table's own piece, at the times when it applies.
@@ -71,10 +105,6 @@ struct CurveView {
     if (table == nullptr) return {{offset, offset}, {0, 0}};
     const Place first = locate(start);
     const Place last = locate(max(just_before(end), start));
-    if (last.cycle == first.cycle && last.k > first.k + 8 &&
-        !is_step()) { // whole pieces are then near enough
-      return scaled(table->extremes(row, first.k, last.k + 1));
-    }
     const Piece head = raw_piece(first);
     const Piece tail = raw_piece(last);
     Extremes<double> e = head.value.from(start - head.start).over(min(end, head.end) - start);
@@ -88,6 +118,17 @@ struct CurveView {
                join(table->extremes(row, first.k + 1, pieces), table->extremes(row, 0, wrapped)));
     }
     return scaled(e);
+  }
+
+  /// Bounds on the table's own pieces from `first` to `last`, both included, and perhaps a few
+  /// more.
+  [[nodiscard]] WOMS_INLINE Extremes<double> raw_extremes(const Place& first,
+                                                          const Place& last) const {
+    const std::size_t count = table->count(row);
+    const auto cycles = static_cast<std::int64_t>(max(min(last.cycle - first.cycle, 2.0), 0.0));
+    const std::size_t end = last.k + static_cast<std::size_t>(cycles) * (count - 1) + 1;
+    return table->rough_extremes(row, first.k,
+                                 std::min(std::max(end, first.k + 1), first.k + count));
   }
 
   /// Its long-run mean and range. A mean that is only rounding counts as 0.
@@ -109,6 +150,13 @@ struct CurveView {
   }
 
 private:
+  /// Rounding can leave a place that is near a knot one piece out.
+  [[nodiscard]] WOMS_NOINLINE Place corrected(const Place& at, double t) const {
+    if (time_of(after(at)) <= t) return after(at);
+    if (time_of(at) <= t) return at;
+    return at.k > 0 ? Place{at.cycle, at.k - 1} : Place{at.cycle - 1, table->count(row) - 2};
+  }
+
   [[nodiscard]] double scaled(double raw) const { return scale * raw + offset; }
   [[nodiscard]] Range<double> scaled(const Range<double>& raw) const {
     return ordered(scaled(raw.low), scaled(raw.high));
@@ -116,25 +164,6 @@ private:
 
   [[nodiscard]] Extremes<double> scaled(const Extremes<double>& raw) const {
     return {scaled(raw.value), ordered(scale * raw.slope.low, scale * raw.slope.high)};
-  }
-
-  [[nodiscard]] Place after(const Place& at) const {
-    return at.k + 2 < table->count(row) ? Place{at.cycle, at.k + 1} : Place{at.cycle + 1, 0};
-  }
-
-  /// Not inlined, so that a knot's time is rounded in one way wherever it is asked for.
-  [[nodiscard]] WOMS_NOINLINE double time_of(const Place& at) const {
-    return at.cycle * last_time() + table->times(row)[at.k];
-  }
-
-  [[nodiscard]] WOMS_NOINLINE Place locate_in_cycle(double t) const {
-    const std::size_t last = table->count(row) - 2;
-    const double cycle = std::floor(t / last_time());
-    const Place at{cycle, std::min(table->find(row, t - cycle * last_time()), last)};
-    // Rounding can leave it one piece out.
-    if (time_of(after(at)) <= t) return after(at);
-    if (time_of(at) <= t) return at;
-    return at.k > 0 ? Place{cycle, at.k - 1} : Place{cycle - 1, last};
   }
 };
 

@@ -2,13 +2,14 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "cubic.hpp"
+#include "range_table.hpp"
 #include "require.hpp"
 #include "spline.hpp"
 
@@ -38,7 +39,8 @@ public:
     if (kind == Interpolation::cubic) fit_splines();
     if (is_dense() && rows() <= most_indexed_rows) {
       fill_buckets();
-      build_segment_trees();
+      ranges_ = RangeTable(rows(), (periodic ? 2 : 1) * columns_,
+                           [this](std::size_t row, std::size_t k) { return leaf(row, k); });
     }
     for (std::size_t row = 0; periodic && row < rows(); ++row) average(row);
   }
@@ -56,22 +58,45 @@ public:
   [[nodiscard]] const std::vector<std::size_t>& first_equal_rows() const { return first_equal_; }
 
   /// Whether it has too many knots to visit one by one.
-  [[nodiscard]] bool is_dense() const { return periodic_ || columns_ > 8; }
+  [[nodiscard]] bool is_dense() const { return periodic_ || columns_ > most_sparse_knots; }
+  static constexpr std::size_t most_sparse_knots = 8;
 
-  /// The last knot at or before t, or the first.
-  [[nodiscard]] std::size_t find(std::size_t row, double t) const {
-    const double* time = times(row);
-    std::size_t k = 0;
-    std::size_t left = count(row);
-    if (!buckets_.empty()) {
-      const std::size_t* bucket = &buckets_[row * (columns_ + 1) + bucket_of(row, t)];
-      k = std::max<std::size_t>(bucket[0], 1) - 1;
-      left = bucket[1] - k;
+  /// What a search of one row reads, for a loop to keep in registers.
+  struct Search {
+    const double* times;
+    std::size_t count;
+    const std::size_t* buckets; ///< how many knots come before each; or null
+    double buckets_per_time, last_bucket;
+
+    /// A row's time is cut into as many equal buckets as it has columns.
+    [[nodiscard]] WOMS_INLINE std::size_t bucket_of(double t) const {
+      return static_cast<std::size_t>(
+          static_cast<std::int64_t>(min(max(t, 0.0) * buckets_per_time, last_bucket)));
     }
-    for (; left > 1; left -= left / 2) {
-      k = time[k + left / 2] <= t ? k + left / 2 : k;
+
+    /// The last knot at or before t, or the first.
+    [[nodiscard]] WOMS_INLINE std::size_t find(double t) const {
+      std::size_t k = 0;
+      std::size_t left = count;
+      if (buckets != nullptr) {
+        const std::size_t* bucket = &buckets[bucket_of(t)];
+        k = std::max<std::size_t>(bucket[0], 1) - 1;
+        left = bucket[1] - k;
+      }
+      do {
+        k = times[k + left / 2] <= t ? k + left / 2 : k;
+      } while ((left -= left / 2) > 1);
+      return k;
     }
-    return k;
+  };
+
+  [[nodiscard]] WOMS_INLINE Search search(std::size_t row) const {
+    if (buckets_.empty()) return {times(row), count(row), nullptr, 0, 0};
+    return {times(row), count(row), &buckets_[row * (columns_ + 1)], buckets_per_time_[row],
+            static_cast<double>(static_cast<std::int64_t>(columns_ - 1))};
+  }
+  [[nodiscard]] WOMS_INLINE std::size_t find(std::size_t row, double t) const {
+    return search(row).find(t);
   }
 
   [[nodiscard]] WOMS_INLINE Piece piece(std::size_t row, std::size_t k) const {
@@ -79,28 +104,29 @@ public:
     if (k + 1 == count(row)) return {times_[i], infinity, {values_[i], 0, 0, 0}};
     Piece p{times_[i], times_[i + 1], {values_[i], 0, 0, 0}};
     if (kind_ == Interpolation::step) return p;
-    const double span = p.end - p.start;
-    const double chord = p.value.c1 = (values_[i + 1] - values_[i]) / span;
-    if (kind_ == Interpolation::linear) return p;
-    const double early = slopes_[i] - chord;
-    const double late = slopes_[i + 1] - chord;
-    p.value = {values_[i], slopes_[i], -(2 * early + late) / span, (early + late) / span / span};
+    if (kind_ == Interpolation::linear) {
+      p.value.c1 = (values_[i + 1] - values_[i]) / (p.end - p.start);
+    } else {
+      p.value = {values_[i], powers_[i][0], powers_[i][1], powers_[i][2]};
+    }
     return p;
   }
 
   /// Bounds on the whole pieces from `first` up to, not including, `end`.
-  [[nodiscard]] Extremes<double> extremes(std::size_t row, std::size_t first,
-                                          std::size_t end) const {
-    Extremes<double> e{{infinity, -infinity}, {infinity, -infinity}};
-    if (trees_.empty()) {
-      for (; first < end; ++first) e = join(e, leaf(row, first));
-      return e;
-    }
-    const Extremes<double>* tree = &trees_[2 * row * columns_];
-    for (first += columns_, end += columns_; first < end; first = (first + 1) / 2, end /= 2) {
-      e = join(e, join(tree[first], tree[end - 1]));
-    }
+  [[nodiscard]] WOMS_NOINLINE Extremes<double> extremes(std::size_t row, std::size_t first,
+                                                        std::size_t end) const {
+    if (!ranges_.is_empty()) return ranges_.exact(row, first, end);
+    Extremes<double> e = RangeTable::nothing;
+    for (; first < end; ++first) e = join(e, leaf(row, first));
     return e;
+  }
+
+  /// The same in constant time, for a run that is not empty. It may take in a few more pieces.
+  [[nodiscard]] WOMS_INLINE Extremes<double> rough_extremes(std::size_t row, std::size_t first,
+                                                            std::size_t end) const {
+    const RangeTable::Cover cover(first, end);
+    if (!ranges_.is_empty()) return ranges_.over(row, cover);
+    return extremes(row, cover.first, std::min(cover.end(), (periodic_ ? 2 : 1) * columns_));
   }
 
   /// The exact range of a row after knot k - 1, up to knot k.
@@ -202,15 +228,22 @@ private:
   }
 
   void fit_splines() {
-    slopes_.resize(times_.size());
+    powers_.resize(times_.size());
+    std::vector<double> slopes(columns_);
     Spline spline;
     for (std::size_t row = 0; row < rows(); ++row) {
       if (const std::size_t first = first_equal_[row]; first != row) {
-        std::copy_n(&slopes_[first * columns_], columns_, &slopes_[row * columns_]);
+        std::copy_n(&powers_[first * columns_], columns_, &powers_[row * columns_]);
         continue;
       }
-      spline.fit(times(row), values(row), count(row), periodic_, &slopes_[row * columns_]);
+      spline.fit(times(row), values(row), count(row), periodic_, slopes.data());
       for (std::size_t k = 0; k + 1 < count(row); ++k) {
+        const double span = times(row)[k + 1] - times(row)[k];
+        const double chord = (values(row)[k + 1] - values(row)[k]) / span;
+        const double early = slopes[k] - chord;
+        const double late = slopes[k + 1] - chord;
+        powers_[row * columns_ + k] = {slopes[k], -(2 * early + late) / span,
+                                       (early + late) / span / span};
         const Extremes<double> e = leaf(row, k);
         require_at(is_finite(e.value.high - e.value.low) && is_finite(piece(row, k).value.c3),
                    "values", "not change so fast that the spline overflows",
@@ -219,16 +252,12 @@ private:
     }
   }
 
+  /// Bounds on one piece. A periodic row's go on into its next cycles.
   [[nodiscard]] Extremes<double> leaf(std::size_t row, std::size_t k) const {
+    if (periodic_) k %= count(row) - 1;
+    if (k >= count(row)) return RangeTable::nothing;
     const Piece p = piece(row, k);
     return p.value.over(p.end < infinity ? p.end - p.start : 0);
-  }
-
-  /// A row's time is cut into as many equal buckets as it has columns.
-  [[nodiscard]] std::size_t bucket_of(std::size_t row, double t) const {
-    const double last = static_cast<double>(static_cast<std::int64_t>(columns_ - 1));
-    return static_cast<std::size_t>(
-        static_cast<std::int64_t>(max(min(t * buckets_per_time_[row], last), 0.0)));
   }
 
   /// Counts the knots before each bucket.
@@ -237,18 +266,9 @@ private:
     for (std::size_t row = 0; row < rows(); ++row) {
       buckets_per_time_.push_back(min(static_cast<double>(columns_) / last_time(row), 1e300));
       std::size_t* before = &buckets_[row * (columns_ + 1)];
-      for (std::size_t k = 0; k < count(row); ++k) ++before[bucket_of(row, times(row)[k]) + 1];
+      for (std::size_t k = 0; k < count(row); ++k)
+        ++before[search(row).bucket_of(times(row)[k]) + 1];
       for (std::size_t b = 0; b < columns_; ++b) before[b + 1] += before[b];
-    }
-  }
-
-  /// Node i of a row's tree joins nodes 2 i and 2 i + 1. Its leaves start at node columns_.
-  void build_segment_trees() {
-    trees_.resize(2 * times_.size());
-    for (std::size_t row = 0; row < rows(); ++row) {
-      Extremes<double>* tree = &trees_[2 * row * columns_];
-      for (std::size_t k = 0; k < count(row); ++k) tree[columns_ + k] = leaf(row, k);
-      for (std::size_t i = columns_ - 1; i > 0; --i) tree[i] = join(tree[2 * i], tree[2 * i + 1]);
     }
   }
 
@@ -261,12 +281,13 @@ private:
     endings_.push_back({sum / last_time(row), extremes(row, 0, count(row)).value});
   }
 
-  std::vector<double> times_, values_, slopes_, buckets_per_time_;
+  std::vector<double> times_, values_, buckets_per_time_;
+  std::vector<std::array<double, 3>> powers_; ///< c1, c2 and c3 of each piece of a spline
   std::vector<std::size_t> shape_, counts_, first_equal_, buckets_;
   std::size_t columns_;
   Interpolation kind_;
   bool periodic_;
-  std::vector<Extremes<double>> trees_;
+  RangeTable ranges_;
   std::vector<Ending> endings_;
 };
 

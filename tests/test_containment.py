@@ -46,9 +46,11 @@ def is_inside(path, inflate=1.0):
 
 
 def are_inside(path, t, bottom, top):
-    # A steep curve magnifies the rounding of t, so it is also read on both sides of that.
+    # A steep curve magnifies the rounding of t, so it is also read on both sides of that. The
+    # double before t may be a knot at which the curve turns.
+    nearby = [np.nextafter(t, 0), *(t * (1 + k * 1e-15) for k in (-1, 0, 1))]
     a, b = (
-        [c(t * (1 + k * 1e-15)) for k in (-1, 0, 1)] if isinstance(c, pw.Curve) else [c]
+        [c(u) for u in nearby] if isinstance(c, pw.Curve) else [c]
         for c in (path.problem.lower, path.problem.upper)
     )
     a, b = np.min(a, axis=0), np.max(b, axis=0)

@@ -155,7 +155,9 @@ def test_dense_knots_cost_no_more_steps():
     assert steps(10_000).mean() < 1.1 * steps(100).mean()
 
 
-def test_a_tabulated_response_changes_no_bit():
+def test_a_stored_push_changes_no_bit():
     drift = pw.Curve.from_function(np.sin, 2 * np.pi, periodic=True)
-    shared, own = (cases.problem("paper_bound", drift=drift, theta=x) for x in (1, np.ones(300)))
-    assert_identical(shared.sample(300, rng=10), own.sample(rng=10))
+    problem = cases.problem("paper_bound", drift=drift)
+    together = problem.sample(300, rng=10)
+    for i in range(0, 300, 30):
+        assert_identical(problem.sample(rng=10, start=i), together, i)

@@ -1,5 +1,8 @@
 """The walk when any coefficient varies, a boundary jumps, or each sample has its own curve."""
 
+import itertools
+import re
+
 import cases
 import numpy as np
 import pytest
@@ -156,3 +159,89 @@ def test_a_path_that_cannot_come_back_stops_walking(changes):
     assert exits.steps.mean() < 15
     assert_share(exits.side == 0, problem.sf(100))
     assert 1e45 < np.median(exits.position[exits.side == 0]) < 1e49
+
+
+def wave(period, count=17, kind="cubic", periodic=True):
+    phase = np.linspace(0, 1, count)
+    return pw.Curve(period * phase, 1 + np.sin(2 * np.pi * phase) / 2, kind, periodic=periodic)
+
+
+MIXTURES = {
+    "two periods": {"theta": wave(0.3), "drift": wave(0.7, 30, "linear")},
+    "one period": {"sigma": wave(0.01), "mu": wave(0.01, 9, "step")},
+    "a step beside a period": {"sigma": pw.Curve([0, 0.4], [1, 2], "step"), "drift": wave(0.2)},
+    "a stepped leak": {"theta": pw.Curve([0, 0.4], [3, -1], "step"), "mu": wave(0.2)},
+    "two pushes": {"mu": wave(0.13), "drift": wave(2, 300, "step", False)},
+    "a fine curve that ends": {"theta": wave(0.2, 500, "linear", False), "sigma": wave(0.5)},
+}
+
+
+@pytest.mark.parametrize("name", MIXTURES)
+def test_dense_coefficients_together(name):
+    problem = cases.problem("leaky_decision", t0=0.05, **MIXTURES[name])
+    exits = problem.sample(200_000, rng=13, t_max=1)
+    assert exits.steps.mean() < 20
+    for t, side in itertools.product([0.3, 0.6, 1], [-1, 1]):
+        assert_share((exits.time <= t) & (exits.side == side), problem.cdf(t, side))
+
+
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("name", MIXTURES)
+@pytest.mark.parametrize("varied", ["theta", "sigma", "mu", "drift"])
+def test_a_stored_tree_changes_no_bit(name, varied):
+    """A batch stores the tree of each process that it repeats, and a sample alone has none."""
+    numbers = cases.parameters("leaky_decision") | MIXTURES[name]
+    k = np.append(np.resize([1.1, 0.9], 200), np.linspace(0.5, 1.5, 100))
+
+    def build(k):
+        return cases.build(**numbers | {varied: numbers[varied] * k + k / 10})
+
+    together = build(k).sample(rng=14, t_max=2)
+    for i in range(0, 300, 19):
+        assert_identical(build(k[i]).sample(rng=14, t_max=2, start=i), together, i)
+
+
+@pytest.mark.parametrize("name", ["theta", "sigma", "drift"])
+def test_a_very_short_period_averages_out(name):
+    exits = cases.problem("leaky_decision", **{name: wave(1e-9)}).sample(20_000, rng=15)
+    averaged = cases.problem("leaky_decision", **{name: 1.125**0.5 if name == "sigma" else 1})
+    assert_mean(exits.time, averaged.mean())
+
+
+def test_urgency_gating_is_a_collapse():
+    """Dividing the path by its gain turns one problem into the other."""
+    k = 10**0.5
+    gain = pw.Curve([0, 3], [1, 1 + 3 * k])
+    theta = pw.Curve.from_function(lambda t: k - k / (1 + k * t), 3)
+    bound = pw.Curve.from_function(lambda t: 1 / (1 + k * t), 3, kind="cubic")
+    gated = cases.build(theta=theta, sigma=gain, drift=gain, lower=-1, upper=1)
+    plain = cases.build(theta=k, drift=1, lower=-bound, upper=bound)
+    exits = gated.sample(500_000, rng=16, t_max=2)
+    assert exits.steps.mean() < 10
+    for t, side in itertools.product([0.15, 0.3, 0.6], [-1, 1]):
+        assert_share((exits.time <= t) & (exits.side == side), plain.cdf(t, side))
+
+
+@pytest.mark.usefixtures("simd")
+def test_a_start_on_a_moving_wall_leaves_at_once():
+    upper, t0 = 0.3 * wave(0.7) + 0.1, np.linspace(0, 3, 200)
+    exits = cases.build(theta=1, x0=upper(t0), t0=t0, upper=upper).sample(rng=17)
+    assert_array_equal(exits.time, t0)
+    assert not exits.steps.any()
+
+
+@pytest.mark.parametrize("changes", [{}, {"drift": wave(1) - 1}, {"theta": 1 + wave(1) / 9}])
+def test_a_hopeless_walk_gives_up_long_before_its_limit(changes):
+    with pytest.raises(pw.StepLimitError, match="max_steps = 10000000 ") as caught:
+        cases.problem("rare_escape", **changes).sample(1000, rng=18)
+    assert float(re.search(r"time (\S+)\. ", str(caught.value))[1]) < 1e6
+
+
+@pytest.mark.parametrize(
+    ("upper", "t_max"), [(8, 3e4), (pw.Curve([0, 3e4], [8, -7], "step"), np.inf)]
+)
+def test_a_long_walk_that_will_end_goes_on(upper, t_max):
+    problem = cases.problem("rare_escape", upper=upper, drift=wave(1) - 1)
+    exits = problem.sample(3, rng=19, t_max=t_max, max_steps=10**5)
+    assert (exits.time == 3e4).all()
+    assert exits.steps.min() > 8192

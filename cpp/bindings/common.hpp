@@ -66,9 +66,16 @@ template <class T> T* buffer_of(const py::handle& array, std::size_t size) {
   return output.mutable_data();
 }
 
-inline woms::ExitBuffers buffers_of(const py::tuple& out, std::size_t size) {
-  return {buffer_of<double>(out[0], size), buffer_of<std::int8_t>(out[1], size),
-          buffer_of<double>(out[2], size), buffer_of<std::int64_t>(out[3], size)};
+template <class Real>
+woms::BasicExitBuffers<Real> buffers_of(const py::tuple& out, std::size_t size) {
+  return {buffer_of<Real>(out[0], size), buffer_of<std::int8_t>(out[1], size),
+          buffer_of<Real>(out[2], size), buffer_of<woms::StepCount<Real>>(out[3], size)};
+}
+
+/// The type of the times decides the precision.
+inline woms::detail::Output output_of(const py::tuple& out, std::size_t size) {
+  if (py::array_t<float>::check_(out[0])) return buffers_of<float>(out, size);
+  return buffers_of<double>(out, size);
 }
 
 template <class T> py::array_t<T> to_array(const std::vector<T>& values) {

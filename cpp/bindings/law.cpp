@@ -70,7 +70,7 @@ py::tuple sample_inverse(Laws& laws, const py::list& arrays, const Shape& shape,
                          const Shape& stream_strides, std::uint64_t seed, std::uint64_t start,
                          int threads, const py::object& progress, const py::tuple& out) {
   Grid grid = grid_of(arrays, shape, stream_strides);
-  const woms::ExitBuffers buffers = buffers_of(out, grid.size());
+  const woms::ExitBuffers buffers = buffers_of<double>(out, grid.size());
   return laws.run(grid, threads, progress,
                   [&](const BatchQuery& all) { return invert_all(all, seed, start, buffers); });
 }

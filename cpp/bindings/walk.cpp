@@ -26,9 +26,10 @@ void sample_walks(const py::list& arrays, const Tables& tables, const Shape& sha
   options.progress = watcher(progress);
   // The GIL guards the environment, which names the instruction set.
   const woms::detail::Batch batch{
-      grid, tables, seed, options, buffers_of(out, grid.size()), woms::active_simd()};
+      grid, tables, seed, options, output_of(out, grid.size()), woms::active_simd()};
   const Released released;
-  woms::detail::run_batch(batch);
+  batch.out.is_single ? woms::detail::run_batch<float>(batch)
+                      : woms::detail::run_batch<double>(batch);
 }
 
 py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t seed, bool paper,
@@ -58,12 +59,29 @@ py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t
 /// and the distance that a unit of the Brownian motion amounts to.
 py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, double x,
                        const std::vector<double>& clock) {
-  const auto problem = only_problem(tables, grid_of(arrays, {}));
+  using namespace woms::detail;
+  const auto problem = only_problem(tables, bindings::grid_of(arrays, {}));
   const double sigma = problem[Field::sigma].at(t);
+  const FlowTable table(FlowTable::curves_of(problem, Part::whole));
+  const auto weights = FlowWeights::of(problem[Field::sigma], problem[Field::mu],
+                                       problem[Field::drift], Part::whole, x, 1 / sigma);
   std::array<std::vector<double>, 3> out;
+  Progress so_far{{1, 0, 0}, t};
   for (const double s : clock) {
-    const auto flow = flow_until(problem, x, t, 1e300, s * sigma * sigma);
-    out[0].push_back(flow.time);
+    // With equal places, it goes cell by cell.
+    const double latest = table.advance(so_far, weights, {}, {}, 1e300, s).end;
+    const auto flow_until = [&](double end) {
+      double time = so_far.time;
+      return so_far.flow.then(weights(table.next_cell(time, end)));
+    };
+    // Bisection on the bits, since a cell may be endless.
+    std::uint64_t low = to_word(so_far.time);
+    for (std::uint64_t high = to_word(latest); high - low > 1;) {
+      const std::uint64_t middle = low + (high - low) / 2;
+      (flow_until(to_real(middle)).clock() <= s ? low : high) = middle;
+    }
+    const Flow<double> flow = flow_until(to_real(low));
+    out[0].push_back(to_real(low));
     out[1].push_back(x + flow.push);
     out[2].push_back(sigma * flow.decay);
   }

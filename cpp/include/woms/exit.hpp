@@ -3,7 +3,11 @@
 
 #include <cstdint>
 #include <stdexcept>
+#include <type_traits>
 #include <vector>
+
+#include "base/constants.hpp"
+#include "base/inline.hpp"
 
 #include "base/enter.hpp"
 
@@ -24,14 +28,19 @@ struct Exit {
   std::int64_t steps;
 };
 
-struct Exits {
-  std::vector<double> time;
+/// The type of `steps` beside times that are doubles or floats.
+template <class Real>
+using StepCount = std::conditional_t<std::is_same_v<Real, float>, std::int32_t, std::int64_t>;
+
+template <class Real> struct BasicExits {
+  std::vector<Real> time;
   std::vector<std::int8_t> side;
-  std::vector<double> position;
-  std::vector<std::int64_t> steps;
+  std::vector<Real> position;
+  std::vector<StepCount<Real>> steps;
 
   [[nodiscard]] std::size_t size() const { return time.size(); }
 };
+using Exits = BasicExits<double>;
 
 /// The region -lower_gap + lower_slope s < W < upper_gap - upper_slope s, for s < life.
 struct Wedge {
@@ -50,12 +59,13 @@ struct Walk {
 };
 
 /// The caller's own arrays, each with room for every sample. A null one is skipped.
-struct ExitBuffers {
-  double* time = nullptr;
+template <class Real> struct BasicExitBuffers {
+  Real* time = nullptr;
   std::int8_t* side = nullptr;
-  double* position = nullptr;
-  std::int64_t* steps = nullptr;
+  Real* position = nullptr;
+  StepCount<Real>* steps = nullptr;
 };
+using ExitBuffers = BasicExitBuffers<double>;
 
 /// A walk reached Options::max_steps without leaving.
 class StepLimitError : public std::runtime_error {
@@ -65,11 +75,33 @@ public:
 
 namespace detail {
 
-inline void store(const ExitBuffers& out, std::size_t i, const Exit& exit) {
-  if (out.time != nullptr) out.time[i] = exit.time;
+template <class Real>
+WOMS_INLINE void store(const BasicExitBuffers<Real>& out, std::size_t i, const Exit& exit) {
+  if (out.time != nullptr) out.time[i] = static_cast<Real>(exit.time);
   if (out.side != nullptr) out.side[i] = exit.side;
-  if (out.position != nullptr) out.position[i] = exit.position;
-  if (out.steps != nullptr) out.steps[i] = exit.steps;
+  if (out.position != nullptr) out.position[i] = static_cast<Real>(exit.position);
+  if (out.steps != nullptr) out.steps[i] = static_cast<StepCount<Real>>(exit.steps);
+}
+
+/// Buffers of either precision.
+struct Output {
+  Output(const ExitBuffers& buffers) : doubles(buffers) {}
+  Output(const BasicExitBuffers<float>& buffers) : floats(buffers), is_single(true) {}
+
+  ExitBuffers doubles;
+  BasicExitBuffers<float> floats;
+  bool is_single = false;
+};
+
+[[noreturn]] inline void throw_float_overflow() {
+  throw std::invalid_argument("a time overflows single precision: use dtype float64 (C++: double), "
+                              "rescale the problem, or set a smaller t_max");
+}
+
+WOMS_INLINE void store(const Output& out, std::size_t i, const Exit& exit) {
+  if (!out.is_single) return store(out.doubles, i, exit);
+  if (exit.time > largest_float) throw_float_overflow();
+  store(out.floats, i, exit);
 }
 
 } // namespace detail

@@ -5,33 +5,57 @@
 
 #include <vector>
 
+#include "exit.hpp"
+#include "options.hpp"
 #include "simd.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
 #include "walk/sample_loop.hpp"
+#endif
 
 #include "base/enter.hpp"
 
 namespace woms {
 
-/// Writes `size` exits into the caller's buffers.
-inline void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
-                         const ExitBuffers& out, const Options& options = {}) {
+/// Writes `size` exits into the caller's buffers. `Real` is double or float, and with floats the
+/// walk may compute in single precision.
+template <class Real>
+void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
+                  const BasicExitBuffers<Real>& out, const Options& options = {});
+
+#ifdef WOMS_DEFINES_HEAVY
+template <class Real>
+void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
+                  const BasicExitBuffers<Real>& out, const Options& options) {
   const detail::ProblemView view = detail::checked_view(problem, options);
   detail::Grid grid = detail::grid_of(view, size);
   grid.set(detail::Field::t_max, options.t_max);
   grid.set(detail::Field::eps, options.eps.value_or(detail::default_eps));
-  detail::run_batch({grid, view.tables(), seed, options, out, active_simd()});
+  detail::run_batch<Real>({grid, view.tables(), seed, options, out, active_simd()});
+}
+#endif
+
+inline void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
+                         const ExitBuffers& out, const Options& options = {}) {
+  sample_exits<double>(problem, size, seed, out, options);
+}
+
+template <class Real>
+BasicExits<Real> sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
+                              const Options& options = {}) {
+  detail::require(size <= std::vector<double>().max_size(), "size is too large",
+                  static_cast<double>(size));
+  BasicExits<Real> exits{std::vector<Real>(size), std::vector<std::int8_t>(size),
+                         std::vector<Real>(size), std::vector<StepCount<Real>>(size)};
+  const BasicExitBuffers<Real> out{exits.time.data(), exits.side.data(), exits.position.data(),
+                                   exits.steps.data()};
+  sample_exits<Real>(problem, size, seed, out, options);
+  return exits;
 }
 
 inline Exits sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                           const Options& options = {}) {
-  detail::require(size <= std::vector<double>().max_size(), "size is too large",
-                  static_cast<double>(size));
-  Exits exits{std::vector<double>(size), std::vector<std::int8_t>(size), std::vector<double>(size),
-              std::vector<std::int64_t>(size)};
-  sample_exits(problem, size, seed,
-               {exits.time.data(), exits.side.data(), exits.position.data(), exits.steps.data()},
-               options);
-  return exits;
+  return sample_exits<double>(problem, size, seed, options);
 }
 
 } // namespace woms

@@ -152,6 +152,15 @@ public:
     }
   }
 
+  /// Keeps only these elements, whose rows must rise.
+  void keep(const std::uint32_t* rows, std::size_t count) {
+    for (std::size_t i = 0; i < Grid::most_arrays; ++i) {
+      if (!grid_.varies(i)) continue;
+      double* column = &cells_[i * length_];
+      for (std::size_t k = 0; k < count; ++k) column[k] = column[rows[k]];
+    }
+  }
+
   const double* operator[](std::size_t i) const { return &cells_[i * length_]; }
 
 private:

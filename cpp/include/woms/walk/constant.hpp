@@ -1,4 +1,7 @@
 // The walk of a problem with no curves. Space is measured in units of sigma, so the noise is 1.
+//
+// A step takes a `Frame` and a `State`: WalkConstants and Walker here, or their twins in
+// single_precision.hpp. Each pair says where the walls are, and how to land.
 #pragma once
 
 #include <algorithm>
@@ -31,13 +34,37 @@ inline constexpr double well_growth = 1;
 inline constexpr double near_share = 0.3;
 
 /// Within this life the further wall is 8.6 standard deviations off, and so met with a chance of
-/// 1e-17. It is 0 where a line step's numbers could overflow.
-template <class V> WOMS_INLINE V brief_life(const WalkConstants<V>& f) {
-  const V reach = (f.lower + f.upper) * (1 / (8.6 + std::sqrt(near_share)));
-  const V life = min(
-      longest_life(reach, f.lower_pull, f.upper_pull, f.inverse_theta),
-      select(0.0 < magnitude(f.inverse_theta), brief_share * magnitude(f.inverse_theta), infinity));
-  return select(magnitude(f.lower_pull) + magnitude(f.upper_pull) < 1e50, min(life, 1e100), 0.0);
+/// 1e-17; for floats 5.9, and 4e-9. It is 0 where a line step's numbers could overflow.
+template <class V>
+WOMS_INLINE V brief_life(const V& width, const V& lower_pull, const V& upper_pull,
+                         const V& inverse_theta) {
+  const V reach = width * (1 / (by_precision<V>(8.6, 5.9) + std::sqrt(near_share)));
+  const V life =
+      min(longest_life(reach, lower_pull, upper_pull, inverse_theta),
+          select(0.0 < magnitude(inverse_theta), brief_share * magnitude(inverse_theta), infinity));
+  if constexpr (is_single<V>) {
+    return life;
+  } else {
+    return select(magnitude(lower_pull) + magnitude(upper_pull) < 1e50, min(life, 1e100), 0.0);
+  }
+}
+
+/// Where a walk stops, given the user's eps with unit noise, which is negative for the default.
+/// The law changes over the start's gap, the noise's reach within 1 / theta or the time allowed,
+/// and the boundary layer 1 / pull.
+template <class V>
+WOMS_INLINE V stopping_gap(const V& eps, const V& gap, const V& theta, const V& time_allowed,
+                           const V& pull) {
+  if (pack(0.0 < eps) == all_lanes<V>) return eps;
+  const V length = min(1.0 / root(magnitude(theta) + 1.0 / time_allowed), gap);
+  const V finest = length * by_precision<V>(0x1p-53, 0x1p-24);
+  return select(eps < 0.0, max(default_precision * min(1.0 / pull, length), finest),
+                select(0.0 < eps, eps, finest));
+}
+
+/// The user's eps with unit noise. It keeps its sign if that underflows.
+template <class V> WOMS_INLINE V scaled_eps(const V& eps, const V& scale, double least) {
+  return select(0.0 < eps, max(eps * scale, least), eps);
 }
 
 /// The anchor of a start so far from the equilibrium that the path ends up on a much finer scale.
@@ -78,7 +105,7 @@ WOMS_INLINE Walker<V> start_walker(const Numbers<V>& n, const V& t_max, const V&
   place(-1, n.lower, f.lower, f.lower_pull);
   place(1, n.upper, f.upper, f.upper_pull);
   f.longest = longest_life(f.lower + f.upper, f.lower_pull, f.upper_pull, f.inverse_theta);
-  f.brief = brief_life(f);
+  f.brief = brief_life(f.lower + f.upper, f.lower_pull, f.upper_pull, f.inverse_theta);
   const V weakest = -max(select(f.lower < far_away, f.lower_pull, -infinity),
                          select(f.upper < far_away, f.upper_pull, -infinity));
   f.deep = infinity;
@@ -88,18 +115,10 @@ WOMS_INLINE Walker<V> start_walker(const Numbers<V>& n, const V& t_max, const V&
     f.deep = select(is_deep, well_growth / weakest, infinity);
   }
 
-  // The law changes over the start's gap, the noise's reach within 1 / theta or the deadline, and
-  // the boundary layer 1 / pull.
   const V y = (n.x0 - anchor) * scale;
   const V gap = min(n.x0 - n.lower, n.upper - n.x0) * scale;
-  f.eps = eps * scale;
-  if (pack(0.0 < eps) != all_lanes<V>) {
-    const V length = min(1.0 / root(magnitude(n.theta) + 1.0 / (t_max - n.t0)), min(gap, far_away));
-    const V layer = 1.0 / max(magnitude(f.lower_pull), magnitude(f.upper_pull));
-    const V finest = length * 0x1p-53;
-    f.eps = select(eps < 0.0, max(default_precision * min(layer, length), finest),
-                   select(0.0 < eps, f.eps, finest));
-  }
+  f.eps = stopping_gap(scaled_eps(eps, scale, least_gap), min(gap, far_away), n.theta, t_max - n.t0,
+                       max(magnitude(f.lower_pull), magnitude(f.upper_pull)));
   f.eps = min(max(f.eps, least_gap), far_away / 20);
 
   const Mask<V> fits =
@@ -109,44 +128,89 @@ WOMS_INLINE Walker<V> start_walker(const Numbers<V>& n, const V& t_max, const V&
   return {start, anchor, n.t0, 0.0, nothing_held, side_of(start, f.lower + y, f.upper - y, f.eps)};
 }
 
-/// `has_deadline` may be false only if no lane has one.
-template <class V>
-WOMS_INLINE V clock_left(const WalkConstants<V>& f, const Walker<V>& at, bool has_deadline) {
-  return has_deadline ? clock_at(f.theta, f.inverse_theta, f.t_max - at.time) : infinity;
+template <class V> WOMS_INLINE V inverse_theta(const WalkConstants<V>& f) {
+  return f.inverse_theta;
 }
 
-template <class V> WOMS_INLINE Wall<V> nearer_wall(const WalkConstants<V>& f, const V& y) {
-  const V below = f.lower + y;
-  const V above = f.upper - y;
+/// The lower and the upper.
+template <class V>
+WOMS_INLINE std::array<Wall<V>, 2> walls_of(const WalkConstants<V>& f, const Walker<V>& at) {
+  return {{{f.lower + at.y, f.lower_pull}, {f.upper - at.y, f.upper_pull}}};
+}
+
+template <class V> WOMS_INLINE Wall<V> nearer_wall(const WalkConstants<V>& f, const Walker<V>& at) {
+  const V below = f.lower + at.y;
+  const V above = f.upper - at.y;
   return {min(below, above), select(above < below, f.upper_pull, f.lower_pull)};
 }
 
+/// A distance, negated if the nearer wall is below.
 template <class V>
-WOMS_INLINE Plan<V> plan_step(const WalkConstants<V>& f, const Walker<V>& at, bool has_deadline) {
-  const Wall<V> nearer = nearer_wall(f, at.y);
+WOMS_INLINE V towards_nearer(const WalkConstants<V>& f, const Walker<V>& at, const V& distance) {
+  return select(f.upper - at.y < f.lower + at.y, distance, -distance);
+}
+
+/// The position after a step, given the drift where the position is 0.
+template <class V>
+WOMS_INLINE V position_after(const V& y, const V& drift, const Increment<V>& increment,
+                             const Elapsed<V>& elapsed) {
+  return (y + fma(drift, elapsed.g, increment.w)) * elapsed.decay;
+}
+
+template <class V>
+WOMS_INLINE Walker<V> land(const WalkConstants<V>& f, const Walker<V>& at,
+                           const Increment<V>& increment, const Elapsed<V>& elapsed) {
+  const V y = position_after(at.y, f.drift, increment, elapsed);
+  return {y,
+          at.anchor,
+          at.time + elapsed.time,
+          at.steps + 1.0,
+          increment.held,
+          side_of(y, f.lower + y, f.upper - y, f.eps)};
+}
+
+template <class V> WOMS_INLINE Mask<V> is_at_wall(const WalkConstants<V>& f, const Walker<V>& at) {
+  return is_at_wall(at, f.t_max);
+}
+
+template <class V>
+WOMS_INLINE Mask<V> walks_on(const WalkConstants<V>& f, const Walker<V>& at, const V& max_steps) {
+  return walks_on(at, f.t_max, max_steps);
+}
+
+/// `has_deadline` may be false only if no lane has one.
+template <class Frame, class V>
+WOMS_INLINE V clock_left(const Frame& f, const V& time, bool has_deadline) {
+  return has_deadline ? clock_at(f.theta, inverse_theta(f), f.t_max - time) : infinity;
+}
+
+template <template <class> class Frame, class State, class V>
+WOMS_INLINE Plan<V> plan_step(const Frame<V>& f, const State& at, bool has_deadline) {
+  const Wall<V> nearer = nearer_wall(f, at);
   const V life = min(best_life(nearer, bend_of(nearer, f.theta)), f.longest);
   // The clock at the deadline is at least left / (1 - 2 theta left), or left if that is less.
   const V left = f.t_max - at.time;
   const V stretched = life * fma(min(f.theta, 0.0) * -2.0, left, 1.0);
   const bool may_be_cut = has_deadline && pack(stretched < 0.99 * left) != all_lanes<V>;
-  return fit_wedge<V>({f.lower + at.y, f.lower_pull}, {f.upper - at.y, f.upper_pull}, f.theta, life,
-                      f.t_max, clock_left(f, at, may_be_cut));
+  const std::array<Wall<V>, 2> walls = walls_of(f, at);
+  return fit_wedge(walls[0], walls[1], f.theta, life, f.t_max, clock_left(f, at.time, may_be_cut));
 }
 
 /// Whether the next step is a line step, which must end well before the deadline.
-template <class V> WOMS_INLINE Mask<V> is_near(const WalkConstants<V>& f, const Walker<V>& at) {
-  const V gap = nearer_wall(f, at.y).gap;
+template <template <class> class Frame, class State, class V>
+WOMS_INLINE Mask<V> is_near(const Frame<V>& f, const State& at) {
+  const V gap = nearer_wall(f, at).gap;
   return both(gap * gap < near_share * f.brief, fma(f.brief, 1.25, at.time) < f.t_max);
 }
 
 /// Over so brief a life, a chord's slope exceeds the pull by less than 0.575 bend life.
-template <class V>
-WOMS_INLINE LineStep<V> plan_line_step(const WalkConstants<V>& f, const Walker<V>& at) {
-  const Wall<V> wall = nearer_wall(f, at.y);
+template <template <class> class Frame, class State, class V>
+WOMS_INLINE LineStep<V> plan_line_step(const Frame<V>& f, const State& at) {
+  const Wall<V> wall = nearer_wall(f, at);
   const V bend = bend_of(wall, f.theta);
   const V reach = guess_root(min(best_life(wall, bend), f.brief));
-  return {{wall.gap / reach, fma(0.575 * bend, reach * reach, wall.pull) * reach},
-          select(f.upper - at.y < f.lower + at.y, reach, -reach)};
+  return {{quotient(wall.gap, reach), fma(0.575 * bend, reach * reach, wall.pull) * reach},
+          towards_nearer(f, at, reach)};
 }
 
 template <class V> WOMS_INLINE Mask<V> is_deep(const WalkConstants<V>& f, const Walker<V>& at) {
@@ -156,10 +220,13 @@ template <class V> WOMS_INLINE Mask<V> is_deep(const WalkConstants<V>& f, const 
 template <class V>
 WOMS_INLINE V spheroid_size(const WalkConstants<V>& f, const Walker<V>& at, bool is_paper) {
   const V drift = fma(-f.theta, at.y, f.drift);
-  const V size = is_paper
-                     ? min(paper_size(f.lower + at.y, -drift), paper_size(f.upper - at.y, drift))
-                     : min(well_size(f.lower + at.y, f.lower_pull, f.inverse_theta),
-                           well_size(f.upper - at.y, f.upper_pull, f.inverse_theta));
+  const V below = f.lower + at.y;
+  const V above = f.upper - at.y;
+  const Mask<V> rises = 0.0 < drift;
+  const V size = is_paper ? paper_size(select(rises, above, below), select(rises, below, above),
+                                       magnitude(drift))
+                          : min(well_size(below, f.lower_pull, f.inverse_theta),
+                                well_size(above, f.upper_pull, f.inverse_theta));
   return min(size, guess_root_of_ratio(longest_step(f.inverse_theta), V(2.0)));
 }
 
@@ -171,7 +238,7 @@ WOMS_INLINE Increment<V> cross_spheroid(const WalkConstants<V>& f, const Walker<
                                         bool has_deadline, Plan<V>& plan, const Inside& inside) {
   plan.reach = spheroid_size(f, at, is_paper);
   plan.until = f.t_max;
-  plan.clock = clock_left(f, at, has_deadline);
+  plan.clock = clock_left(f, at.time, has_deadline);
   Increment<V> increment{min(plan.reach * plan.reach * exit.s, plan.clock), plan.reach * exit.w,
                          nothing_held};
   for (const std::size_t lane : LaneSet{all_lanes<V> & ~pack(increment.s < plan.clock)}) {
@@ -181,37 +248,25 @@ WOMS_INLINE Increment<V> cross_spheroid(const WalkConstants<V>& f, const Walker<
   return increment;
 }
 
-template <class V>
-WOMS_INLINE Walker<V> land(const WalkConstants<V>& f, const Walker<V>& at,
-                           const Increment<V>& increment, const Elapsed<V>& elapsed) {
-  const V y = (at.y + fma(f.drift, elapsed.g, increment.w)) * elapsed.decay;
-  return {y,
-          at.anchor,
-          at.time + elapsed.time,
-          at.steps + 1.0,
-          increment.held,
-          side_of(y, f.lower + y, f.upper - y, f.eps)};
-}
-
-template <class V>
-WOMS_INLINE Walker<V> move_briefly(const WalkConstants<V>& f, const Walker<V>& at,
-                                   const Increment<V>& increment) {
+template <class Frame, class State, class V>
+WOMS_INLINE State move_briefly(const Frame& f, const State& at, const Increment<V>& increment) {
   return land(f, at, increment, elapse_briefly(f.theta, increment.s));
 }
 
-template <class V>
-WOMS_INLINE Walker<V> move(const WalkConstants<V>& f, const Walker<V>& at, const Plan<V>& plan,
-                           const Increment<V>& increment, bool has_deadline) {
-  const Elapsed<V> elapsed = elapse(f.theta, f.inverse_theta, increment.s);
-  Walker<V> to = land(f, at, increment, elapsed);
+template <class Frame, class State, class V>
+WOMS_INLINE State move(const Frame& f, const State& at, const Plan<V>& plan,
+                       const Increment<V>& increment, bool has_deadline) {
+  const Elapsed<V> elapsed = elapse(f.theta, inverse_theta(f), increment.s);
+  State to = land(f, at, increment, elapsed);
   to.steps = select(increment.held < nothing_held, at.steps, to.steps);
   if (!has_deadline) return to;
   to.time = select(f.t_max < infinity, time_after(plan, increment, at.time, elapsed.time), to.time);
-  if (const Mask<V> is_open = both(f.t_max < infinity, far_away / 2 < max(f.lower, f.upper));
-      pack(is_open) != 0) {
-    const Mask<V> is_lost =
-        cannot_return<V>({f.lower + to.y, f.lower_pull}, {f.upper - to.y, f.upper_pull}, f.theta);
-    to.side = select(both(is_open, is_lost), escaped, to.side);
+  if constexpr (!is_single<V>) { // floats serve no path that may never return
+    if (const Mask<V> is_open = both(f.t_max < infinity, far_away / 2 < max(f.lower, f.upper));
+        pack(is_open) != 0) {
+      const std::array<Wall<V>, 2> walls = walls_of(f, to);
+      to.side = select(both(is_open, cannot_return(walls[0], walls[1], f.theta)), escaped, to.side);
+    }
   }
   return to;
 }

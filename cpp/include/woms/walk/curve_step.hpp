@@ -1,4 +1,4 @@
-// The walk of a problem with curves. Space is in the user's units.
+// The mathematics of a step with curves, for one lane or many. Space is in the user's units.
 //
 // The gap to a boundary b(t) obeys the equation of a fixed wall whose outward drift is
 // drift(t) - theta (b(t) - mu) - b'(t). An upper bound on that over the coming step is therefore a
@@ -6,155 +6,214 @@
 // look across them. Those choices depend on the past alone, so they never affect the law.
 #pragma once
 
+#include "curve_columns.hpp"
 #include "outlook.hpp"
+#include "step.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-/// A curve from the walker's time until its next knot. A number is one endless piece.
-template <class V> struct CurvePiece {
-  Cubic<V> value;
-  V end;
-};
-
-WOMS_INLINE CurvePiece<double> piece_from(const CurveView& curve, double t) {
-  const Piece piece = curve.from(t);
-  return {piece.value, piece.end};
-}
-
-template <class V> struct LocalCoefficients {
-  std::array<CurvePiece<V>, Field::coefficients> pieces;
+/// A sample's numbers that are no coefficients.
+template <class V> struct Limits {
   V t0, t_max, eps;
 };
 
-template <class V> struct MovingPlan {
-  Plan<V> plan;
-  V stop; ///< eps
-  V side; ///< not 0 if the walk turns out to be over already
+/// The first part of a plan.
+template <class V> struct Aim {
+  Wall<V> nearer;
+  V stop;                 ///< eps
+  V side;                 ///< not 0 if the walk turns out to be over already
+  V until;                ///< the latest end of the step
+  V scale, inverse_theta; ///< scale is 1 / sigma
 };
 
-/// The tabulated responses to `mu` and `drift`, where a whole batch shares them.
-using Responses = std::array<const Response*, 2>;
-
-template <class V> WOMS_INLINE Walker<V> start_moving_walker(const V& x0, const V& t0) {
+template <class V> WOMS_INLINE Walker<V> start_curve_walker(const V& x0, const V& t0) {
   return {0.0, x0, t0, 0.0, nothing_held, 0.0};
 }
 
-/// Plans and makes steps. `view_of(lane)` gives the problem of a lane that needs scalar work, and
-/// `view_of(lane, field)` one of its curves.
-template <class V, class ViewOf> class CurveStepper {
+/// A vector of walkers. `Curves` is an array of CurveColumns, in which they are at k.
+template <class V, class Curves> class CurveStep {
 public:
-  WOMS_INLINE CurveStepper(const Tables& tables, const LocalCoefficients<V>& local,
-                           const Walker<V>& at, const ViewOf& view_of)
-      : tables_(tables), local_(local), at_(at), view_of_(view_of) {}
+  WOMS_INLINE CurveStep(const Tables& tables, bool is_bent, const Curves& curves, std::size_t k,
+                        const Walker<V>& walker)
+      : at(walker), tables_(tables), is_bent_(is_bent), curves_(curves), k_(k) {}
 
-  [[nodiscard]] WOMS_INLINE MovingPlan<V> plan() const {
+  const Walker<V> at;
+
+  [[nodiscard]] WOMS_INLINE Cubic<V> piece(std::size_t field) const {
+    return curves_[field].pieces.template get<V>(k_).value;
+  }
+  [[nodiscard]] WOMS_INLINE V knot(std::size_t field) const {
+    return curves_[field].pieces.template get<V>(k_).end;
+  }
+  [[nodiscard]] WOMS_INLINE V theta() const { return piece(Field::theta).c0; }
+  [[nodiscard]] WOMS_INLINE V sigma() const { return piece(Field::sigma).c0; }
+
+  /// Chooses how long the step should be. `may_be_over` is where the walls, as they are now, would
+  /// never be met; or where the start may lie on one, but for rounding.
+  WOMS_INLINE Aim<V> aim(const Limits<V>& limits, Mask<V>& may_be_over) const {
     const V inverse_theta = inverse_of(theta());
     const V scale = 1.0 / sigma();
-    std::array<Wall<V>, 2> walls{wall_now(0, scale), wall_now(1, scale)};
-    const V stop = stopping_distance(walls);
-    V side = side_of(at_.y, room(0, piece(Field::lower).c0), room(1, piece(Field::upper).c0), stop);
-    const Mask<V> has_left_for_good =
-        both(local_.t_max < infinity, cannot_return(walls[0], walls[1], theta()));
-    for (const std::size_t lane : LaneSet{pack(has_left_for_good)}) {
-      if (has_escaped(view_of_(lane), of(at_.time, lane), of(at_.anchor + at_.y, lane),
-                      of(local_.t_max, lane))) {
-        set_lane(side, lane, escaped);
-      }
-    }
+    const Wall<V> lower = wall_now(0, scale);
+    const Wall<V> upper = wall_now(1, scale);
+    const Wall<V> nearer{min(lower.gap, upper.gap),
+                         select(lower.gap < upper.gap, lower.pull, upper.pull)};
+    const V stop = stopping_distance(nearer, limits);
+    const V side =
+        side_of(at.y, room(0, piece(Field::lower).c0), room(1, piece(Field::upper).c0), stop);
+    may_be_over = both(at.steps < 0.5, nearer.gap < 1e-9 * fma(magnitude(at.anchor), scale, 1.0));
+    if (const Mask<V> is_open =
+            both(limits.t_max < infinity, far_away / 2 < max(lower.gap, upper.gap));
+        pack(is_open) != 0)
+      may_be_over = either(may_be_over, both(is_open, cannot_return(lower, upper, theta())));
+
+    const V life =
+        min(min(best_life(lower, bend(0, lower, scale)), best_life(upper, bend(1, upper, scale))),
+            longest_life(lower.gap + upper.gap, lower.pull, upper.pull, inverse_theta));
+    const V span =
+        is_bent_ ? min(life, select(0.0 < magnitude(inverse_theta), magnitude(inverse_theta), life))
+                 : guess_time(theta(), inverse_theta, life);
     // A walk that is over still gets a harmless plan.
-    const Mask<V> walks = magnitude(side) < 0.5;
-    for (Wall<V>& wall : walls) wall.gap = select(walks, wall.gap, 1.0);
-
-    V life = longest_life(walls[0].gap + walls[1].gap, walls[0].pull, walls[1].pull, inverse_theta);
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < 2; ++i)
-      life = min(best_life(walls[i], bend(i, walls[i], scale)), life);
-    const V span = bends_the_clock(tables_) ? min(life, 1.0 / magnitude(theta()))
-                                            : guess_time(theta(), inverse_theta, life);
-    V until = min(max(at_.time + span, just_after(at_.time)), local_.t_max);
-    std::array<Outlook<V>, Field::coefficients> ahead;
-    look_ahead(walls, pack(walks), until, ahead);
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < 2; ++i) {
-      walls[i] = wall_ahead(i, ahead, scale);
-      walls[i].gap = select(walks, walls[i].gap, 1.0);
+    V until = min(max(at.time + select(magnitude(side) < 0.5, span, 0.0), just_after(at.time)),
+                  limits.t_max);
+    for (std::size_t j = 0; j < Field::coefficients; ++j) {
+      if (tables_[j] != nullptr && !tables_[j]->is_dense()) until = min(until, knot(j));
     }
-
-    V leak = theta();
-    V clock = clock_at(leak, inverse_theta, until - at_.time);
-    if (bends_the_clock(tables_)) {
-      clock = straighten(ahead, until, pack(walks), walls) * scale * scale;
-      leak = 0.0;
-    }
-    life = longest_life(walls[0].gap + walls[1].gap, walls[0].pull, walls[1].pull,
-                        bends_the_clock(tables_) ? 0.0 : inverse_theta);
-    return {fit_wedge(walls[0], walls[1], leak, life, until, clock), stop, side};
+    if (is_bent_) until = steady_until(until);
+    return {nearer, stop, side, until, scale, inverse_theta};
   }
 
-  [[nodiscard]] WOMS_INLINE Walker<V> move(const MovingPlan<V>& planned,
-                                           const Increment<V>& increment,
-                                           const Responses& responses) const {
-    const Plan<V>& plan = planned.plan;
-    const Mask<V> moves = unless(magnitude(planned.side) < 0.5, increment.held < nothing_held);
-    V y = fma(sigma(), increment.w, at_.y);
-    V elapsed = 0.0;
-    if (bends_the_clock(tables_)) {
-      for (const std::size_t lane : LaneSet{pack(moves)}) {
-        const double clock = of(increment.s, lane) < of(plan.clock, lane)
-                                 ? of(increment.s * sigma() * sigma(), lane)
-                                 : infinity;
-        const Flow flow = flow_until(view_of_(lane), of(at_.anchor, lane), of(at_.time, lane),
-                                     of(plan.until, lane), clock);
-        set_lane(y, lane, flow.decay * of(y, lane) + flow.push);
-        set_lane(elapsed, lane, flow.time - of(at_.time, lane));
-      }
-    } else {
-      const Elapsed<V> e = elapse(theta(), inverse_of(theta()), increment.s);
-      elapsed = e.time;
-      y = fma(y, e.decay,
-              push(Field::mu, e, pack(moves), responses[0]) +
-                  push(Field::drift, e, pack(moves), responses[1]));
+  /// Turns bounds on a curve, over a step that crosses its knots, into an outlook. Returns the
+  /// longest step that it is good for.
+  WOMS_INLINE V look_across(std::size_t field, const Aim<V>& aim, Outlook<V>& ahead) const {
+    const V x = at.anchor + at.y;
+    const V span = aim.until - at.time;
+    if (field >= Field::lower) {
+      const bool has_jumps = tables_[field]->kind() == Interpolation::step;
+      return look_across_wall(piece(field), field == Field::upper, has_jumps, x, sigma(), span,
+                              ahead);
     }
-    // A step too short to change the time would never pass a near-vertical piece of a curve.
-    const V time = max(time_after(plan, increment, at_.time, elapsed), just_after(at_.time));
+    const V room = min(aim.nearer.gap, 1e100) * sigma();
+    V leverage = 1.0;
+    if (field == Field::theta) leverage = fma(room, 2.0, magnitude(piece(Field::mu).c0 - x));
+    if (field == Field::sigma) {
+      const auto [low, high] = ahead.bounds.value;
+      leverage = magnitude(aim.nearer.pull) * sigma() * (low + high) / (low * low);
+    }
+    if (field == Field::mu) leverage = magnitude(theta());
+    return look_across_coefficient(field, ahead.bounds.value, leverage, room);
+  }
 
-    // Beyond a knot, the next plan tells whether the walk is over.
-    std::array<V, 2> rooms;
-    WOMS_UNROLL
-    for (std::size_t i = 0; i < 2; ++i) {
-      const CurvePiece<V>& wall = local_.pieces[Field::lower + i];
-      rooms[i] =
-          select(time < wall.end, sign(i) * (wall.value.at(elapsed) - at_.anchor - y), far_away);
+  /// The coefficients as a cell, with unit noise where the walker is.
+  [[nodiscard]] WOMS_INLINE Cell<V> cell(const V& scale) const {
+    const Cubic<V> noise = piece(Field::sigma);
+    Cubic<V> mu = piece(Field::mu);
+    mu.c0 = mu.c0 - at.anchor;
+    return {piece(Field::theta),
+            {noise.c0 * scale, noise.c1 * scale, noise.c2 * scale, noise.c3 * scale},
+            mu,
+            piece(Field::drift)};
+  }
+
+  /// The drift that `mu` or `drift` makes under a constant leak.
+  [[nodiscard]] WOMS_INLINE Cubic<V> forcing(std::size_t field) const {
+    const Cubic<V> c = piece(field);
+    if (field == Field::drift) return c;
+    return {theta() * (c.c0 - at.anchor), theta() * c.c1, theta() * c.c2, theta() * c.c3};
+  }
+
+  /// Fits the wedge. `across` holds the outlooks of curves whose knots the step crosses.
+  /// `bent_clock` is the clock at its end, if that has no closed form.
+  template <class Outlooks>
+  [[nodiscard]] WOMS_INLINE Plan<V> fit(const Aim<V>& aim, const Outlooks& across,
+                                        const V& bent_clock) const {
+    const auto outlook = [&](std::size_t j)
+                             WOMS_LAMBDA { return outlook_of(j, aim.until, across[j]); };
+    const Range<V> leak =
+        is_bent_ ? outlook(Field::theta).bounds.value : Range<V>{theta(), theta()};
+    const Range<V> mu = outlook(Field::mu).bounds.value;
+    const Range<V> drift = outlook(Field::drift).bounds.value;
+    const Mask<V> walks = magnitude(aim.side) < 0.5;
+    const auto wall_ahead = [&](std::size_t side) WOMS_LAMBDA {
+      const auto outward = [side](const Range<V>& r)
+                               WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
+      const Outlook<V> wall = outlook(Field::lower + side);
+      const V least = outward(mu).low - outward(wall.bounds.value).high;
+      const V most = outward(mu).high - outward(wall.bounds.value).low;
+      V by_leak = max(leak.low * least, leak.low * most);
+      if (is_bent_) by_leak = max(by_leak, max(leak.high * least, leak.high * most));
+      const Wall<V> found =
+          wall_at(side, wall.start, by_leak + outward(drift).high - outward(wall.bounds.slope).low,
+                  aim.scale);
+      return Wall<V>{select(walks, found.gap, 1.0), found.pull};
+    };
+    Wall<V> lower = wall_ahead(0);
+    Wall<V> upper = wall_ahead(1);
+
+    const V span = aim.until - at.time;
+    V clock = bent_clock;
+    if (is_bent_) {
+      // Each pull becomes a bound on the wall's slope on the Brownian clock, which is
+      // pull exp(-integral of theta) / variance.
+      const Range<V> noise = outlook(Field::sigma).bounds.value;
+      const V quiet = max(noise.low, 0.0) * aim.scale;
+      const V loud = noise.high * aim.scale;
+      const auto rough_exp = [](const V& x) WOMS_LAMBDA {
+        return rough_exp2(max(min(x * (1 / ln2), 900.0), -900.0));
+      };
+      const V growth = -leak.low * span;
+      const V most =
+          select(0.0 < growth, rough_exp(growth) * (1 + 2 * rough_error), 1.0) / (quiet * quiet);
+      const V fading = -leak.high * span;
+      const V least =
+          select(fading < 0.0, rough_exp(fading) * (1 - 2 * rough_error), 1.0) / (loud * loud);
+      lower.pull = lower.pull * select(0.0 < lower.pull, most, least);
+      upper.pull = upper.pull * select(0.0 < upper.pull, most, least);
+    } else {
+      clock = clock_at(theta(), aim.inverse_theta, span);
     }
-    const V side = side_of(y, rooms[0], rooms[1], planned.stop);
+    const V life = longest_life(lower.gap + upper.gap, lower.pull, upper.pull,
+                                is_bent_ ? V(0.0) : aim.inverse_theta);
+    return fit_wedge(lower, upper, is_bent_ ? V(0.0) : theta(), life, aim.until, clock);
+  }
+
+  /// Whether the walker moves: its walk is not over, and its hit was not rejected.
+  [[nodiscard]] static WOMS_INLINE Mask<V> moves(const Aim<V>& aim, const Increment<V>& increment) {
+    return unless(magnitude(aim.side) < 0.5, increment.held < nothing_held);
+  }
+
+  /// The walker after a step that took `elapsed` to reach y.
+  [[nodiscard]] WOMS_INLINE Walker<V> land(const Aim<V>& aim, const Plan<V>& plan,
+                                           const Increment<V>& increment, const V& elapsed,
+                                           const V& y) const {
+    // A step too short to change the time would never pass a near-vertical piece of a curve.
+    const V time = max(time_after(plan, increment, at.time, elapsed), just_after(at.time));
+    // Beyond a knot, the next plan tells whether the walk is over.
+    const auto room_after = [&](std::size_t side) WOMS_LAMBDA {
+      return select(time < knot(Field::lower + side),
+                    sign(side) * (piece(Field::lower + side).at(elapsed) - at.anchor - y),
+                    far_away);
+    };
+    const V side = side_of(y, room_after(0), room_after(1), aim.stop);
 
     // The start is the finest anchor until the path is far from it, and 0 is from then on.
+    const Mask<V> has_moved = moves(aim, increment);
     const V anchor =
-        select(both(moves, magnitude(at_.anchor) < 2.0 * magnitude(y)), 0.0, at_.anchor);
-    return {select(moves, y + (at_.anchor - anchor), at_.y),
+        select(both(has_moved, magnitude(at.anchor) < 2.0 * magnitude(y)), 0.0, at.anchor);
+    return {select(has_moved, y + (at.anchor - anchor), at.y),
             anchor,
-            select(moves, time, at_.time),
-            select(moves, at_.steps + 1.0, at_.steps),
+            select(has_moved, time, at.time),
+            select(has_moved, at.steps + 1.0, at.steps),
             increment.held,
-            select(moves, side, planned.side)};
+            select(has_moved, side, aim.side)};
   }
 
 private:
-  static WOMS_INLINE double of(const V& value, std::size_t lane) {
-    return get_lane<double>(value, lane);
-  }
   static constexpr double sign(std::size_t side) { return side == 0 ? -1 : 1; }
 
-  [[nodiscard]] WOMS_INLINE const Cubic<V>& piece(std::size_t field) const {
-    return local_.pieces[field].value;
-  }
-  [[nodiscard]] WOMS_INLINE const V& theta() const { return piece(Field::theta).c0; }
-  [[nodiscard]] WOMS_INLINE const V& sigma() const { return piece(Field::sigma).c0; }
-
   [[nodiscard]] WOMS_INLINE V room(std::size_t side, const V& boundary) const {
-    return sign(side) * (boundary - at_.anchor - at_.y);
+    return sign(side) * (boundary - at.anchor - at.y);
   }
 
   /// A wall whose numbers overflow counts as absent.
@@ -166,154 +225,87 @@ private:
   }
 
   [[nodiscard]] WOMS_INLINE Wall<V> wall_now(std::size_t side, const V& scale) const {
-    const Cubic<V>& b = piece(Field::lower + side);
+    const Cubic<V> b = piece(Field::lower + side);
     return wall_at(side, b.c0,
                    sign(side) *
                        fma(theta(), piece(Field::mu).c0 - b.c0, piece(Field::drift).c0 - b.c1),
                    scale);
   }
 
-  [[nodiscard]] WOMS_INLINE Wall<V>
-  wall_ahead(std::size_t side, const std::array<Outlook<V>, Field::coefficients>& ahead,
-             const V& scale) const {
-    const auto outward = [side](const Range<V>& r)
-                             WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
-    const Outlook<V>& wall = ahead[Field::lower + side];
-    const Range<V> b = outward(wall.bounds.value);
-    const Range<V> mu = outward(ahead[Field::mu].bounds.value);
-    const Range<V>& k = ahead[Field::theta].bounds.value;
-    const V least = mu.low - b.high;
-    const V most = mu.high - b.low;
-    const V leak = max(max(k.low * least, k.low * most), max(k.high * least, k.high * most));
-    return wall_at(side, wall.start,
-                   leak + outward(ahead[Field::drift].bounds.value).high -
-                       outward(wall.bounds.slope).low,
-                   scale);
-  }
-
   /// A pull that grows costs twice what a chord does, since the line takes its greatest value.
   [[nodiscard]] WOMS_INLINE V bend(std::size_t side, const Wall<V>& wall, const V& scale) const {
-    const Cubic<V>& b = piece(Field::lower + side);
-    const Cubic<V>& mu = piece(Field::mu);
-    V growth = fma(theta(), mu.c1 - b.c1, fma(b.c2, -2.0, piece(Field::drift).c1));
+    // A slope that ends long before the noise could cross the gap says nothing of the step.
+    const auto lasting = [&](std::size_t field, const V& slope) WOMS_LAMBDA {
+      if (tables_[field] == nullptr || !tables_[field]->is_dense()) return slope;
+      return select(64.0 * (knot(field) - at.time) < wall.gap * wall.gap, 0.0, slope);
+    };
+    const auto slope = [&](std::size_t field)
+                           WOMS_LAMBDA { return lasting(field, piece(field).c1); };
+    const Cubic<V> b = piece(Field::lower + side);
+    V growth = fma(theta(), slope(Field::mu) - b.c1,
+                   fma(lasting(Field::lower + side, b.c2), -2.0, slope(Field::drift)));
     V bend = bend_of(wall, theta());
-    if (bends_the_clock(tables_)) {
-      growth = fma(piece(Field::theta).c1, mu.c0 - b.c0, growth);
-      bend =
-          fma(magnitude(wall.pull), 4.0 * magnitude(piece(Field::sigma).c1) * scale, bend + bend);
+    if (is_bent_) {
+      growth = fma(slope(Field::theta), piece(Field::mu).c0 - b.c0, growth);
+      bend = fma(magnitude(wall.pull), 4.0 * magnitude(slope(Field::sigma)) * scale, bend + bend);
     }
     return select(wall.gap < far_away, bend + max(2 * sign(side) * growth * scale, 0.0), 0.0);
   }
 
   /// By default eps follows the noise's reach since the start and within 1 / theta, and the
   /// boundary layer of a wall that recedes.
-  [[nodiscard]] WOMS_INLINE V stopping_distance(const std::array<Wall<V>, 2>& walls) const {
-    const V recession =
-        max(-select(walls[0].gap < walls[1].gap, walls[0].pull, walls[1].pull), 0.0);
-    const V elapsed = at_.time - local_.t0;
-    const V length =
-        sigma() * root(elapsed / fma(elapsed, fma(recession, recession, magnitude(theta())), 1.0));
+  [[nodiscard]] WOMS_INLINE V stopping_distance(const Wall<V>& nearer,
+                                                const Limits<V>& limits) const {
+    const V recession = max(-nearer.pull, 0.0);
+    const V elapsed = min(magnitude(at.time - limits.t0), far_away);
+    const V length = 0.9 * sigma() *
+                     guess_root_of_ratio(
+                         elapsed, fma(elapsed, fma(recession, recession, magnitude(theta())), 1.0));
     const V eps =
-        select(local_.eps < 0.0, default_precision * length, max(0x1p-53 * length, local_.eps));
+        select(limits.eps < 0.0, default_precision * length, max(0x1p-53 * length, limits.eps));
     return min(max(eps, least_gap * sigma()), far_away / 20);
   }
 
-  /// Shortens the step where it must or should, and bounds each curve over it.
-  WOMS_INLINE void look_ahead(const std::array<Wall<V>, 2>& walls, std::uint64_t lanes, V& until,
-                              std::array<Outlook<V>, Field::coefficients>& ahead) const {
-    std::array<Outlook<V>, Field::coefficients> across;
-    for (std::size_t j = 0; j < ahead.size(); ++j) {
-      if (tables_[j] == nullptr) continue;
-      const V& knot = local_.pieces[j].end;
-      across[j] = {{{0.0, 0.0}, {0.0, 0.0}}, 0.0};
-      if (!tables_[j]->is_dense()) until = min(until, knot);
-      for (const std::size_t lane : LaneSet{lanes & pack(knot < until)}) {
-        const Vantage from{of(at_.time, lane), of(at_.anchor, lane) + of(at_.y, lane),
-                           of(sigma(), lane), get_lane<Cubic<double>>(piece(j), lane),
-                           of(knot, lane)};
-        double end = of(until, lane);
-        if (j >= Field::lower) {
-          set_lane(across[j], lane,
-                   look_across_wall(view_of_(lane, j), sign(j - Field::lower), from, end));
-        } else {
-          const Wall<V>& nearer = walls[of(walls[0].gap, lane) < of(walls[1].gap, lane) ? 0 : 1];
-          set_lane(across[j], lane,
-                   look_across_coefficient(view_of_(lane), j, from,
-                                           get_lane<Wall<double>>(nearer, lane), end));
-        }
-        set_lane(until, lane, end);
-      }
-    }
-    if (bends_the_clock(tables_)) until = min(until, steady_until(until));
-    for (std::size_t j = 0; j < ahead.size(); ++j) {
-      const V& now = piece(j).c0;
-      ahead[j] = {{{now, now}, {0.0, 0.0}}, now};
-      if (tables_[j] == nullptr) continue;
-      const Extremes<V> within = piece(j).over(until - at_.time);
-      const Mask<V> crosses = local_.pieces[j].end < until;
-      const auto choose = [&](const Range<V>& a, const Range<V>& b) WOMS_LAMBDA {
-        return Range<V>{select(crosses, a.low, b.low), select(crosses, a.high, b.high)};
-      };
-      ahead[j] = {{choose(across[j].bounds.value, within.value),
-                   choose(across[j].bounds.slope, within.slope)},
-                  select(crosses, across[j].start, now)};
-    }
-  }
-
-  /// Within their pieces, sigma may change by only half in a step, and theta's integral by only 2.
-  [[nodiscard]] WOMS_INLINE V steady_until(const V& until) const {
-    const V theta_span = min(until, local_.pieces[Field::theta].end) - at_.time;
-    const V sigma_span = min(until, local_.pieces[Field::sigma].end) - at_.time;
-    const Range<V> k = piece(Field::theta).over(theta_span).value;
-    const Range<V> slope = piece(Field::sigma).over(sigma_span).slope;
-    const auto limit = [&](const V& span, const V& longest) WOMS_LAMBDA {
-      return select(longest < span, max(at_.time + longest, just_after(at_.time)), until);
+  /// Up to their next knots, theta and sigma must suit one cell.
+  [[nodiscard]] WOMS_INLINE V steady_until(const V& wanted) const {
+    V until = wanted;
+    const auto limit = [&](std::size_t field, const auto& longest_cell) WOMS_LAMBDA {
+      if (tables_[field] == nullptr) return;
+      const V span = min(until, knot(field)) - at.time;
+      const V longest = longest_cell(piece(field), span);
+      until = select(longest < span, max(at.time + longest, just_after(at.time)), until);
     };
-    return min(limit(theta_span, 2.0 / max(magnitude(k.high), magnitude(k.low))),
-               limit(sigma_span, 0.5 * sigma() / max(magnitude(slope.high), magnitude(slope.low))));
+    limit(Field::theta, [](const Cubic<V>& c, const V& span)
+                            WOMS_LAMBDA { return longest_cell_for_theta(c, span); });
+    limit(Field::sigma, [](const Cubic<V>& c, const V& span)
+                            WOMS_LAMBDA { return longest_cell_for_sigma(c, span); });
+    return until;
   }
 
-  /// Where theta or sigma varies, turns each pull into a bound on the wall's slope on the Brownian
-  /// clock, which is pull exp(-integral of theta) / variance. Returns that clock at `until`.
-  WOMS_INLINE V straighten(const std::array<Outlook<V>, Field::coefficients>& ahead, const V& until,
-                           std::uint64_t lanes, std::array<Wall<V>, 2>& walls) const {
-    const Range<V>& k = ahead[Field::theta].bounds.value;
-    const V quiet = max(ahead[Field::sigma].bounds.value.low, 0.0) / sigma();
-    const V loud = ahead[Field::sigma].bounds.value.high / sigma();
-    const V span = until - at_.time;
-    const V most = exponential(min(max(-k.low * span, 0.0), largest_exponent)) / (quiet * quiet);
-    const V least = exponential(min(-k.high * span, 0.0)) / (loud * loud);
-    for (Wall<V>& wall : walls) wall.pull = wall.pull * select(0.0 < wall.pull, most, least);
-    V clock = 1.0;
-    for (const std::size_t lane : LaneSet{lanes}) {
-      set_lane(clock, lane,
-               flow_until(view_of_(lane), 0, of(at_.time, lane), of(until, lane)).clock());
-    }
-    return clock;
-  }
-
-  /// The displacement that `mu` or `drift` causes over a step, under a constant leak.
-  [[nodiscard]] WOMS_INLINE V push(std::size_t field, const Elapsed<V>& e, std::uint64_t lanes,
-                                   const Response* shared) const {
-    Cubic<V> c = piece(field);
-    if (field == Field::mu)
-      c = {theta() * (c.c0 - at_.anchor), theta() * c.c1, theta() * c.c2, theta() * c.c3};
-    if (tables_[field] == nullptr) return c.c0 * e.g * e.decay;
-    V push = drift_effect(theta(), c, e.time).push;
-    const V end = at_.time + e.time;
-    for (const std::size_t lane :
-         LaneSet{tables_[field]->is_dense() ? lanes & pack(local_.pieces[field].end < end) : 0}) {
-      set_lane(push, lane,
-               curve_push(view_of_(lane), field, shared, of(at_.anchor, lane), of(at_.time, lane),
-                          of(end, lane)));
-    }
-    return push;
+  template <class Outlooks>
+  [[nodiscard]] WOMS_INLINE Outlook<V> outlook_of(std::size_t field, const V& until,
+                                                  const Outlooks& outlooks) const {
+    const Cubic<V> now = piece(field);
+    if (tables_[field] == nullptr) return {{{now.c0, now.c0}, {0.0, 0.0}}, now.c0};
+    const V span = until - at.time;
+    const Extremes<V> within =
+        tables_[field]->kind() == Interpolation::cubic
+            ? now.over(span)
+            : Extremes<V>{ordered(now.c0, fma(now.c1, span, now.c0)), {now.c1, now.c1}};
+    if (!tables_[field]->is_dense()) return {within, now.c0};
+    const Outlook<V> across = outlooks.template get<V>(k_);
+    const Mask<V> crosses = knot(field) < until;
+    const auto choose = [&](const Range<V>& a, const Range<V>& b) WOMS_LAMBDA {
+      return Range<V>{select(crosses, a.low, b.low), select(crosses, a.high, b.high)};
+    };
+    return {{choose(across.bounds.value, within.value), choose(across.bounds.slope, within.slope)},
+            select(crosses, across.start, now.c0)};
   }
 
   const Tables& tables_;
-  const LocalCoefficients<V>& local_;
-  const Walker<V>& at_;
-  const ViewOf& view_of_;
+  bool is_bent_;
+  const Curves& curves_;
+  std::size_t k_;
 };
 
 } // namespace woms::detail

@@ -4,25 +4,38 @@
 #include <cmath>
 
 #include "../exit.hpp"
-#include "flow.hpp"
+#include "flow_table.hpp"
 #include "step.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-[[noreturn]] WOMS_NOINLINE void throw_step_limit(const ProblemView& problem,
-                                                 const Walker<double>& at) {
+[[noreturn]] WOMS_NOINLINE void throw_step_limit(const ProblemView& problem, double time,
+                                                 std::int64_t steps) {
   // Beyond this depth the exit time overflows, so inversion would fail too.
-  const bool can_invert = well_depth(constant_problem_at(problem, at.time)) < largest_exponent;
+  const bool can_invert = well_depth(constant_problem_at(problem, time)) < largest_exponent;
   throw StepLimitError(
-      "a path had not left after max_steps = " +
-      std::to_string(static_cast<std::int64_t>(at.steps)) + " steps, at time " + to_text(at.time) +
-      ". " +
+      "a path needs more than max_steps = " + std::to_string(steps) +
+      " steps, and was still inside at time " + to_text(time) + ". " +
       (can_invert
            ? "Sample so rare an exit with method=\"inverse\" (C++: woms::Law), set a deadline "
              "t_max, or raise max_steps."
            : "Its exit is too rare for a double to hold the time: set an earlier deadline t_max."));
+}
+
+/// A censored position as a float. Rounding must not put it on a boundary or beyond, unless no
+/// float lies between them.
+inline double float_between(double x, double lower, double upper) {
+  const auto rounded = static_cast<float>(x);
+  if ((lower < rounded && rounded < upper) || !is_finite(rounded)) return rounded;
+  const bool is_low = rounded <= lower;
+  const auto wall = static_cast<float>(is_low ? lower : upper);
+  const float next = std::nextafter(wall, static_cast<float>(is_low ? infinity : -infinity));
+  for (const float inside : {wall, next}) {
+    if (lower < inside && inside < upper) return inside;
+  }
+  return rounded;
 }
 
 /// The exit through a wall, of a path at x. One that a jump overtook stays where it was.
@@ -42,17 +55,17 @@ WOMS_INLINE Exit exit_through(const CurveView& wall, double side, double x,
 
 /// Any ending. `unit` is the size of the walker's unit of space.
 template <class Source>
-WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, Walker<double> at, double unit,
-                               double t_max, Source& words) {
+WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& flows,
+                               Walker<double> at, double unit, double t_max, Source& words) {
   double y = unit * at.y;
   if (at.time < t_max) {
-    if (at.side == 0) throw_step_limit(problem, at);
+    if (at.side == 0) throw_step_limit(problem, at.time, static_cast<std::int64_t>(at.steps));
     if (at.side != escaped)
       return exit_through(problem.wall(at.side > 0 ? 1 : 0), at.side, at.anchor + y, at);
   }
   if (t_max == infinity) throw_out_of_range(constant_problem_at(problem, problem.t0));
   if (at.time < t_max) {
-    y = fly(problem, at.anchor, y, at.time, t_max, words);
+    y = fly(problem, flows, at.anchor, y, at.time, t_max, words);
     at.steps += 1;
     at.time = t_max;
   }

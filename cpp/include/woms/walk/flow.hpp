@@ -1,159 +1,171 @@
-// The free process when any coefficient may vary: its Gaussian transition and its Brownian clock.
+// The free process over a cell: a stretch of time with no knot of theta, sigma, mu or drift.
 //
-// Both are integrals over the coefficients' pieces. They are closed-form while theta and sigma are
-// constant, and otherwise taken by a Gauss rule, to rounding, in cells where |theta| t <= 1/2. So
-// there is no table, and nothing to set up for each sample.
+// Its transition is Gaussian. That is closed-form while theta and sigma are constant. Otherwise
+// cells are kept short enough for a Gauss rule to reach about 1e-12.
 #pragma once
 
-#include <cmath>
+#include <array>
 
-#include "../base/quadrature.hpp"
-#include "../base/roots.hpp"
 #include "../problem.hpp"
-#include "response.hpp"
 
 #include "../base/enter.hpp"
 
 namespace woms::detail {
 
-/// Whether the Brownian clock has no closed form.
-inline bool bends_the_clock(const Tables& tables) {
-  return tables[Field::theta] != nullptr || tables[Field::sigma] != nullptr;
-}
-
 /// Over some time, y goes to a Gaussian of mean decay y + push.
-struct Flow {
-  double decay = 1, push = 0, variance = 0;
-  double time = 0; ///< at its end
+template <class V> struct Flow {
+  V decay, push, variance;
 
-  [[nodiscard]] double clock() const { return variance / decay / decay; }
-  [[nodiscard]] Flow then(const Flow& next) const {
-    return {decay * next.decay, push * next.decay + next.push,
-            variance * next.decay * next.decay + next.variance, next.time};
+  /// How far the Brownian clock has run.
+  [[nodiscard]] WOMS_INLINE V clock() const { return variance / (decay * decay); }
+
+  [[nodiscard]] WOMS_INLINE Flow then(const Flow& next) const {
+    return {decay * next.decay, fma(push, next.decay, next.push),
+            fma(variance * next.decay, next.decay, next.variance)};
   }
 };
 
-/// The coefficients from `start` until the next knot, with positions measured from an anchor.
-class Cell {
-public:
-  Cell(const ProblemView& problem, double anchor, double start, double latest)
-      : start_(start), end_(latest) {
-    for (std::size_t j = 0; j < c_.size(); ++j) {
-      const Piece piece = problem[j].from(start);
-      c_[j] = piece.value;
-      end_ = min(end_, piece.end);
-    }
-    c_[Field::mu].c0 -= anchor;
-    if (is_steady()) return;
-    const Range<double> theta = c_[Field::theta].over(end_ - start).value;
-    end_ = min(
-        end_, max(start + 0.5 / max(std::abs(theta.low), std::abs(theta.high)), just_after(start)));
-  }
-
-  [[nodiscard]] double span() const { return end_ - start_; }
-  [[nodiscard]] double sigma(double t) const { return c_[Field::sigma].at(t); }
-
-  /// When the clock would reach this, if theta and sigma stayed as they start.
-  [[nodiscard]] double guess_time(double clock) const {
-    const double plain = clock / (sigma(0) * sigma(0));
-    const double x = 2 * c_[Field::theta].c0 * plain;
-    return min(std::abs(x) > 1e-8 && x > -1 ? plain * std::log1p(x) / x : plain, span());
-  }
-
-  /// Over its first t.
-  [[nodiscard]] WOMS_NOINLINE Flow flow(double t) const {
-    const auto& [theta, sigma, mu, drift] = c_;
-    const double time = t < span() ? start_ + t : end_;
-    if (is_steady()) {
-      const double k = theta.c0;
-      const Cubic<double> sum{drift.c0 + k * mu.c0, drift.c1 + k * mu.c1, drift.c2 + k * mu.c2,
-                              drift.c3 + k * mu.c3};
-      const Affine<double> effect = drift_effect(k, sum, t);
-      return {effect.decay, effect.push, sigma.c0 * sigma.c0 * exposure(2 * k, t), time};
-    }
-    const Cubic<double> mean_theta{theta.c0, theta.c1 / 2, theta.c2 / 3, theta.c3 / 4};
-    const double leak = mean_theta.at(t) * t;
-    const auto& rule = Gauss<10>::get();
-    Flow flow{std::exp(-leak), 0, 0, time};
-    for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
-      const double u = t * rule.nodes[i];
-      const double decay = exponential(mean_theta.at(u) * u - leak);
-      const double noise = sigma.at(u) * decay;
-      flow.push += t * rule.weights[i] * decay * (drift.at(u) + theta.at(u) * mu.at(u));
-      flow.variance += t * rule.weights[i] * noise * noise;
-    }
-    return flow;
-  }
-
-private:
-  [[nodiscard]] bool is_steady() const {
-    return is_flat(c_[Field::theta]) && is_flat(c_[Field::sigma]);
-  }
-
-  std::array<Cubic<double>, 4> c_{};
-  double start_, end_;
+/// What a constant leak and a cubic drift do. `exposure` is the push of a drift of 1.
+template <class V> struct DriftEffect {
+  V decay, exposure, push;
 };
 
-/// The flow from `from` to `to`, or until its clock reaches `clock` if that comes first.
-WOMS_NOINLINE Flow flow_until(const ProblemView& problem, double anchor, double from, double to,
-                              double clock = infinity) {
-  Flow flow{1, 0, 0, from};
-  while (flow.time < to) {
-    const Cell cell(problem, anchor, flow.time, to);
-    const Flow whole = cell.flow(cell.span());
-    const double left = (clock - flow.clock()) * flow.decay * flow.decay;
-    if (clock < infinity && left < whole.clock()) {
-      const double guess = cell.guess_time(max(left, 0.0));
-      // Newton's last step squares this tolerance.
-      return flow.then(
-          cell.flow(solve_increasing(0, guess, cell.span(), 1e-8 * guess, [&](double t) {
-            const Flow part = cell.flow(t);
-            const double speed = cell.sigma(t) / part.decay;
-            return Tangent{part.clock() - left, speed * speed};
-          })));
-    }
-    flow = flow.then(whole);
+/// Over the time from 0 to `span`.
+template <class V>
+WOMS_INLINE DriftEffect<V> drift_effect(const V& theta, const Cubic<V>& drift, const V& span) {
+  // phi[k] is the sum of x^n / (n + k)!. Each follows from its neighbour, in the stable direction.
+  const V x = -theta * span;
+  std::array<V, 5> phi;
+  phi[4] = polynomial(x, inverse_factorials<4>);
+  phi[3] = fma(x, phi[4], 1.0 / 6);
+  phi[2] = fma(x, phi[3], 0.5);
+  phi[1] = fma(x, phi[2], 1.0);
+  phi[0] = fma(x, phi[1], 1.0);
+  const Mask<V> is_large = 0.5 < magnitude(x);
+  if (pack(is_large) != 0) {
+    const V inverse = 1.0 / x;
+    phi[0] = select(is_large, exponential(min(x, largest_exponent)), phi[0]);
+    phi[1] = select(is_large, (phi[0] - 1.0) * inverse, phi[1]);
+    phi[2] = select(is_large, (phi[1] - 1.0) * inverse, phi[2]);
+    phi[3] = select(is_large, (phi[2] - 0.5) * inverse, phi[3]);
+    phi[4] = select(is_large, (phi[3] - 1.0 / 6) * inverse, phi[4]);
   }
-  return flow;
+  const Cubic<V> weighted{drift.c0 * phi[1], drift.c1 * phi[2], 2.0 * drift.c2 * phi[3],
+                          6.0 * drift.c3 * phi[4]};
+  return {phi[0], span * phi[1], span * weighted.at(span)};
 }
 
-/// The displacement that a curve for `drift` or `mu` causes under a constant leak. `shared` is its
-/// tabulated response, or null.
-inline double curve_push(const ProblemView& problem, std::size_t field, const Response* shared,
-                         double anchor, double from, double to) {
-  CurveView curve = problem[field];
-  const double theta = problem[Field::theta].offset;
-  if (field == Field::mu)
-    curve = {curve.table, curve.row, theta * curve.scale, theta * (curve.offset - anchor)};
-  if (curve.table == nullptr) return curve.offset * exposure(theta, to - from);
-  return shared != nullptr ? shared->between(curve, from, to)
-                           : Response(curve.table, curve.row, theta).between(curve, from, to);
+template <class V> WOMS_INLINE V greatest_size(const Range<V>& range) {
+  return max(-range.low, range.high);
 }
 
-/// Where a path that meets no wall is at `to`. It may overflow.
-template <class Source>
-WOMS_NOINLINE double fly(const ProblemView& problem, double anchor, double y, double from,
-                         double to, Source& words) {
-  while (from < to && is_finite(y)) {
-    const double theta = problem[Field::theta].extremes(from, to).value.low;
-    const double end =
-        theta < 0 ? min(max(from - 100 / theta, just_after(from)), to) : to; // short of overflow
-    Flow flow{};
-    if (bends_the_clock(problem.tables())) {
-      flow = flow_until(problem, anchor, from, end);
+/// The longest cell, given bounds over `span`: theta's integral and its change must stay small.
+template <class V> WOMS_INLINE V longest_cell_for_theta(const Cubic<V>& theta, const V& span) {
+  const Extremes<V> e = theta.over(span);
+  return 1.0 /
+         max(magnitude(greatest_size(e.value)), root(2.0 * magnitude(greatest_size(e.slope))));
+}
+
+/// Likewise, sigma may change by half.
+template <class V> WOMS_INLINE V longest_cell_for_sigma(const Cubic<V>& sigma, const V& span) {
+  return 0.5 * sigma.c0 / magnitude(greatest_size(sigma.over(span).slope));
+}
+
+/// A point of a Gauss-Legendre rule on [0, 1].
+struct Node {
+  double place, weight;
+};
+inline constexpr std::array<Node, 3> rough_rule{{{0.1127016653792583, 0.27777777777777785},
+                                                 {0.5, 0.44444444444444442},
+                                                 {0.8872983346207417, 0.27777777777777785}}};
+inline constexpr std::array<Node, 8> fine_rule{{{0.019855071751231912, 0.050614268145188532},
+                                                {0.10166676129318664, 0.11119051722668721},
+                                                {0.2372337950418355, 0.15685332293894344},
+                                                {0.40828267875217511, 0.18134189168918083},
+                                                {0.59171732124782483, 0.18134189168918083},
+                                                {0.7627662049581645, 0.15685332293894344},
+                                                {0.89833323870681336, 0.11119051722668721},
+                                                {0.98014492824876809, 0.050614268145188532}}};
+
+/// Calls add(u, weight, growth) at each node of the first t of a cell, and returns a factor. The
+/// decay from u to t is growth times that factor, and the whole decay is its square.
+template <class V, std::size_t N, class Add>
+WOMS_INLINE V for_each_node(const std::array<Node, N>& rule, const Cubic<V>& theta, const V& t,
+                            const Add& add) {
+  const Cubic<V> mean{theta.c0, theta.c1 * 0.5, theta.c2 * (1.0 / 3), theta.c3 * 0.25};
+  const V half = -0.5 * mean.at(t) * t;
+  // Measured from the middle, each exponent is below 0.6.
+  const auto exp = [](const V& x)
+                       WOMS_LAMBDA { return fma(x, polynomial(x, inverse_factorials<1>), 1.0); };
+  WOMS_NO_UNROLL
+  for (const Node& node : rule) {
+    const V u = t * node.place;
+    add(u, t * node.weight, exp(fma(mean.at(u), u, half)));
+  }
+  return exp(half);
+}
+
+/// The coefficients of a cell, from its start.
+template <class V> struct Cell {
+  Cubic<V> theta, sigma, mu, drift;
+
+  /// The drift at position 0.
+  [[nodiscard]] WOMS_INLINE V forcing(const V& t) const {
+    return fma(theta.at(t), mu.at(t), drift.at(t));
+  }
+
+  /// Over its first t. A rough one has no push.
+  template <bool IsRough = false> [[nodiscard]] WOMS_INLINE Flow<V> flow(const V& t) const {
+    V push = 0.0;
+    V variance = 0.0;
+    const auto add = [&](const V& u, const V& weight, const V& growth) WOMS_LAMBDA {
+      const V noise = sigma.at(u) * growth;
+      variance = fma(noise * weight, noise, variance);
+      if constexpr (!IsRough) push = fma(growth * weight, forcing(u), push);
+    };
+    V factor;
+    if constexpr (IsRough) {
+      factor = for_each_node(rough_rule, theta, t, add);
     } else {
-      const double sigma = problem[Field::sigma].offset;
-      flow = {std::exp(-theta * (end - from)),
-              curve_push(problem, Field::drift, nullptr, anchor, from, end) +
-                  curve_push(problem, Field::mu, nullptr, anchor, from, end),
-              sigma * sigma * exposure(2 * theta, end - from), end};
+      factor = for_each_node(fine_rule, theta, t, add);
     }
-    const std::uint64_t radius_word = words();
-    y = flow.decay * y + flow.push + std::sqrt(flow.variance) * normals(radius_word, words()).first;
-    from = end;
+    return {factor * factor, push * factor, variance * factor * factor};
   }
-  return y;
-}
+
+  /// Halley's step from t, whose flow is given, towards the time when the clock reads `clock`.
+  [[nodiscard]] WOMS_INLINE V correction(const V& t, const Flow<V>& flow, const V& clock) const {
+    const Cubic<V> noise = sigma.from(t);
+    const V inverse = 1.0 / noise.c0;
+    const V newton = fma(clock * flow.decay, flow.decay, -flow.variance) * inverse * inverse;
+    return newton / max(fma(fma(noise.c1, inverse, theta.at(t)), newton, 1.0), 0.5);
+  }
+
+  /// Finds the time t at which the clock reads `clock`, and returns the flow until then. At `span`
+  /// it reads `whole`.
+  WOMS_INLINE Flow<V> invert(const V& clock, const V& span, const V& whole, V& t) const {
+    const auto inside = [&](const V& time) WOMS_LAMBDA { return min(max(time, 0.0), span); };
+    // The first guess is a ratio of lines, with the right slope at 0 and the right value at the
+    // end.
+    const V share = clock / whole;
+    t = inside(share * span / fma(1.0 - share, sigma.c0 * sigma.c0 * span / whole, share));
+    t = inside(t + correction(t, flow<true>(t), clock));
+    for (int round = 0;; ++round) {
+      const Flow<V> before = flow(t);
+      const V step = inside(t + correction(t, before, clock)) - t;
+      // The error that a step leaves is about its cube, as is that of the midpoint rule over it.
+      const Mask<V> is_far = 1e-4 * span < magnitude(step);
+      if (pack(is_far) != 0 && round < 20) {
+        t = select(is_far, t + step, t);
+        continue;
+      }
+      const V middle = fma(step, 0.5, t);
+      const V x = -theta.at(middle) * step;
+      const V mean_decay = fma(x, fma(x, 1.0 / 6, 0.5), 1.0);
+      t = t + step;
+      return before.then({fma(x, mean_decay, 1.0), forcing(middle) * step * mean_decay, 0.0});
+    }
+  }
+};
 
 } // namespace woms::detail
 

@@ -1,10 +1,7 @@
-// How far one lane may look ahead along a curve with many knots, and bounds on what it sees.
+// How far a walker may look ahead along a curve with many knots, and bounds on what it sees.
 #pragma once
 
-#include <cmath>
-
 #include "flow.hpp"
-#include "step.hpp"
 
 #include "../base/enter.hpp"
 
@@ -17,81 +14,42 @@ template <class V> struct Outlook {
   V start;
 };
 
-/// Where a walker is, as far as looking ahead needs to know.
-struct Vantage {
-  double time, x, sigma;
-  Cubic<double> leg; ///< of the curve in question
-  double knot;       ///< where that ends
-};
+/// A step may be shortened to this share of its length, to suit bounds that were found for the
+/// whole. If that is not enough, they are found again for that share.
+inline constexpr double retry_share = 0.25;
 
-/// Shortens `until` to where the curve's bounds cost little, or else to its next knot. `will_do` is
-/// given them and their span of time, and may replace them.
-template <class Test>
-WOMS_INLINE Outlook<double> look_across(const CurveView& curve, const Vantage& at, double& until,
-                                        const Test& will_do) {
-  while (until > at.knot) {
-    Outlook<double> ahead{curve.extremes(at.time, until), at.leg.c0};
-    if (will_do(ahead, until - at.time)) return ahead;
-    until = at.time + (until - at.time) / 4;
-  }
-  until = at.knot;
-  return {};
+/// A wall is bounded by its steepest approach, or else by standing still at its innermost, which
+/// serves for jumps and jagged walls. `leg` is the wall from now on, and x the walker's position.
+/// Returns the longest step that the outlook is good for, given the one that is wanted.
+template <class V>
+WOMS_INLINE V look_across_wall(const Cubic<V>& leg, bool is_upper, bool has_jumps, const V& x,
+                               const V& sigma, const V& span, Outlook<V>& ahead) {
+  const double sign = is_upper ? 1 : -1;
+  const auto [value, slope] = ahead.bounds;
+  const V room = sign * (leg.c0 - x);
+  const V steepening = magnitude(leg.c1 - (is_upper ? slope.low : slope.high));
+  const V smooth_span = has_jumps ? 0.0 : room / steepening;
+  const V innermost = is_upper ? value.low : value.high;
+  const V left = sign * (innermost - x);
+  const Mask<V> may_stand =
+      both(0.0 < left, either(0.5 * room < left, 4.0 * sigma * sigma * span < left * left));
+  const Mask<V> is_smooth = retry_share * span < smooth_span;
+  ahead = {{{select(is_smooth, value.low, innermost), select(is_smooth, value.high, innermost)},
+            {select(is_smooth, slope.low, 0.0), select(is_smooth, slope.high, 0.0)}},
+           select(is_smooth, leg.c0, innermost)};
+  return select(is_smooth, smooth_span, select(may_stand, infinity, V(0.0)));
 }
 
-/// A wall is bounded by its steepest approach, or by standing still at its innermost. The second
-/// serves for jumps and jagged walls.
-WOMS_NOINLINE Outlook<double> look_across_wall(const CurveView& curve, double sign,
-                                               const Vantage& at, double& until) {
-  const double room = sign * (at.leg.c0 - at.x);
-  return look_across(curve, at, until, [&](Outlook<double>& ahead, double span) {
-    const auto& [value, slope] = ahead.bounds;
-    const double steepening = sign * (at.leg.c1 - (sign > 0 ? slope.low : slope.high));
-    if (!curve.is_step() && steepening * span <= room) return true;
-    const double innermost = sign > 0 ? value.low : value.high;
-    ahead = {{{innermost, innermost}, {0, 0}}, innermost};
-    return sign * (innermost - at.x) >= min(room / 2, 2 * at.sigma * std::sqrt(span));
-  });
-}
-
-/// A coefficient's range may cost the nearer wall twice its gap.
-WOMS_NOINLINE Outlook<double> look_across_coefficient(const ProblemView& problem, std::size_t field,
-                                                      const Vantage& at, const Wall<double>& nearer,
-                                                      double& until) {
-  const double room = min(nearer.gap, 1e100) * at.sigma;
-  double leverage = 1; // the change in the pull for each unit of the coefficient
-  if (field == Field::mu) leverage = std::abs(problem[Field::theta].at(at.time));
-  if (field == Field::theta) leverage = std::abs(problem[Field::mu].at(at.time) - at.x) + 2 * room;
-  if (field == Field::sigma) leverage = 2 * std::abs(nearer.pull);
-  return look_across(problem[field], at, until, [&](const Outlook<double>& ahead, double span) {
-    const auto [low, high] = ahead.bounds.value;
-    return (field != Field::sigma || high <= 2 * low) && (high - low) * leverage * span <= 2 * room;
-  });
-}
-
-/// Whether a path at x can no longer meet a wall by t_max, whatever the curves do until then.
-WOMS_NOINLINE bool has_escaped(const ProblemView& problem, double t, double x, double t_max) {
-  const auto range = [&](std::size_t j) { return problem[j].extremes(t, just_after(t_max)).value; };
-  // Its flight would have to visit every period.
-  const auto repeats = [](const CurveView& s) { return s.is_periodic(); };
-  if (bends_the_clock(problem.tables()) &&
-      std::any_of(&problem[0], &problem[Field::lower], repeats))
-    return false;
-  const double lower = range(Field::lower).high;
-  const double upper = range(Field::upper).low;
-  if (is_finite(lower) == is_finite(upper)) return !is_finite(lower);
-  const Range<double> theta = range(Field::theta);
-  if (!(theta.high < 0)) return false;
-
-  // It is pushed away at least as hard as by the weakest leak from this equilibrium.
-  const bool is_upper = is_finite(upper);
-  const double drift = is_upper ? range(Field::drift).high : -range(Field::drift).low;
-  const double mu = is_upper ? range(Field::mu).low : -range(Field::mu).high;
-  const double equilibrium = mu + drift / (drift > 0 ? theta.high : theta.low);
-  const double wall = is_upper ? upper : -lower;
-  const double sigma = range(Field::sigma).high;
-  const Wall<double> nearer{(wall - (is_upper ? x : -x)) / sigma,
-                            theta.high * (equilibrium - wall) / sigma};
-  return cannot_return<double>({far_away, 0}, nearer, theta.high);
+/// The same for a coefficient, whose range may cost the nearer wall three times its gap, which is
+/// `room`. `leverage` is the change in the pull for each unit of the coefficient. sigma may not
+/// fall far, which would make the lines steep; and theta's integral must suit the cells of
+/// flow.hpp.
+template <class V>
+WOMS_INLINE V look_across_coefficient(std::size_t field, const Range<V>& range, const V& leverage,
+                                      const V& room) {
+  const V span = 3.0 * room / magnitude((range.high - range.low) * leverage);
+  if (field == Field::sigma) return select(range.high < 8.0 * range.low, span, 0.0);
+  return field == Field::theta ? min(1.2 / magnitude(greatest_size(range)), span) : span;
 }
 
 } // namespace woms::detail

@@ -4,8 +4,8 @@
 
 #include "../options.hpp"
 #include "constant.hpp"
+#include "curve_block.hpp"
 #include "ending.hpp"
-#include "curve_step.hpp"
 
 #include "../base/enter.hpp"
 
@@ -18,13 +18,42 @@ struct StepRecord {
   double time, position;
 };
 
-struct SingleProblem {
-  const ProblemView& problem;
+/// The host of a CurveBlock of one walker.
+class SingleCurveWalk {
+public:
+  SingleCurveWalk(const ProblemView& problem, double t_max, double eps)
+      : problem_(problem), block_(*this, problem, t_max, eps) {}
 
-  const ProblemView& operator()(std::size_t /*lane*/) const { return problem; }
-  const CurveView& operator()(std::size_t /*lane*/, std::size_t field) const {
-    return problem[field];
+  Plan<double> plan(const Walker<double>& at) {
+    walkers.put(0, at);
+    block_.plan(0, 1);
+    return plans.get<double>(0);
   }
+
+  Walker<double> move(const Increment<double>& increment) {
+    increments.put(0, increment);
+    block_.move();
+    return walkers.get<double>(0);
+  }
+
+  static bool varies(std::size_t /*field*/) { return false; }
+  template <class... Unused> static void gather(const Unused&... /*arguments*/) {}
+  [[nodiscard]] const ProblemView& problem(std::size_t /*i*/) const { return problem_; }
+  static StoredFlows flows(std::size_t /*i*/) { return {}; }
+  template <class Kernel, class... Arguments> static void run(Arguments&... arguments) {
+    Kernel::template run<double>(arguments...);
+  }
+  void arrive(const Walker<double>& at, double /*t_max*/, std::size_t i, std::size_t /*k*/) {
+    walkers.put(i, at);
+  }
+
+  Columns<Walker, 1> walkers;
+  Columns<Plan, 1> plans;
+  Columns<Increment, 1> increments;
+
+private:
+  const ProblemView& problem_;
+  CurveBlock<SingleCurveWalk, 1> block_;
 };
 
 template <class Source>
@@ -52,34 +81,20 @@ inline Plan<double> as_wedge(const LineStep<double>& line_step, const WalkConsta
   return plan;
 }
 
+/// These two walk until the walker stops.
 template <class Source, class Record>
-Exit run_walk(const ProblemView& problem, const Options& options, Source& words,
-              const Record& record) {
-  const Tables tables = problem.tables();
-  const bool is_moving = any_curve(tables);
+Walker<double> walk_constant(const ProblemView& problem, const Options& options, Source& words,
+                             const Record& record) {
   const bool is_paper = options.method == Method::paper;
   const bool has_deadline = options.t_max < infinity;
-  const double eps = options.eps.value_or(default_eps);
-  const double unit = is_moving ? 1 : problem[Field::sigma].offset;
   WalkConstants<double> frame{};
-  Walker<double> at =
-      is_moving ? start_moving_walker(problem.x0, problem.t0)
-                : start_walker(constant_problem_at(problem, 0), options.t_max, eps, frame);
-
+  Walker<double> at = start_walker(constant_problem_at(problem, 0), options.t_max,
+                                   options.eps.value_or(default_eps), frame);
   Plan<double> plan{};
   while (walks_on(at, options.t_max, static_cast<double>(options.max_steps))) {
     const Walker<double> from = at;
-    const bool is_spheroid = is_paper || (!is_moving && is_deep(frame, from));
-    if (is_moving) {
-      LocalCoefficients<double> local{{}, problem.t0, options.t_max, eps};
-      for (std::size_t j = 0; j < Field::coefficients; ++j)
-        local.pieces[j] = piece_from(problem[j], from.time);
-      const SingleProblem own{problem};
-      const CurveStepper<double, SingleProblem> stepper(tables, local, from, own);
-      const MovingPlan<double> planned = stepper.plan();
-      plan = planned.plan;
-      at = stepper.move(planned, cross_wedge(plan, from.held, words), {});
-    } else if (is_spheroid) {
+    const bool is_spheroid = is_paper || is_deep(frame, from);
+    if (is_spheroid) {
       const auto inside = [&words](std::size_t, double size, double s) {
         return position_inside(size, s, words);
       };
@@ -95,9 +110,34 @@ Exit run_walk(const ProblemView& problem, const Options& options, Source& words,
       at = move(frame, from, plan, cross_wedge(plan, from.held, words), has_deadline);
     }
     if (at.steps > from.steps)
-      record(StepRecord{plan, !is_spheroid, at.time, at.anchor + unit * at.y});
+      record(
+          StepRecord{plan, !is_spheroid, at.time, at.anchor + problem[Field::sigma].offset * at.y});
   }
-  const Exit exit = finish_walk(problem, at, unit, options.t_max, words);
+  return at;
+}
+
+template <class Source, class Record>
+Walker<double> walk_curves(const ProblemView& problem, const Options& options, Source& words,
+                           const Record& record) {
+  SingleCurveWalk walk(problem, options.t_max, options.eps.value_or(default_eps));
+  Walker<double> at = start_curve_walker(problem.x0, problem.t0);
+  while (walks_on(at, options.t_max, static_cast<double>(options.max_steps))) {
+    const Walker<double> from = at;
+    const Plan<double> plan = walk.plan(from);
+    at = walk.move(cross_wedge(plan, from.held, words));
+    if (at.steps > from.steps) record(StepRecord{plan, true, at.time, at.anchor + at.y});
+  }
+  return at;
+}
+
+template <class Source, class Record>
+Exit run_walk(const ProblemView& problem, const Options& options, Source& words,
+              const Record& record) {
+  const bool has_curves = any_curve(problem.tables());
+  const Walker<double> at = has_curves ? walk_curves(problem, options, words, record)
+                                       : walk_constant(problem, options, words, record);
+  const Exit exit = finish_walk(problem, {}, at, has_curves ? 1 : problem[Field::sigma].offset,
+                                options.t_max, words);
   if (static_cast<double>(exit.steps) > at.steps)
     record(StepRecord{{}, false, exit.time, exit.position});
   return exit;

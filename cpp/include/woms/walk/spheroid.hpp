@@ -21,16 +21,15 @@ template <class V> WOMS_INLINE V well_size(const V& gap, const V& pull, const V&
   return gap * rough_exp2(growth * (1 / ln2)) * ((1 - 2 * rough_error) * std::sqrt(euler));
 }
 
-/// The paper's size (its Proposition 3.2) against one wall. `pull` is the outward drift at the
-/// walker, not at the wall.
-template <class V> WOMS_INLINE V paper_size(const V& gap, const V& pull) {
-  constexpr double gamma = 1e-6;
-  const V shrunk = gap * (1 - gamma);
-  // The paper's 2 D / (sqrt(1 + 4 e pull D) + 1), divided through by sqrt(D) against overflow.
-  const V inverse_root = rsqrt(shrunk);
-  const V square = min(fma(max(pull, 0.0), 4 * euler, inverse_root * inverse_root), 1e308);
-  return 2 * std::sqrt(euler) * (shrunk * inverse_root) *
-         reciprocal(fma(square, rsqrt(square), inverse_root));
+/// The paper's size (its Proposition 3.2), given the gaps to the wall that the walker drifts
+/// towards and to the other, and the speed of that drift.
+template <class V> WOMS_INLINE V paper_size(const V& ahead, const V& behind, const V& speed) {
+  constexpr double shrink = 1 - 1e-6; // the paper's 1 - gamma
+  const V square = fma(speed * (4 * euler * shrink), ahead, 1.0);
+  V size = (ahead + ahead) * reciprocal(fma(square, rsqrt(square), 1.0));
+  if (const Mask<V> fits = square < 1e300; pack(fits) != all_lanes<V>)
+    size = select(fits, size, root(ahead) / root(speed) * (1 / std::sqrt(euler)));
+  return min(size, behind) * (shrink * std::sqrt(euler));
 }
 
 /// Where the spheroid of size 1 is left, from three random words.
@@ -39,13 +38,19 @@ template <class V> struct SpheroidExit {
 };
 
 template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
-  // The square of a normal variate, as Box and Muller make it, and an exponential for two more.
-  const V sine = sin_pi(uniform(words()) - 0.5);
-  const V first = logarithm(1.0 - uniform(words()));
-  const V half = fma(first * sine, sine, logarithm(1.0 - uniform(words())));
+  // r^2 / 2 is a gamma variate of shape 2, times a beta variate with shapes 3/2 and 1/2. That is
+  // one less the square of a coordinate of a point in the unit disc. The point's radius takes the
+  // bits that `uniform` leaves over, and the lowest of the angle's.
+  const Word<V> first = words();
+  const Word<V> second = words();
+  const Word<V> third = words();
+  const V sine = sin_pi(uniform(third & ~std::uint64_t{0xffffff}) - (0.5 - 0x1p-41));
+  const V radius_squared =
+      uniform((first << 52U) | ((second << 52U) >> 12U) | ((third << 40U) >> 24U));
+  const V half = logarithm((1.0 - uniform(first)) * (1.0 - uniform(second))) *
+                 fma(-radius_squared * sine, sine, 1.0);
   const V root_s = exponential(half);
-  return {root_s * root_s,
-          to_real(to_word(root(-2.0 * min(half, -0.0)) * root_s) ^ (to_word(sine) & Format<double>::sign))};
+  return {root_s * root_s, times_sign(root(-2.0 * min(half, -0.0)) * root_s, sine)};
 }
 
 /// W(s), given that the path has not left the spheroid by then.

@@ -1,5 +1,5 @@
 // What every step of the walk shares, for one lane or many: fitting a wedge between two walls, and
-// telling when a walk is over. constant.hpp and curve_step.hpp supply the walls, and make the move.
+// telling when a walk is over. constant.hpp and moving.hpp supply the walls, and make the move.
 #pragma once
 
 #include "clock.hpp"
@@ -60,7 +60,8 @@ template <class V> struct Increment {
 template <class V> WOMS_INLINE V best_life(const Wall<V>& wall, const V& bend) {
   const V& gap = wall.gap;
   const V balanced = select(0.0 < bend, guess_root_of_ratio(gap, bend), infinity);
-  const V shortest = min(max(30.0 * gap * gap, 0.02 * balanced), 1e250 * gap * gap);
+  const V shortest =
+      min(max(30.0 * gap * gap, 0.02 * balanced), by_precision<V>(1e250, 1e6) * gap * gap);
   return min(balanced * fma(max(-wall.pull, 0.0) * 9.0, gap, 3.0), shortest);
 }
 
@@ -77,30 +78,31 @@ WOMS_INLINE V longest_life(const V& width, const V& lower_pull, const V& upper_p
   const V closing =
       (max(lower_pull, 0.0) + max(upper_pull, 0.0)) * select(inverse_theta < 0.0, V(4.0 / 3), 1.0);
   const V pace = fma(closing, width, least_area);
-  const Mask<V> fits = pace < 1e300;
+  if constexpr (is_single<V>)
+    return min(quotient(width, pace) * width, longest_step(inverse_theta));
+  const Mask<V> fits = pace < by_precision<V>(1e300, 1e30);
   return min(width / select(fits, pace, closing) * select(fits, width, 1.0),
              longest_step(inverse_theta));
 }
-
-/// The products of a line's numbers must not overflow.
-inline constexpr double largest_line = 1e150;
 
 /// Lays a line along each wall, which stands at gap - pull g(s): its tangent or its chord,
 /// whichever is inside.
 template <class V>
 WOMS_INLINE Plan<V> fit_wedge(const Wall<V>& lower, const Wall<V>& upper, const V& theta,
                               const V& wanted_life, const V& until, const V& clock) {
-  const V life = max(min(wanted_life, clock), 1e-305);
+  // The products of a line's numbers must not overflow.
+  constexpr double largest_line = by_precision<V>(1e150, 1e16);
+  const V life = max(min(wanted_life, clock), by_precision<V>(1e-305, 1e-34));
   const V scale = rsqrt(life);
   const V reach = life * scale;
-  const V chord = (reach + reach) / (1.0 + root(fma(theta, life + life, 1.0)));
+  const V chord = quotient(reach + reach, 1.0 + root(fma(theta, life + life, 1.0)));
   Lines<V> lines;
   const auto lay = [&](const Wall<V>& wall, V& gap, V& fall) WOMS_LAMBDA {
     const V span = select(0.0 < wall.pull, max(reach, chord), min(reach, chord));
     gap = wall.gap * scale;
     fall = max(wall.pull * span, -largest_line);
     // A line whose numbers are scaled down together stays inside the one that it was.
-    if (const Mask<V> is_huge = 0.1 * largest_line < fall; pack(is_huge) != 0) {
+    if (const Mask<V> is_huge = 0.1 * largest_line < fall; !is_single<V> && pack(is_huge) != 0) {
       gap = select(is_huge, wall.gap / wall.pull / (span * reach) * (0.1 * largest_line), gap);
       fall = min(fall, 0.1 * largest_line);
     }
@@ -147,6 +149,10 @@ WOMS_INLINE Mask<V> cannot_return(const Wall<V>& lower, const Wall<V>& upper, co
   const Mask<V> is_repelled =
       both(theta < 0.0, -40.0 * theta < (away - away_at_wall) * (away + away_at_wall));
   return either(far_away / 2 < gap, both(far_away / 2 < max(lower.gap, upper.gap), is_repelled));
+}
+
+template <class V> WOMS_INLINE Mask<V> is_at_wall(const Walker<V>& at, const V& t_max) {
+  return both(magnitude(magnitude(at.side) - 1.0) < 0.5, at.time < t_max);
 }
 
 template <class V>

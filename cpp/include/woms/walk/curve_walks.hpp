@@ -1,0 +1,95 @@
+// How the walkers of problems with curves start, step and finish in bulk. sample_loop.hpp drives
+// them.
+#pragma once
+
+#include "curve_block.hpp"
+#include "shared_flows.hpp"
+#include "stages.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+struct CurveWalks : WalkerPool<double> {
+  CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared)
+      : WalkerPool(request, samples), shared_(shared),
+        block_(*this, first_problem(request), request.grid.first(Field::t_max),
+               request.grid.first(Field::eps)) {}
+
+  WalkerPool& pool() { return *this; }
+
+  /// Returns the lanes that it has started.
+  std::uint64_t start(std::size_t first, std::size_t count) {
+    for (std::size_t row = first_slot; row < first_slot + count && shared_.differs(); ++row)
+      flows_[row] = &shared_.find(chunk.columns, row);
+    sweep<double, Seed>(pool(), first, count);
+    sweep<double, Start>(*this, first, count);
+    return ~std::uint64_t{0};
+  }
+
+  void step(std::size_t /*shape*/, std::size_t first, std::size_t count) {
+    block_.plan(first, count);
+    sweep<double, DrawNoise, CrossWedge>(pool(), first, count);
+    block_.move();
+  }
+
+  void finish(std::size_t first, std::uint64_t at_wall, std::uint64_t others) {
+    const Output out = batch.out;
+    for (const std::size_t lane : LaneSet{at_wall}) {
+      const Walker<double> at = walkers.get<double>(first + lane);
+      const CurveView wall = curve_view(batch.tables, chunk.columns,
+                                        Field::lower + pack(at.side > 0), slot(first + lane));
+      store(out, chunk.place(slot(first + lane)),
+            exit_through(wall, at.side, at.anchor + at.y, at));
+    }
+    for (const std::size_t lane : LaneSet{others})
+      store_any_ending(pool(), first + lane, 1, flows(first + lane));
+  }
+
+  // What CurveBlock asks of its host.
+  [[nodiscard]] bool varies(std::size_t field) const { return batch.grid.varies(field); }
+  template <class T>
+  void gather(std::size_t field, std::size_t first, std::size_t count, T* out) const {
+    const double* column = chunk.columns[field];
+    for (std::size_t k = 0; k < count; ++k) out[k] = static_cast<T>(column[slot(first + k)]);
+  }
+  [[nodiscard]] ProblemView problem(std::size_t i) const { return chunk.problem(slot(i)); }
+  [[nodiscard]] const StoredFlows& flows(std::size_t i) const {
+    return shared_.differs() ? *flows_[slot(i)] : common_;
+  }
+
+  template <class Kernel, class... Arguments> void run(Arguments&... arguments) {
+    dispatch<Kernel>(batch.simd, arguments...);
+  }
+
+  template <class V>
+  WOMS_INLINE void arrive(const Walker<V>& at, const V& t_max, std::size_t i, std::size_t k) {
+    walkers.put(i, at);
+    fates.walking |= pack(walks_on(at, t_max, V(max_steps))) << k;
+    fates.at_wall |= pack(is_at_wall(at, t_max)) << k;
+  }
+
+private:
+  static ProblemView first_problem(const Batch& request) {
+    ParameterColumns columns(request.grid, 1);
+    columns.load(0, 1);
+    return view_of(request.tables, columns, 0);
+  }
+
+  struct Start {
+    template <class V> static WOMS_INLINE void step(CurveWalks& f, std::size_t i, std::size_t k) {
+      const auto read = [&](std::size_t field)
+                            WOMS_LAMBDA { return f.chunk.read<V>(field, f.first_slot + k); };
+      f.arrive(start_curve_walker(read(Field::x0), read(Field::t0)), read(Field::t_max), i, k);
+    }
+  };
+
+  const SharedFlows& shared_;
+  const StoredFlows common_ = shared_.differs() ? StoredFlows{} : shared_.find(chunk.columns, 0);
+  std::array<const StoredFlows*, Chunk::capacity> flows_; ///< by slot
+  CurveBlock<CurveWalks, walker_block> block_;
+};
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,401 @@
+// The free process across many knots.
+//
+// Its flow over each piece of the finest curve, and over aligned runs of 2, 4, 8, ... pieces, makes
+// a binary tree. So a step crosses n knots, or finds where its clock runs out, in log n products. A
+// batch stores the tree once. Without that, each node is computed when it is needed, to the same
+// bits.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "flow.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// Whether a curve has too many knots for a step to end at each.
+inline bool is_dense(const Knots* table) { return table != nullptr && table->is_dense(); }
+
+/// Whether theta or sigma may change within a step, so that the clock has no closed form. A tree
+/// for mu or drift alone also needs one theta throughout.
+inline bool bends_the_clock(const Tables& tables) {
+  const auto changes = [](const Knots* table) {
+    return table != nullptr && (table->is_dense() || table->kind() != Interpolation::step);
+  };
+  return changes(tables[Field::theta]) || changes(tables[Field::sigma]) ||
+         (tables[Field::theta] != nullptr &&
+          (is_dense(tables[Field::mu]) || is_dense(tables[Field::drift])));
+}
+
+/// What a tree covers: the whole process; or under a constant leak, the push of one curve.
+struct Part {
+  static constexpr std::size_t whole = 0, mu = 1, drift = 2, count = 3;
+};
+
+/// A flow is linear in the scales and shifts of mu and drift, and in the square of sigma's scale.
+/// So samples that differ in those share a tree, which keeps the terms apart.
+struct FlowTerms {
+  double decay, variance;
+  double by_level, by_mu;  ///< the push of a mu of 1, and of mu's table
+  double by_one, by_drift; ///< likewise for the drift
+  double cells;            ///< how many it was made of
+
+  [[nodiscard]] FlowTerms then(const FlowTerms& next) const {
+    const double d = next.decay;
+    return {decay * d,
+            variance * d * d + next.variance,
+            by_level * d + next.by_level,
+            by_mu * d + next.by_mu,
+            by_one * d + next.by_one,
+            by_drift * d + next.by_drift,
+            cells + next.cells};
+  }
+};
+
+/// What sigma's table is divided by.
+inline double size_of(const CurveView& sigma) {
+  return sigma.table == nullptr ? sigma.offset : max(std::abs(sigma.scale), std::abs(sigma.offset));
+}
+
+/// A sample's own factors for the terms.
+struct FlowWeights {
+  double variance, level, mu, one, drift;
+
+  /// Positions are measured from `anchor`, and the noise in units of 1 / `scale`.
+  static WOMS_INLINE FlowWeights of(const CurveView& sigma, const CurveView& mu,
+                                    const CurveView& drift, std::size_t part, double anchor,
+                                    double scale) {
+    const double noise = size_of(sigma) * scale;
+    return {noise * noise, part == Part::drift ? 0 : mu.offset - anchor, mu.scale,
+            part == Part::mu ? 0 : drift.offset, drift.scale};
+  }
+
+  [[nodiscard]] WOMS_INLINE Flow<double> operator()(const FlowTerms& t) const {
+    return {t.decay, (level * t.by_level + mu * t.by_mu) + (one * t.by_one + drift * t.by_drift),
+            variance * t.variance};
+  }
+};
+
+/// The flow from some start until `time`.
+struct Progress {
+  Flow<double> flow;
+  double time;
+};
+
+/// The cell in which a clock runs out: where it ends, and its own clock there.
+struct Landing {
+  double end, clock;
+};
+
+class FlowTable {
+public:
+  using Place = CurveView::Place;
+  using Curves = std::array<CurveView, 4>;
+
+  /// theta, sigma, mu and drift, less what the weights supply.
+  static Curves curves_of(const ProblemView& problem, std::size_t part) {
+    const auto bare = [&](std::size_t field, bool is_wanted) {
+      const CurveView& c = problem[field];
+      return is_wanted && c.table != nullptr ? CurveView{c.table, c.row, 1, 0}
+                                             : CurveView{nullptr, 0, 0, 0};
+    };
+    CurveView sigma = problem[Field::sigma];
+    const double size = size_of(sigma);
+    sigma = part == Part::whole && sigma.table != nullptr
+                ? CurveView{sigma.table, sigma.row, sigma.scale / size, sigma.offset / size}
+                : CurveView{nullptr, 0, 0, 1};
+    return {problem[Field::theta], sigma, bare(Field::mu, part != Part::drift),
+            bare(Field::drift, part != Part::mu)};
+  }
+
+  explicit FlowTable(const Curves& curves) : curves_(curves) {
+    double finest = infinity;
+    for (std::size_t j = 0; j < curves.size(); ++j) {
+      const Knots* table = curves[j].table;
+      if (table == nullptr || !table->is_dense()) continue;
+      const std::size_t pieces = table->count(curves[j].row) - 1;
+      if (const double spacing = curves[j].last_time() / static_cast<double>(pieces);
+          spacing < finest) {
+        finest = spacing;
+        lead_ = j;
+        pieces_ = pieces;
+      }
+    }
+    is_one_push_ = lead_ >= Field::mu;
+    for (const CurveView& curve : curves) {
+      is_one_push_ = is_one_push_ && (curve.table == nullptr || &curve == &curves[lead_]);
+      repeats_ = repeats_ && (curve.table == nullptr ||
+                              (curve.is_periodic() && curve.last_time() == lead().last_time()));
+    }
+  }
+
+  /// The curve whose pieces are the leaves, if there are any.
+  [[nodiscard]] const CurveView& lead() const { return curves_[lead_]; }
+  [[nodiscard]] std::size_t pieces() const { return pieces_; }
+
+  [[nodiscard]] std::size_t lead_field() const { return lead_; }
+  [[nodiscard]] WOMS_INLINE Place locate(double t) const {
+    return pieces_ > 0 ? lead().locate(t) : Place{};
+  }
+
+  /// Stores the tree, and returns how many leaves that took. If only the lead is periodic, each of
+  /// its cycles has a tree, and about `wanted` leaves are stored.
+  std::size_t store(std::size_t wanted) {
+    if (pieces_ == 0) return 0;
+    const std::size_t cycles = repeats_ || !lead().is_periodic() ? 1 : 1 + wanted / pieces_;
+    nodes_.resize(2 * pieces_ * cycles);
+    for (std::size_t cycle = 0; cycle < cycles; ++cycle) {
+      FlowTerms* nodes = &nodes_[2 * pieces_ * cycle];
+      for (std::size_t k = 0; k < pieces_; ++k)
+        nodes[2 * k] = leaf({static_cast<double>(cycle), k});
+      for (std::size_t run = 2; run <= pieces_; run *= 2) {
+        for (std::size_t k = 0; k + run <= pieces_; k += run) {
+          const std::size_t i = 2 * k + run - 1;
+          nodes[i] = nodes[i - run / 2].then(nodes[i + run / 2]);
+        }
+      }
+    }
+    stored_cycles_ = static_cast<double>(cycles);
+    return pieces_ * cycles;
+  }
+
+  /// Carries a flow over the lead's whole pieces from `at` up to `end`. It stops before one that
+  /// would take the clock beyond `clock`, and returns where it stopped.
+  WOMS_INLINE Place cross(Flow<double>& flow, const FlowWeights& weights, Place at,
+                          const Place& end, double clock = infinity) const {
+    while (at < end) {
+      if (repeats_ && at.k == 0 && at.cycle + 2 < end.cycle)
+        at.cycle = cross_cycles(flow, weights, at.cycle, end.cycle, clock);
+      const std::size_t last = at.cycle < end.cycle ? pieces_ : end.k;
+      // Runs grow as their alignment allows, and shrink from the first that is too long.
+      for (std::size_t most = last; at.k < last;) {
+        const std::size_t run = std::size_t{1}
+                                << lowest_bit(at.k | highest_power(std::min(most, last - at.k)));
+        const Flow<double> next = flow.then(weights(node(at, run)));
+        if (is_within(next, clock)) {
+          flow = next;
+          at.k += run;
+        } else if ((most = run / 2) == 0) {
+          return at;
+        }
+      }
+      if (at.cycle == end.cycle) break;
+      at = {max(at.cycle + 1, just_after(at.cycle)), 0};
+    }
+    return end;
+  }
+
+  /// Goes on to `until`, or else to the start of the cell in which the clock reaches `clock`. `at`
+  /// and `last` are the lead's places at the two ends.
+  WOMS_NOINLINE Landing advance(Progress& so_far, const FlowWeights& weights, Place at,
+                                const Place& last, double until, double clock = infinity) const {
+    const CurveView& curve = lead();
+    for (; so_far.time < until; at = locate(so_far.time)) {
+      double end = until; // of the cells to come
+      if (at < last) {
+        if (curve.time_of(at) < so_far.time) {
+          at = curve.after(at);
+          if (const auto found = by_cells(so_far, weights, min(curve.time_of(at), until), clock))
+            return *found;
+        }
+        at = cross(so_far.flow, weights, at, last, clock);
+        so_far.time = min(max(curve.time_of(at), so_far.time), until);
+        if (at < last) {
+          end = min(max(curve.time_of(curve.after(at)), just_after(so_far.time)), until);
+          const FlowTerms piece = node(at, 1);
+          if (piece.cells == 1) return {end, weights(piece).clock()};
+        }
+      }
+      if (const auto found = by_cells(so_far, weights, end, clock)) return *found;
+      if (end == until) break;
+    }
+    return {until, 0};
+  }
+
+  /// The terms of the cell that starts at `time`, which moves on to its end, or to `latest`. The
+  /// lead's piece may be given.
+  WOMS_NOINLINE FlowTerms next_cell(double& time, double latest,
+                                    const Piece* of_lead = nullptr) const {
+    std::array<Cubic<double>, 4> c;
+    double end = latest;
+    WOMS_UNROLL
+    for (std::size_t j = 0; j < 4; ++j) {
+      const Piece piece =
+          j == lead_ && of_lead != nullptr ? lead().cut(*of_lead, time) : curves_[j].from(time);
+      c[j] = piece.value;
+      end = min(end, piece.end);
+    }
+    const Cell<double> cell{c[0], c[1], c[2], c[3]};
+    const bool is_steady = is_flat(cell.theta) && is_flat(cell.sigma);
+    if (!is_steady) {
+      const double longest = min(longest_cell_for_theta(cell.theta, end - time),
+                                 longest_cell_for_sigma(cell.sigma, end - time));
+      end = min(max(time + longest, just_after(time)), end);
+    }
+    const double span = end - std::exchange(time, end);
+    if (!is_steady) return by_quadrature(cell, span);
+    const double theta = cell.theta.c0;
+    const DriftEffect<double> e = drift_effect(theta, cell.drift, span);
+    const double by_mu =
+        is_flat(cell.mu) ? cell.mu.c0 * e.exposure : drift_effect(theta, cell.mu, span).push;
+    return closed_form(theta, cell.sigma.c0, e, by_mu, e.push);
+  }
+
+private:
+  static std::size_t highest_power(std::size_t count) {
+    return std::size_t{1} << highest_bit(count);
+  }
+
+  /// It is not, if the flow is NaN.
+  static WOMS_INLINE bool is_within(const Flow<double>& flow, double clock) {
+    return clock == infinity ? !is_nan(flow.decay)
+                             : flow.variance <= clock * flow.decay * flow.decay;
+  }
+
+  /// Under a constant theta and sigma, given the pushes of mu's and the drift's tables as drifts.
+  static WOMS_INLINE FlowTerms closed_form(double theta, double sigma, const DriftEffect<double>& e,
+                                           double by_mu, double by_drift) {
+    return {e.decay,
+            sigma * sigma * e.exposure * (1 + e.decay) / 2,
+            theta * e.exposure,
+            theta * by_mu,
+            e.exposure,
+            by_drift,
+            1};
+  }
+
+  static FlowTerms by_quadrature(const Cell<double>& cell, double span) {
+    FlowTerms sum{1, 0, 0, 0, 0, 0, 1};
+    const double factor =
+        for_each_node(fine_rule, cell.theta, span, [&](double u, double weight, double growth) {
+          const double noise = cell.sigma.at(u) * growth;
+          const double leak = weight * growth * cell.theta.at(u);
+          sum.variance += weight * noise * noise;
+          sum.by_level += leak;
+          sum.by_mu += leak * cell.mu.at(u);
+          sum.by_one += weight * growth;
+          sum.by_drift += weight * growth * cell.drift.at(u);
+        });
+    sum.decay = factor;
+    return sum.then({factor, 0, 0, 0, 0, 0, 0});
+  }
+
+  [[nodiscard]] WOMS_INLINE FlowTerms leaf(const Place& at) const {
+    const Piece piece = lead().raw_piece(at);
+    if (!is_one_push_) return leaf_of_cells(piece);
+    const double theta = curves_[Field::theta].offset;
+    const DriftEffect<double> e = drift_effect(theta, piece.value, piece.end - piece.start);
+    return lead_ == Field::mu ? closed_form(theta, 1, e, e.push, 0)
+                              : closed_form(theta, 1, e, 0, e.push);
+  }
+
+  /// It is NaN if it takes many cells and theta's integral is more than a step could cover.
+  [[nodiscard]] WOMS_NOINLINE FlowTerms leaf_of_cells(const Piece& piece) const {
+    const double end = piece.end;
+    double time = piece.start;
+    FlowTerms terms = next_cell(time, end, &piece);
+    for (double turnover = 0; time < end;) {
+      const FlowTerms next = next_cell(time, end);
+      terms = terms.then(next);
+      if (!((turnover += std::abs(next.decay - 1)) < 20))
+        return {not_a_number, 0, 0, 0, 0, 0, infinity};
+    }
+    return terms;
+  }
+
+  /// The run of pieces from `at` on. Nodes are stored in the order of their middles.
+  [[nodiscard]] WOMS_INLINE FlowTerms node(const Place& at, std::size_t run) const {
+    const double cycle = repeats_ ? 0 : at.cycle;
+    if (!(cycle < stored_cycles_)) return computed({cycle, at.k}, run);
+    const auto tree = static_cast<std::size_t>(static_cast<std::int64_t>(cycle));
+    return nodes_[2 * (tree * pieces_ + at.k) + run - 1];
+  }
+
+  [[nodiscard]] WOMS_NOINLINE FlowTerms computed(const Place& at, std::size_t run) const {
+    const Place middle{at.cycle, at.k + run / 2};
+    if (run > 2) return computed(at, run / 2).then(computed(middle, run / 2));
+    return run == 1 ? leaf(at) : leaf(at).then(leaf(middle));
+  }
+
+  /// Crosses whole periods by repeated squaring, and returns the cycle that it reached.
+  WOMS_NOINLINE double cross_cycles(Flow<double>& flow, const FlowWeights& weights, double first,
+                                    double end, double clock) const {
+    Flow<double> period{1, 0, 0};
+    for (std::size_t k = 0, run = 0; k < pieces_; k += run) {
+      run = highest_power(pieces_ - k);
+      period = period.then(weights(node({0, k}, run)));
+    }
+    double left = min(end - first, 1e300);
+    while (left >= 1 && is_within(flow.then(period), clock)) {
+      Flow<double> many = period;
+      double count = 1;
+      for (; 2 * count <= left && is_within(flow.then(many.then(many)), clock); count *= 2)
+        many = many.then(many);
+      flow = flow.then(many);
+      left -= count;
+    }
+    return end - left;
+  }
+
+  /// As `advance`, a cell at a time.
+  std::optional<Landing> by_cells(Progress& so_far, const FlowWeights& weights, double until,
+                                  double clock) const {
+    while (so_far.time < until) {
+      double end = so_far.time;
+      const Flow<double> cell = weights(next_cell(end, until));
+      const Flow<double> next = so_far.flow.then(cell);
+      if (clock < infinity && !is_within(next, clock)) return Landing{end, cell.clock()};
+      so_far = {next, end};
+    }
+    return {};
+  }
+
+  Curves curves_;
+  std::size_t lead_ = 0, pieces_ = 0;
+  bool repeats_ = true;      ///< whether every curve has the lead's period
+  bool is_one_push_ = false; ///< whether the lead is mu or the drift, and the only curve
+  double stored_cycles_ = 0;
+  std::vector<FlowTerms> nodes_;
+};
+
+/// A sample's stored tree for each Part, or null.
+using StoredFlows = std::array<const FlowTable*, Part::count>;
+
+/// Where a path that meets no wall is at `to`. It may overflow.
+template <class Source>
+WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, double anchor,
+                         double y, double from, double to, Source& words) {
+  const CurveView& sigma = problem[Field::sigma];
+  const double unit = size_of(sigma);
+  const auto flow_of = [&](std::size_t part, double end) {
+    const FlowTable own(FlowTable::curves_of(problem, part));
+    const FlowTable& table = stored[part] != nullptr ? *stored[part] : own;
+    const auto weights =
+        FlowWeights::of(sigma, problem[Field::mu], problem[Field::drift], part, anchor, 1 / unit);
+    Progress so_far{{1, 0, 0}, from};
+    table.advance(so_far, weights, table.locate(from), table.locate(end), end);
+    return so_far.flow;
+  };
+  const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
+  while (from < to && is_finite(y)) {
+    const double theta = problem[Field::theta].extremes(from, to).value.low;
+    const double end =
+        theta < 0 ? min(max(from - 100 / theta, just_after(from)), to) : to; // short of overflow
+    Flow<double> flow = flow_of(is_steady ? Part::drift : Part::whole, end);
+    if (is_steady) flow.push += flow_of(Part::mu, end).push;
+    const std::uint64_t radius_word = words();
+    y = flow.decay * y + flow.push +
+        unit * std::sqrt(flow.variance) * normals(radius_word, words()).first;
+    from = end;
+  }
+  return y;
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

@@ -1,0 +1,224 @@
+// The walkers that one thread has under way, as columns, in a stack for each shape.
+//
+// They take their steps a block at a time, and are then sorted by the shape that each needs next.
+// New ones start only when no stack holds a whole block, so all of them fit the first cache.
+#pragma once
+
+#include <array>
+#include <bitset>
+
+#include "../base/columns.hpp"
+#include "../base/streams.hpp"
+#include "chunk.hpp"
+#include "ending.hpp"
+#include "prospects.hpp"
+#include "single_precision.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+/// A walker's random stream, and its sample's slot in the chunk.
+template <class V> struct WalkerStream {
+  Stream<Word<V>> words;
+  Word<V> slot;
+};
+
+/// What a walker crosses next.
+struct Shape {
+  static constexpr std::size_t wedge = 0, line = 1, spheroid = 2, count = 3;
+};
+
+/// Walkers that pass through the stages together: the bits of a word.
+inline constexpr std::size_t walker_block = 64;
+
+/// What has become of the walkers of a block, as bits.
+struct Fates {
+  std::uint64_t walking = 0, at_wall = 0, near = 0, deep = 0;
+};
+
+/// The columns for walkers and their constants, in doubles or floats.
+template <class Scalar> struct WalkerColumns {
+  template <std::size_t N> using States = Columns<Walker, N>;
+  template <std::size_t N> using Frames = Columns<WalkConstants, N>;
+};
+template <> struct WalkerColumns<float> {
+  template <std::size_t N> using States = Columns<GapWalker, N, float>;
+  template <std::size_t N> using Frames = Columns<GapConstants, N, float>;
+};
+
+template <class Scalar> class WalkerPool {
+  template <std::size_t N> using States = typename WalkerColumns<Scalar>::template States<N>;
+  template <std::size_t N> using Frames = typename WalkerColumns<Scalar>::template Frames<N>;
+  template <template <class> class Struct> using Block = Columns<Struct, walker_block, Scalar>;
+
+public:
+  /// The room for a stack: every walker, and a vector that is stored after the last.
+  static constexpr std::size_t room = (Shape::count + 1) * walker_block + 32;
+
+  WalkerPool(const Batch& request, Chunk& samples)
+      : batch(request), chunk(samples), streams(request.seed),
+        has_own_problems(request.grid.any_varies(Field::eps + 1)),
+        has_deadline(request.grid.varies(Field::t_max) ||
+                     request.grid.first(Field::t_max) < infinity),
+        is_paper(request.options.method == Method::paper),
+        own(has_own_problems && !any_curve(request.tables) ? ~std::size_t{0} : 0),
+        max_steps(min(static_cast<double>(request.options.max_steps),
+                      request.out.is_single ? 0x1p31 - 2 : infinity)) {
+    dispatch_in<Scalar, Measure>(batch.simd, *this);
+  }
+
+  const Batch& batch;
+  Chunk& chunk;
+  const Streams streams;
+  const bool has_own_problems, has_deadline, is_paper;
+  /// All ones; or 0 if the samples share their constants, which then do not move with them.
+  const std::size_t own;
+  const double max_steps;
+
+  // The stacks, one after another.
+  States<Shape::count * room> walkers;
+  Columns<WalkerStream, Shape::count * room, Scalar> walker_streams;
+  Frames<Shape::count * room> frames;
+
+  // For the block in hand.
+  States<walker_block> starts;
+  Block<Plan> plans;
+  Block<LineStep> line_steps;
+  Block<Noise> noises;
+  Block<SpheroidExit> spheroid_exits;
+  Block<Increment> increments;
+  Fates fates;
+  std::size_t first_slot = 0; ///< if it is new
+  bool has_two_lines = true;
+
+  template <class V> [[nodiscard]] WOMS_INLINE auto frame(std::size_t i) const {
+    return frames.template get<V>(i & own);
+  }
+
+  [[nodiscard]] WOMS_INLINE std::size_t slot(std::size_t i) const {
+    typename Format<Scalar>::Unsigned word = 0;
+    std::memcpy(&word, walker_streams[words_in<Stream<std::uint64_t>>] + i, sizeof word);
+    return static_cast<std::size_t>(word);
+  }
+
+  /// Lends walker i's stream to scalar code.
+  template <class Use> WOMS_NOINLINE auto with_words(std::size_t i, const Use& use) {
+    WalkerStream<double> stream = walker_streams.template get<double>(i);
+    const auto result = use(stream.words);
+    walker_streams.put(i, stream);
+    return result;
+  }
+
+  [[nodiscard]] std::size_t height(std::size_t shape) const { return tops_[shape] - shape * room; }
+
+  /// The place after the last walker of a stack.
+  [[nodiscard]] std::size_t top(std::size_t shape) const { return tops_[shape]; }
+
+  /// Takes walkers off a stack, and returns the place of the first.
+  std::size_t pop(std::size_t shape, std::size_t count) {
+    const std::size_t first = tops_[shape] -= count;
+    // The last vector is filled up with copies, so that its spare lanes hold sensible numbers.
+    for (std::size_t k = count; (k & (lanes_ - 1)) != 0; ++k) copy(first, first + k);
+    return first;
+  }
+
+  /// Puts the chosen walkers of the block at `first` on a stack, which may end where that begins.
+  WOMS_INLINE void push(std::size_t shape, std::size_t first, std::uint64_t chosen) {
+    std::size_t to = tops_[shape];
+    const std::size_t count = count_bits(chosen);
+    tops_[shape] += count;
+    // On their own stack, only those beyond its new top have to move, into the holes below it.
+    const std::uint64_t settled = to != first || count == 0 ? 0 : first_bits(count);
+    const std::uint64_t moving = chosen & ~settled;
+    if (count_bits(moving) > most_single_copies_) {
+      dispatch_in<Scalar, Compress>(batch.simd, *this, first, chosen, to);
+    } else if (settled == 0) {
+      for (const std::size_t lane : LaneSet{moving}) copy(first + lane, to++);
+    } else {
+      LaneSet holes{~chosen};
+      for (const std::size_t lane : LaneSet{moving}) {
+        copy(first + lane, first + *holes);
+        ++holes;
+      }
+    }
+  }
+
+private:
+  WOMS_INLINE void copy(std::size_t from, std::size_t to) {
+    walker_streams.copy(from, to);
+    walkers.copy(from, to);
+    if (own != 0) frames.copy(from, to);
+  }
+
+  struct Measure {
+    template <class V> static WOMS_INLINE void run(WalkerPool& pool) {
+      pool.lanes_ = width<V>;
+      if constexpr (Lanes<V>::can_compress)
+        pool.most_single_copies_ = walker_block / Lanes<V>::width;
+    }
+  };
+
+  /// Stream compaction, a register at a time.
+  struct Compress {
+    template <class V>
+    static WOMS_INLINE void run(WalkerPool& pool, [[maybe_unused]] std::size_t from,
+                                [[maybe_unused]] std::uint64_t chosen,
+                                [[maybe_unused]] std::size_t to) {
+      [[maybe_unused]] const bool has_frames = pool.own != 0;
+      if constexpr (Lanes<V>::can_compress) {
+        using Isa = Lanes<V>;
+        for (; chosen != 0; chosen >>= Isa::width, from += Isa::width) {
+          const auto lanes = static_cast<unsigned>(chosen) & ((1U << Isa::width) - 1);
+          typename Isa::Words order;
+          Isa::order(order, lanes);
+          pool.walker_streams.template permute<Isa>(from, to, order);
+          pool.walkers.template permute<Isa>(from, to, order);
+          if (has_frames) pool.frames.template permute<Isa>(from, to, order);
+          to += std::bitset<Isa::width>(lanes).count();
+        }
+      }
+    }
+  };
+
+  std::array<std::size_t, Shape::count> tops_{0, room, 2 * room};
+  std::size_t lanes_ = 1;
+  std::size_t most_single_copies_ = walker_block; ///< beyond this, compaction is cheaper
+};
+
+/// Stores a walker that has stopped, however it did. `unit` is the size of its unit of space.
+WOMS_NOINLINE void store_any_ending(WalkerPool<double>& pool, std::size_t i, double unit,
+                                    const StoredFlows& flows = {}) {
+  const std::size_t slot = pool.slot(i);
+  const ProblemView problem = pool.chunk.problem(slot);
+  const double t_max = pool.chunk.columns[Field::t_max][slot];
+  Exit exit = pool.with_words(i, [&](auto& words) {
+    return finish_walk(problem, flows, pool.walkers.get<double>(i), unit, t_max, words);
+  });
+  if (pool.batch.out.is_single && exit.side == Side::none) {
+    exit.position =
+        float_between(exit.position, problem.wall(0).at(t_max), problem.wall(1).at(t_max));
+  }
+  store(pool.batch.out, pool.chunk.place(slot), exit);
+}
+
+/// Throws now if some walker would all but surely reach max_steps, which takes seconds.
+WOMS_NOINLINE void give_up_if_hopeless(const WalkerPool<double>& pool) {
+  constexpr double hopeless = 1e-3;
+  double chance = 1; // that all of them end
+  for (std::size_t shape = 0; shape < Shape::count; ++shape) {
+    for (std::size_t i = pool.top(shape) - pool.height(shape); i < pool.top(shape); ++i) {
+      const ProblemView problem = pool.chunk.problem(pool.slot(i));
+      const Walker<double> at = pool.walkers.get<double>(i);
+      const double unit = any_curve(pool.batch.tables) ? 1 : problem[Field::sigma].offset;
+      chance *= chance_of_ending(problem, at.time, at.anchor + unit * at.y,
+                                 pool.chunk.columns[Field::t_max][pool.slot(i)],
+                                 pool.max_steps - at.steps);
+      if (chance < hopeless) throw_step_limit(problem, at.time, pool.batch.options.max_steps);
+    }
+  }
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

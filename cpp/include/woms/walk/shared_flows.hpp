@@ -1,0 +1,92 @@
+// The trees of flow_table.hpp that a batch stores: one for each process that several samples share.
+#pragma once
+
+#include <array>
+#include <map>
+#include <optional>
+
+#include "flow_table.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+class SharedFlows {
+public:
+  SharedFlows(const Tables& tables, const Grid& grid) : tables_(tables) {
+    if (bends_the_clock(tables)) {
+      is_needed_[Part::whole] =
+          std::any_of(tables.begin(), tables.begin() + Field::lower, is_dense);
+    } else {
+      is_needed_ = {false, is_dense(tables[Field::mu]), is_dense(tables[Field::drift])};
+    }
+    if (!(is_needed_[Part::whole] || is_needed_[Part::mu] || is_needed_[Part::drift])) return;
+
+    for (std::size_t j = 0; j < Field::lower; ++j) {
+      const bool is_in_key = j == Field::theta || (j == Field::sigma && tables[j] != nullptr);
+      differs_ = differs_ || grid.varies(Field::rows + j) ||
+                 (is_in_key && (grid.varies(j) || grid.varies(Field::scales + j)));
+    }
+    for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t) {
+      const ProblemView problem = view_of(tables, columns, i);
+      Entry& entry = entries_[key_of(problem)];
+      entry.problem = problem;
+      entry.uses += differs_ ? 1 : grid.size();
+      return differs_ && entries_.size() < most_processes;
+    });
+    std::size_t leaves = 0;
+    for (auto& [key, entry] : entries_) {
+      for (std::size_t part = 0; part < Part::count; ++part) {
+        if (!is_needed_[part] || entry.uses < least_uses || leaves > most_leaves) continue;
+        FlowTable& table = entry.tables[part].emplace(FlowTable::curves_of(entry.problem, part));
+        leaves += table.store(
+            std::min({entry.uses, most_leaves / entries_.size(), most_repeated_leaves}));
+        entry.stored[part] = &table;
+      }
+    }
+    differs_ = differs_ && leaves > 0;
+  }
+  SharedFlows(const SharedFlows&) = delete;
+  SharedFlows& operator=(const SharedFlows&) = delete;
+
+  /// Whether samples may have different trees.
+  [[nodiscard]] bool differs() const { return differs_; }
+
+  [[nodiscard]] const StoredFlows& find(const ParameterColumns& columns, std::size_t i) const {
+    static constexpr StoredFlows none{};
+    const auto found =
+        differs_ ? entries_.find(key_of(view_of(tables_, columns, i))) : entries_.begin();
+    return found == entries_.end() ? none : found->second.stored;
+  }
+
+private:
+  /// A tree costs about as much as one sample that has none, and takes 112 bytes a leaf.
+  static constexpr std::size_t least_uses = 3, most_processes = 4096, most_leaves = 1U << 19U;
+  /// For the cycles of a periodic curve beside others.
+  static constexpr std::size_t most_repeated_leaves = 1U << 14U;
+
+  using Key = std::array<double, 8>;
+
+  struct Entry {
+    ProblemView problem;
+    std::size_t uses = 0;
+    std::array<std::optional<FlowTable>, Part::count> tables;
+    StoredFlows stored{};
+  };
+
+  static Key key_of(const ProblemView& problem) {
+    const auto [theta, sigma, mu, drift] = FlowTable::curves_of(problem, Part::whole);
+    const auto row = [](const CurveView& curve) { return static_cast<double>(curve.row); };
+    return {theta.offset, theta.scale, row(theta), sigma.offset,
+            sigma.scale,  row(sigma),  row(mu),    row(drift)};
+  }
+
+  Tables tables_;
+  std::array<bool, Part::count> is_needed_{};
+  bool differs_ = false;
+  std::map<Key, Entry> entries_;
+};
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

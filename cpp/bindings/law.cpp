@@ -70,7 +70,7 @@ py::tuple sample_inverse(Laws& laws, const py::list& arrays, const Shape& shape,
                          const Shape& stream_strides, std::uint64_t seed, std::uint64_t start,
                          int threads, const py::object& progress, const py::tuple& out) {
   Grid grid = grid_of(arrays, shape, stream_strides);
-  const woms::ExitBuffers buffers = buffers_of<double>(out, grid.size());
+  const woms::detail::Output buffers = output_of(out, grid.size());
   return laws.run(grid, threads, progress,
                   [&](const BatchQuery& all) { return invert_all(all, seed, start, buffers); });
 }
@@ -123,7 +123,7 @@ auto about_responses(ResponseQuestion question) {
 } // namespace
 
 void bind_law(py::module_& module) {
-  module.attr("ANY_SIDE") = woms::detail::Distribution::any_side;
+  module.attr("ANY_SIDE") = woms::detail::any_side;
   module.def("error_bound", &error_bound);
   module.def("add_lapses", &add_lapses);
   py::class_<Laws>(module, "Laws")

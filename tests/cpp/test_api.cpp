@@ -79,6 +79,8 @@ void batches() {
       options.threads = 3;
       woms::sample_exits(paper_walk(), part.size(), 42, woms::ExitBuffers{part.data()}, options);
       CHECK(std::equal(part.begin(), part.end(), exits.time.begin() + 1001));
+      woms::sample_exits(paper_walk(), 1, 42, {part.data() + 1, nullptr}, options);
+      CHECK(part[1] == part[0]);
     }
     woms::Options deadline;
     deadline.t_max = 0.7;
@@ -92,6 +94,30 @@ void batches() {
   }
 }
 
+void floats() {
+  for (const woms::Simd simd : check::instruction_sets()) {
+    check::use(simd);
+    woms::Options options;
+    options.t_max = 30;
+    const woms::BasicExits<float> exits =
+        woms::sample_exits<float>(paper_walk(), 6000, 42, options);
+    check::Mean early;
+    for (std::size_t i = 0; i < exits.size(); ++i) {
+      early.add(exits.side[i] == woms::Side::lower && exits.time[i] < 5.68942F ? 1 : 0);
+      CHECK((exits.side[i] == 0) ==
+            (exits.time[i] == 30 && 2 < exits.position[i] && exits.position[i] < 7));
+    }
+    CHECK(early.is(0.5251324327640281));
+
+    std::vector<float> part(777);
+    options.start = 1001;
+    options.threads = 3;
+    woms::sample_exits(paper_walk(), part.size(), 42, woms::BasicExitBuffers<float>{part.data()},
+                       options);
+    CHECK(std::equal(part.begin(), part.end(), exits.time.begin() + 1001));
+  }
+}
+
 void exact_law() {
   woms::Law law(paper_walk());
   CHECK(std::abs(law.mean() / paper_mean - 1) < 1e-10);
@@ -100,7 +126,9 @@ void exact_law() {
   check::Mean time;
   for (int i = 0; i < 20000; ++i) time.add(law.sample(rng).time);
   CHECK(time.is(paper_mean) && law.doubts() == 0);
-  woms::Law curved(drift_reversal());
+  woms::Law curved = law;
+  CHECK(curved.mean() == law.mean());
+  curved = woms::Law(drift_reversal());
   CHECK(std::abs(curved.cdf(0.7, woms::Side::upper) - reversal_upper) < 1e-6);
 }
 
@@ -147,10 +175,19 @@ void every_kind_of_curve() {
     woms::Options options;
     options.t_max = t;
     options.eps = 0;
-    check::Mean left;
-    for (const auto side : woms::sample_exits(problem, 3000, 1, options).side)
-      left.add(side * side);
-    CHECK(left.is(exact));
+    for (const woms::Simd simd : check::instruction_sets()) {
+      check::use(simd);
+      check::Mean left;
+      for (const auto side : woms::sample_exits(problem, 2000, 1, options).side)
+        left.add(side * side);
+      CHECK(left.is(exact));
+    }
+    check::Mean alone;
+    woms::Xoshiro256pp rng(1);
+    const long before = allocations;
+    for (int i = 0; i < 1000; ++i)
+      alone.add(std::abs(woms::sample_exit(problem, rng, options).side));
+    CHECK(alone.is(exact) && allocations == before);
   }
 }
 
@@ -185,6 +222,6 @@ void errors() {
 } // namespace
 
 int main() {
-  return check::run({single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches,
+  return check::run({single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches, floats,
                      exact_law, gradients, every_kind_of_curve, errors});
 }

@@ -2,22 +2,42 @@
 // docs/method.md states the methods and their accuracy.
 #pragma once
 
+#include <memory>
+
 #include "base/words.hpp"
+#include "exit.hpp"
+#include "law/answers.hpp"
+#include "options.hpp"
+#include "simd.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
 #include "law/distribution.hpp"
 #include "law/error_bound.hpp"
-#include "law/gradient.hpp"
-#include "simd.hpp"
+#endif
 
 #include "base/enter.hpp"
 
 namespace woms {
 
+namespace detail {
+class Distribution;
+} // namespace detail
+
 /// Solves as much as each question needs and keeps the work, so one thread at a time may use it.
 /// Given a side, the law is defective: its total is probability(side).
 class Law {
 public:
-  explicit Law(const Problem& problem)
-      : problem_(problem), law_(detail::view_of(problem_), active_simd()) {}
+  WOMS_HEAVY explicit Law(const Problem& problem);
+
+  /// A copy solves for itself.
+  Law(const Law& other) : Law(other.problem_) {
+    doubts_ = other.doubts_;
+    last_doubt_ = other.last_doubt_;
+  }
+  Law& operator=(const Law& other) { return *this = Law(other); }
+  Law(Law&&) = default;
+  Law& operator=(Law&&) = default;
+  ~Law() = default;
 
   /// A count that rises whenever an answer may have missed the stated accuracy.
   [[nodiscard]] std::size_t doubts() const { return doubts_; }
@@ -61,29 +81,22 @@ public:
   }
 
   /// The same, with its derivatives by every number. Not for a problem with curves.
-  Gradient log_likelihood_gradient(double t, int side) {
-    if (detail::any_curve(detail::view_of(problem_).tables()))
-      throw std::invalid_argument("log_likelihood_gradient takes no Curve");
-    return noted(law_.gradient(checked_time(t), checked(side)));
-  }
+  WOMS_HEAVY Gradient log_likelihood_gradient(double t, int side);
 
   /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and
   /// `position` is NaN for a path that is censored or overtaken by a jump.
   template <class Generator> Exit sample(Generator& generator, double t_max = infinity) {
     detail::check_deadline(detail::view_of(problem_), t_max);
     detail::WordSource<Generator> words{generator};
-    std::array<detail::InverseSampler::Draw, 1> draws{{{words(), words(), 0, 0}}};
-    Exit exit{};
-    law_.invert(draws, 1, t_max, [&exit](std::size_t, const Exit& result) { exit = result; });
-    return noted(exit);
+    const std::uint64_t side_word = words();
+    return invert(side_word, words(), t_max);
   }
 
 private:
   using Question = detail::Question;
 
-  double ask(Question question, double x, int side = detail::Distribution::any_side) {
-    return noted(law_.answer(question, {1, true}, x, side));
-  }
+  WOMS_HEAVY double ask(Question question, double x, int side = detail::any_side);
+  WOMS_HEAVY Exit invert(std::uint64_t side_word, std::uint64_t level_word, double t_max);
 
   static int checked(int side) {
     detail::require(side >= -1 && side <= 1, "side must be -1, 0 or 1", side);
@@ -102,22 +115,52 @@ private:
     return rate;
   }
 
-  template <class Answer> Answer noted(const Answer& answer) {
-    if (const double error = law_.take_error(); error > 0) {
-      ++doubts_;
-      last_doubt_ = error;
-    }
-    return answer;
-  }
+  WOMS_HEAVY void note_doubt();
 
-  Problem problem_; ///< keeps the curves alive
-  detail::Distribution law_;
+  Problem problem_;                           ///< keeps the curves alive
+  std::shared_ptr<detail::Distribution> law_; ///< never shared, but needs no complete type
   std::size_t doubts_ = 0;
   double last_doubt_ = 0;
 };
 
 /// The paper's bound on a walk stopped at `eps`, for a problem with no curves: see docs/method.md.
-inline ErrorBound error_bound(const Problem& problem, double eps, double exponent = 1) {
+WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exponent = 1);
+
+#ifdef WOMS_DEFINES_HEAVY
+
+WOMS_HEAVY Law::Law(const Problem& problem)
+    : problem_(problem),
+      law_(std::make_shared<detail::Distribution>(detail::view_of(problem_), active_simd())) {}
+
+WOMS_HEAVY double Law::ask(Question question, double x, int side) {
+  const double answer = law_->answer(question, {1, true}, x, side);
+  note_doubt();
+  return answer;
+}
+
+WOMS_HEAVY Gradient Law::log_likelihood_gradient(double t, int side) {
+  if (detail::any_curve(detail::view_of(problem_).tables()))
+    throw std::invalid_argument("log_likelihood_gradient takes no Curve");
+  const Gradient gradient = law_->gradient(checked_time(t), checked(side));
+  note_doubt();
+  return gradient;
+}
+
+WOMS_HEAVY Exit Law::invert(std::uint64_t side_word, std::uint64_t level_word, double t_max) {
+  detail::Draws<1> draw{{side_word}, {level_word}, {}, {}, {}};
+  law_->invert(draw, 1, t_max);
+  note_doubt();
+  return {draw.times[0], static_cast<std::int8_t>(draw.sides[0]), draw.positions[0], 0};
+}
+
+WOMS_HEAVY void Law::note_doubt() {
+  if (const double error = law_->take_error(); error > 0) {
+    ++doubts_;
+    last_doubt_ = error;
+  }
+}
+
+WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exponent) {
   using detail::require;
   const detail::ProblemView view = detail::view_of(problem);
   if (detail::any_curve(view.tables())) throw std::invalid_argument("error_bound takes no Curve");
@@ -125,6 +168,8 @@ inline ErrorBound error_bound(const Problem& problem, double eps, double exponen
   require(exponent > 0 && exponent < 2, "exponent must lie between 0 and 2", exponent);
   return detail::error_bound(detail::constant_problem_at(view, 0), eps, exponent);
 }
+
+#endif
 
 } // namespace woms
 

@@ -17,11 +17,9 @@ namespace woms::detail {
 /// A `side` is a value of Side, or `any_side` where the question allows it.
 class Distribution {
 public:
-  static constexpr int any_side = 2;
-
   /// The problem's tables must outlive it.
   Distribution(const ProblemView& problem, Simd simd, Poll poll = {})
-      : problem_(problem), methods_(problem_, simd, std::move(poll)) {
+      : problem_(problem), methods_(problem_, simd, std::move(poll)), simd_(simd) {
     const double lower = problem.wall(0).at(problem.t0), upper = problem.wall(1).at(problem.t0);
     if (problem.x0 <= lower || problem.x0 >= upper)
       at_once_ = upper - problem.x0 < problem.x0 - lower ? Side::upper : Side::lower;
@@ -53,30 +51,36 @@ public:
     return g;
   }
 
-  /// Turns each draw into an exit, and hands it to `emit`.
-  template <std::size_t N, class Emit>
-  void invert(std::array<InverseSampler::Draw, N>& draws, std::size_t count, double t_max,
-              const Emit& emit) {
+  /// Turns the draws' words into exits.
+  template <std::size_t N> void invert(Draws<N>& draws, std::size_t count, double t_max) {
     choose_solver(Question::sample, {});
     if (solver_ == nullptr) {
-      for (std::size_t i = 0; i < count; ++i) emit(i, Exit{problem_.t0, at_once_, problem_.x0, 0});
+      draws.times.fill(problem_.t0);
+      draws.sides.fill(at_once_);
+      draws.positions.fill(problem_.x0);
       return;
     }
     Sampler& sampler = sampler_until(t_max);
-    sampler.inverse.invert(draws, count);
+    sampler.inverse.invert(draws, count, simd_);
     report_error(sampler.error = max(sampler.error, solver_->take_error()));
-    const bool is_moving = problem_.wall(0).table != nullptr || problem_.wall(1).table != nullptr;
+    const std::array<double, 2> walls{problem_.wall(0).offset, problem_.wall(1).offset};
+    const double latest = min(t_max, std::numeric_limits<double>::max());
     for (std::size_t i = 0; i < count; ++i) {
-      const double t = draws[i].time;
-      const CurveView& wall = problem_.wall(draws[i].side);
-      if (t <= t_max && t < infinity) {
-        double position = wall.offset;
-        if (is_moving) position = wall.before(t) == wall.at(t) ? wall.at(t) : not_a_number;
-        emit(i, Exit{t, static_cast<std::int8_t>(2 * draws[i].side - 1), position, 0});
-      } else {
-        if (t_max == infinity || is_nan(t)) refuse_inversion();
-        emit(i, Exit{t_max, Side::none, not_a_number, 0});
-      }
+      double& t = draws.times[i];
+      draws.positions[i] = walls[to_word(-draws.sides[i]) >> 63U];
+      if (t <= latest) continue;
+      if (t_max == infinity || is_nan(t)) refuse_inversion();
+      t = t_max;
+      draws.sides[i] = Side::none;
+      draws.positions[i] = not_a_number;
+    }
+    if (problem_.wall(0).table == nullptr && problem_.wall(1).table == nullptr) return;
+    for (std::size_t i = 0; i < count; ++i) {
+      if (draws.sides[i] == Side::none) continue;
+      const CurveView& wall = problem_.wall(draws.sides[i] > 0 ? 1 : 0);
+      const double position = wall.at(draws.times[i]);
+      draws.positions[i] =
+          !wall.is_step() || wall.before(draws.times[i]) == position ? position : not_a_number;
     }
   }
 
@@ -259,6 +263,7 @@ private:
 
   ProblemView problem_;
   Methods methods_;
+  Simd simd_;
   std::int8_t at_once_ = Side::none; ///< the boundary that the start lies on
   Solver* solver_ = nullptr;         ///< for the question in hand; null if it lies on one
   Reuse reuse_{};

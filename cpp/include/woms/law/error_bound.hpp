@@ -6,17 +6,11 @@
 #include <cmath>
 
 #include "../problem.hpp"
+#include "answers.hpp"
 
 #include "../base/enter.hpp"
 
-namespace woms {
-
-/// The walk's CDF G and the true F obey (1 - rho xi) G(t - delay) <= F(t) <= G(t), for rho > 2.
-struct ErrorBound {
-  double delay, xi;
-};
-
-namespace detail {
+namespace woms::detail {
 
 inline ErrorBound error_bound(const ConstantProblem& problem, double eps, double exponent) {
   const auto pull = [&](double boundary) {
@@ -33,7 +27,6 @@ inline ErrorBound error_bound(const ConstantProblem& problem, double eps, double
   return {delay, (gap + reach) / (problem.sigma * std::sqrt(2 * pi * delay * mean_decay(2 * x)))};
 }
 
-} // namespace detail
-} // namespace woms
+} // namespace woms::detail
 
 #include "../base/leave.hpp"

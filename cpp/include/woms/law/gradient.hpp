@@ -4,18 +4,12 @@
 
 #include <array>
 
+#include "answers.hpp"
 #include "wiener/line_problem.hpp"
 
 #include "../base/enter.hpp"
 
-namespace woms {
-
-/// Each derivative is 0 for an absent boundary, and where the value is -infinity.
-struct Gradient {
-  double value, theta, sigma, mu, drift, x0, lower, upper, time;
-};
-
-namespace detail {
+namespace woms::detail {
 
 /// The members of a Gradient, for one lane or many.
 template <class V> using Derivatives = std::array<V, words_in<Gradient>>;
@@ -50,7 +44,6 @@ inline Gradient to_gradient(const Derivatives<double>& d) {
   return {d[0], d[1], d[2], d[3], d[4], d[5], d[6], d[7], d[8]};
 }
 
-} // namespace detail
-} // namespace woms
+} // namespace woms::detail
 
 #include "../base/leave.hpp"

@@ -18,6 +18,7 @@
 #include <memory>
 #include <optional>
 
+#include "answers.hpp"
 #include "gradient.hpp"
 #include "laplace/tabulated_solver.hpp"
 #include "mixture/drift_family.hpp"
@@ -26,21 +27,6 @@
 #include "../base/enter.hpp"
 
 namespace woms::detail {
-
-enum class Question : std::uint8_t {
-  probability,
-  mean,
-  variance,
-  deviation,
-  laplace,
-  pdf,
-  cdf,
-  sf,
-  ppf,
-  log_likelihood,
-  gradient,
-  sample
-};
 
 /// `repeated` is the answer of an equal trial.
 enum class LawMethod : std::uint8_t {

@@ -182,8 +182,7 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
                               bool series_only = false) {
   const Grid& grid = query.grid;
   const bool may_be_leakless = grid.varies(Field::theta) || grid.first(Field::theta) == 0;
-  const bool has_sides =
-      grid.varies(Field::side) || grid.first(Field::side) != Distribution::any_side;
+  const bool has_sides = grid.varies(Field::side) || grid.first(Field::side) != any_side;
   return for_each_block(query, question, [&](Block& block, const Reuse& reuse) {
     std::array<double, Block::capacity> found;
     if (tries_series(question) && may_be_leakless && has_sides) {
@@ -224,27 +223,62 @@ inline BatchReport differentiate_all(const BatchQuery& query, double* out) {
   });
 }
 
+/// Two hashed words are all that a draw needs, so two of its stream's state words serve.
+struct HashDraws {
+  template <class V, std::size_t N>
+  static WOMS_INLINE void run(const Streams& streams, std::uint64_t start,
+                              const std::uint64_t* indices, std::size_t count, Draws<N>& draws) {
+    for (std::size_t k = 0; k < count; k += width<V>) {
+      const Stream<Word<V>> state = streams[to_word(load<V>(indices + k)) + start];
+      unload(to_real(state.a), &draws.side_words[k]);
+      unload(to_real(state.b), &draws.level_words[k]);
+    }
+  }
+};
+
+/// Stores a column at a time, which is quicker where the places are consecutive.
+template <class Real, std::size_t N>
+void store_draws(const BasicExitBuffers<Real>& out, const Draws<N>& draws,
+                 const std::uint64_t* places, std::size_t count, bool is_in_order) {
+  const auto write = [&](auto* column, const std::array<double, N>& values) {
+    using T = std::remove_pointer_t<decltype(column)>;
+    if (column == nullptr) return;
+    if (is_in_order) {
+      std::transform(values.data(), values.data() + count, column + places[0],
+                     [](double x) { return static_cast<T>(x); });
+    } else {
+      for (std::size_t k = 0; k < count; ++k) column[places[k]] = static_cast<T>(values[k]);
+    }
+  };
+  write(out.time, draws.times);
+  write(out.side, draws.sides);
+  write(out.position, draws.positions);
+}
+
+/// It leaves `steps` as they are.
 inline BatchReport invert_all(const BatchQuery& query, std::uint64_t seed, std::uint64_t start,
-                              const ExitBuffers& out) {
+                              const Output& out) {
   const Streams streams(seed);
-  return for_each_block(query, Question::sample, [&](Block& block, const Reuse&) {
-    std::array<std::uint64_t, Block::capacity> indices;
+  return for_each_block(query, Question::sample, [&](Block& block, const Reuse& reuse) {
+    std::array<std::uint64_t, Block::capacity + ParameterColumns::padding> indices;
     query.grid.read_streams(block.first, block.count, indices.data());
-    std::array<InverseSampler::Draw, 64> draws;
+    std::fill_n(&indices[block.count], ParameterColumns::padding, 0);
+    Draws<256> draws;
     for (std::size_t i = 0; i < block.count;) {
       Distribution& law = block.law(i);
       for (const std::size_t end = block.run_end(i); i < end;) {
-        const std::size_t count = std::min(draws.size(), end - i);
-        for (std::size_t k = 0; k < count; ++k) {
-          // Two hashed words are all that a draw needs, so two of the stream's state words serve.
-          const auto state = streams[std::uint64_t{start + indices[i + k]}];
-          draws[k].side_word = state.a;
-          draws[k].level_word = state.b;
+        const std::size_t count = std::min(draws.times.size(), end - i);
+        const std::uint64_t* own = &indices[i];
+        dispatch<HashDraws>(query.simd, streams, start, own, count, draws);
+        law.invert(draws, count, block.columns[Field::t_max][i]);
+        if (out.is_single) {
+          if (std::any_of(draws.times.data(), draws.times.data() + count,
+                          [](double t) { return t > largest_float; }))
+            throw_float_overflow();
+          store_draws(out.floats, draws, &block.places[i], count, reuse.is_one_problem);
+        } else {
+          store_draws(out.doubles, draws, &block.places[i], count, reuse.is_one_problem);
         }
-        law.invert(draws, count, block.columns[Field::t_max][i],
-                   [out, places = &block.places[i]](std::size_t k, const Exit& exit) {
-                     store(out, places[k], exit);
-                   });
         block.note(law, i, count);
         i += count;
       }

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "../../base/dispatch.hpp"
 #include "../../base/math.hpp"
 #include "../../base/quadrature.hpp"
 
@@ -17,37 +18,37 @@
 
 namespace woms::detail {
 
+/// A run of draws, with room to pad it to whole vectors.
+template <std::size_t N> struct Draws {
+  std::array<std::uint64_t, N> side_words, level_words; ///< random bits, from the caller
+  std::array<double, N> sides, times, positions;
+};
+
 class InverseSampler {
 public:
-  struct Draw {
-    std::uint64_t side_word, level_word; ///< random bits, from the caller
-    std::size_t side;
-    double time; ///< infinite for a path that never leaves
-  };
-
   /// See Solver::quantile.
   using Quantile = std::function<double(std::size_t side, double share, bool from_above)>;
 
   /// A uniform variate below `lower` means the lower side, and one above `exit` no exit.
   InverseSampler(Quantile quantile, double lower, double exit)
-      : quantile_(std::move(quantile)), lower_(lower), exit_(exit), cells_(4 * cells_per_tail) {}
+      : quantile_(std::move(quantile)), lower_(lower), exit_(exit), is_tried_(4 * cells_per_tail),
+        cells_(4 * cells_per_tail + 1) {
+    cells_.back().powers[0] = infinity;
+  }
 
-  /// Fills in each side and time. Two short loops overlap in the CPU far better than one long one.
-  template <std::size_t N> WOMS_INLINE void invert(std::array<Draw, N>& draws, std::size_t count) {
-    std::array<Cell*, N> cells{};
-    for (std::size_t i = 0; i < count; ++i) {
-      Draw& d = draws[i];
-      const double u = uniform(d.side_word);
-      d.side = static_cast<std::size_t>(u >= lower_);
-      d.time = u < exit_ ? 0 : infinity;
-      const std::uint64_t rank = (to_word(0.5) >> shift) - 1 - (to_word(tail_of(d)) >> shift);
-      cells[i] = &cells_[4 * rank + 2 * d.side + (d.level_word & 1U)];
+  /// Fills in each side, and each time, which is infinite for a path that never leaves.
+  template <std::size_t N> void invert(Draws<N>& draws, std::size_t count, Simd simd) {
+    std::array<std::uint64_t, N> cells;
+    std::array<double, N> arguments;
+    if constexpr (N == 1) {
+      FindCells::run<double>(*this, draws, count, cells, arguments);
+    } else {
+      dispatch<FindCells>(simd, *this, draws, count, cells, arguments);
     }
     for (std::size_t i = 0; i < count; ++i) {
-      Draw& d = draws[i];
-      if (d.time != 0) continue;
-      d.time =
-          cells[i]->state == State::fitted ? evaluate(*cells[i], d) : first_or_rough(*cells[i], d);
+      const double time = polynomial(arguments[i], cells_[cells[i]].powers);
+      draws.times[i] =
+          is_nan(time) ? first_or_rough(cells[i], draws.level_words[i], arguments[i]) : time;
     }
   }
 
@@ -57,28 +58,48 @@ private:
   static constexpr std::size_t order = 8;
   /// As a share of a cell's half width. A cell holds at most a sixteenth of the mass.
   static constexpr double tolerance = 1e-7;
-  enum class State : std::uint8_t { empty, fitted, rough };
 
-  struct Cell {
-    std::array<double, order> powers{};
-    State state = State::empty;
+  /// Until it is fitted, its value is NaN. The last stands for no exit.
+  struct alignas(64) Cell {
+    std::array<double, order> powers{not_a_number};
   };
 
   /// The mass beyond the draw, in (0, 1/2). The word's lowest bit says at which end.
-  static double tail_of(const Draw& d) { return 0.5 * uniform(d.level_word) + 0x1p-54; }
-
-  static double evaluate(const Cell& cell, const Draw& d) {
-    return polynomial(2 * uniform(to_word(tail_of(d)) << (64U - shift)) - 1, cell.powers);
+  template <class W> static WOMS_INLINE auto tail_of(const W& level_word) {
+    return 0.5 * uniform(level_word) + 0x1p-54;
   }
 
+  struct FindCells {
+    template <class V, std::size_t N>
+    static WOMS_INLINE void run(const InverseSampler& sampler, Draws<N>& draws, std::size_t count,
+                                std::array<std::uint64_t, N>& cells,
+                                std::array<double, N>& arguments) {
+      for (std::size_t i = 0; i < count; i += width<V>) {
+        const V u = uniform(to_word(load<V>(&draws.side_words[i])));
+        const Word<V> level = to_word(load<V>(&draws.level_words[i]));
+        const Word<V> tail = to_word(tail_of(level));
+        const Word<V> cell =
+            ((((to_word(0.5) >> shift) - 1) - (tail >> shift)) << 2U) + (level & 1U);
+        const Mask<V> is_lower = u < sampler.lower_;
+        const V own = select(is_lower, to_real(cell), to_real(cell + 2U));
+        unload(select(u < sampler.exit_, own, to_real(std::uint64_t{4 * cells_per_tail})),
+               &cells[i]);
+        unload(select(is_lower, V(-1.0), 1.0), &draws.sides[i]);
+        unload(2.0 * uniform(tail << (64U - shift)) - 1.0, &arguments[i]);
+      }
+    }
+  };
+
   /// Fits the cell if it is new. Where no polynomial fits, each draw solves for its quantile.
-  WOMS_NOINLINE double first_or_rough(Cell& cell, const Draw& d) const {
+  WOMS_NOINLINE double first_or_rough(std::size_t index, std::uint64_t level_word,
+                                      double argument) {
     const auto quantile = [&](double tail) {
-      return quantile_(d.side, tail, (d.level_word & 1U) != 0);
+      return quantile_(index / 2 % 2, tail, index % 2 != 0);
     };
-    if (cell.state == State::empty) {
+    if (!is_tried_[index]) {
+      Cell cell;
       const auto& rule = Gauss<order>::get();
-      const std::uint64_t key = to_word(tail_of(d)) >> shift;
+      const std::uint64_t key = to_word(tail_of(level_word)) >> shift;
       const double low = to_real(key << shift);
       const double high = to_real((key + 1) << shift);
       std::array<double, order> times{};
@@ -93,14 +114,18 @@ private:
       const double miss = std::abs(series[order - 1]) +
                           0.1 * std::abs(polynomial(-1.0, cell.powers) - quantile(low)) +
                           0.1 * std::abs(polynomial(1.0, cell.powers) - quantile(high));
-      cell.state =
-          miss < tolerance * std::abs(series[1]) + 1e-14 * first ? State::fitted : State::rough;
+      is_tried_[index] = true;
+      if (miss < tolerance * std::abs(series[1]) + 1e-14 * first) {
+        cells_[index] = cell;
+        return polynomial(argument, cell.powers);
+      }
     }
-    return cell.state == State::fitted ? evaluate(cell, d) : quantile(tail_of(d));
+    return quantile(tail_of(level_word));
   }
 
   Quantile quantile_;
   double lower_, exit_;
+  std::vector<bool> is_tried_;
   std::vector<Cell> cells_;
 };
 

@@ -1,0 +1,43 @@
+// What the law can be asked, and its answers that are more than a number.
+#pragma once
+
+#include <cstdint>
+
+#include "../base/enter.hpp"
+
+namespace woms {
+
+/// Each derivative is 0 for an absent boundary, and where the value is -infinity.
+struct Gradient {
+  double value, theta, sigma, mu, drift, x0, lower, upper, time;
+};
+
+/// The walk's CDF G and the true F obey (1 - rho xi) G(t - delay) <= F(t) <= G(t), for rho > 2.
+struct ErrorBound {
+  double delay, xi;
+};
+
+namespace detail {
+
+enum class Question : std::uint8_t {
+  probability,
+  mean,
+  variance,
+  deviation,
+  laplace,
+  pdf,
+  cdf,
+  sf,
+  ppf,
+  log_likelihood,
+  gradient,
+  sample
+};
+
+/// In place of a Side, where a question allows it.
+inline constexpr int any_side = 2;
+
+} // namespace detail
+} // namespace woms
+
+#include "../base/leave.hpp"

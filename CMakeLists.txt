@@ -21,6 +21,9 @@ if(WOMS_OPENMP)
   endif()
 endif()
 
+include(cmake/womsCompiled.cmake)
+woms_add_compiled(${PROJECT_SOURCE_DIR}/cpp/src/woms.cpp)
+
 # SKBUILD is also set inside any other project that scikit-build-core builds.
 if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
   add_subdirectory(cpp/bindings)
@@ -33,7 +36,8 @@ if(WOMS_INSTALL)
   install(DIRECTORY cpp/include/woms DESTINATION include)
   install(TARGETS woms EXPORT womsTargets INCLUDES DESTINATION include)
   install(EXPORT womsTargets NAMESPACE woms:: DESTINATION share/cmake/woms)
-  install(FILES cmake/womsConfig.cmake ${PROJECT_BINARY_DIR}/womsConfigVersion.cmake
+  install(FILES cmake/womsConfig.cmake cmake/womsCompiled.cmake cpp/src/woms.cpp
+    ${PROJECT_BINARY_DIR}/womsConfigVersion.cmake
     DESTINATION share/cmake/woms)
 endif()
 

@@ -1,4 +1,4 @@
-# Defines woms::woms. Set WOMS_OPENMP to OFF beforehand to leave OpenMP out.
+# Defines woms::woms and woms::compiled. Set WOMS_OPENMP to OFF beforehand to leave OpenMP out.
 if(NOT TARGET woms::woms)
   include("${CMAKE_CURRENT_LIST_DIR}/womsTargets.cmake")
   if(WOMS_OPENMP OR NOT DEFINED WOMS_OPENMP)
@@ -7,4 +7,8 @@ if(NOT TARGET woms::woms)
       target_link_libraries(woms::woms INTERFACE OpenMP::OpenMP_CXX)
     endif()
   endif()
+endif()
+if(NOT TARGET woms::compiled AND CMAKE_CXX_COMPILER_LOADED)
+  include("${CMAKE_CURRENT_LIST_DIR}/womsCompiled.cmake")
+  woms_add_compiled("${CMAKE_CURRENT_LIST_DIR}/woms.cpp")
 endif()

@@ -10,3 +10,7 @@ endif()
 
 add_executable(neuron neuron.cpp)
 target_link_libraries(neuron PRIVATE woms::woms)
+
+# The same program, which compiles far sooner once the library has been built.
+add_executable(neuron_compiled EXCLUDE_FROM_ALL neuron.cpp)
+target_link_libraries(neuron_compiled PRIVATE woms::compiled)

@@ -7,7 +7,11 @@
 #include <utility>
 #include <vector>
 
+#include "base/curve_view.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
 #include "base/tabulate.hpp"
+#endif
 
 #include "base/enter.hpp"
 
@@ -23,28 +27,13 @@ public:
   Curve(double value) : offset_(value) {}
 
   /// A periodic curve repeats after its last time, and must end as it starts.
-  Curve(std::vector<double> times, std::vector<double> values, Kind kind = Kind::linear,
-        bool periodic = false) {
-    const std::size_t count = times.size();
-    detail::require(count > 0, "times must have at least one element", 0);
-    detail::require(values.size() == count, "values must have the same length as times",
-                    static_cast<double>(values.size()));
-    knots_ = std::make_shared<const detail::Knots>(std::move(times), std::move(values),
-                                                   std::vector<std::size_t>{count}, kind, periodic);
-    range_ = signal().range();
-  }
+  WOMS_HEAVY Curve(std::vector<double> times, std::vector<double> values, Kind kind = Kind::linear,
+                   bool periodic = false);
 
   /// Follows f on [0, t_end] to within `tol`, by default 1e-6 of f's local size.
-  static Curve from_function(const std::function<double(double)>& f, double t_end,
-                             std::optional<double> tol = {}, Kind kind = Kind::linear,
-                             bool periodic = false) {
-    detail::require(t_end > 0 && t_end < infinity, "t_end must be positive and finite", t_end);
-    detail::require(tol.value_or(1) > 0, "tol must be positive", tol.value_or(1));
-    detail::Tabulation table(f, t_end, tol.value_or(0), kind, periodic);
-    Curve curve(std::move(table.times), std::move(table.values), kind, periodic);
-    curve.is_cut_short_ = table.is_cut_short;
-    return curve;
-  }
+  WOMS_HEAVY static Curve from_function(const std::function<double(double)>& f, double t_end,
+                                        std::optional<double> tol = {}, Kind kind = Kind::linear,
+                                        bool periodic = false);
 
   [[nodiscard]] double operator()(double t) const {
     return signal().at(t > 0 ? detail::min(t, 1e308) : 0);
@@ -95,6 +84,31 @@ private:
   double scale_ = 1, offset_ = 0;
   bool is_cut_short_ = false;
 };
+
+#ifdef WOMS_DEFINES_HEAVY
+
+WOMS_HEAVY Curve::Curve(std::vector<double> times, std::vector<double> values, Kind kind,
+                        bool periodic) {
+  const std::size_t count = times.size();
+  detail::require(count > 0, "times must have at least one element", 0);
+  detail::require(values.size() == count, "values must have the same length as times",
+                  static_cast<double>(values.size()));
+  knots_ = std::make_shared<const detail::Knots>(std::move(times), std::move(values),
+                                                 std::vector<std::size_t>{count}, kind, periodic);
+  range_ = signal().range();
+}
+
+WOMS_HEAVY Curve Curve::from_function(const std::function<double(double)>& f, double t_end,
+                                      std::optional<double> tol, Kind kind, bool periodic) {
+  detail::require(t_end > 0 && t_end < infinity, "t_end must be positive and finite", t_end);
+  detail::require(tol.value_or(1) > 0, "tol must be positive", tol.value_or(1));
+  detail::Tabulation table(f, t_end, tol.value_or(0), kind, periodic);
+  Curve curve(std::move(table.times), std::move(table.values), kind, periodic);
+  curve.is_cut_short_ = table.is_cut_short;
+  return curve;
+}
+
+#endif
 
 } // namespace woms
 

@@ -19,7 +19,10 @@ inline const char* name(Simd simd) {
 }
 
 /// The widest set that this build and this CPU both have.
-inline Simd widest_simd() {
+WOMS_HEAVY Simd widest_simd();
+
+#ifdef WOMS_DEFINES_HEAVY
+WOMS_HEAVY Simd widest_simd() {
 #if defined(WOMS_AVX)
   __builtin_cpu_init();
   if (detail::Avx512::available()) return Simd::avx512;
@@ -30,6 +33,7 @@ inline Simd widest_simd() {
   return Simd::scalar;
 #endif
 }
+#endif
 
 /// The widest set, capped by the environment variable PYWOMS_SIMD.
 inline Simd active_simd() {

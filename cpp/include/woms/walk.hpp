@@ -2,26 +2,54 @@
 #pragma once
 
 #include "base/words.hpp"
+#include "exit.hpp"
 #include "options.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
 #include "walk/single_walk.hpp"
+#endif
 
 #include "base/enter.hpp"
 
 namespace woms {
 
+namespace detail {
+
+#ifdef WOMS_COMPILED
+template <class Generator> using SourceFor = AnyWordSource;
+#else
+template <class Generator> using SourceFor = WordSource<Generator>;
+#endif
+
+template <class Source>
+Exit walk_to_exit(const Problem& problem, Source words, const Options& options);
+template <class Source>
+Walk record_walk(const Problem& problem, Source words, const Options& options);
+
+#ifdef WOMS_DEFINES_HEAVY
+template <class Source>
+Exit walk_to_exit(const Problem& problem, Source words, const Options& options) {
+  return run_walk(checked_view(problem, options), options, words, [](const StepRecord&) {});
+}
+
+template <class Source>
+Walk record_walk(const Problem& problem, Source words, const Options& options) {
+  return trace(checked_view(problem, options), options, words, [](std::size_t) {});
+}
+#endif
+
+} // namespace detail
+
 /// One exit. Allocates nothing, so it suits a simulator's event loop.
 template <class Generator>
 Exit sample_exit(const Problem& problem, Generator& generator, const Options& options = {}) {
-  detail::WordSource<Generator> words{generator};
-  return detail::run_walk(detail::checked_view(problem, options), options, words,
-                          [](const detail::StepRecord&) {});
+  return detail::walk_to_exit(problem, detail::SourceFor<Generator>{generator}, options);
 }
 
 /// One exit, with every step that led to it.
 template <class Generator>
 Walk walk(const Problem& problem, Generator& generator, const Options& options = {}) {
-  detail::WordSource<Generator> words{generator};
-  return detail::trace(detail::checked_view(problem, options), options, words, [](std::size_t) {});
+  return detail::record_walk(problem, detail::SourceFor<Generator>{generator}, options);
 }
 
 } // namespace woms

@@ -20,6 +20,19 @@ template <class Generator> struct WordSource {
   }
 };
 
+/// The same with its type erased, for the compiled library.
+struct AnyWordSource {
+  template <class Generator>
+  explicit AnyWordSource(Generator& generator)
+      : state(&generator),
+        next([](void* own) { return WordSource<Generator>{*static_cast<Generator*>(own)}(); }) {}
+
+  std::uint64_t operator()() const { return next(state); }
+
+  void* state;
+  std::uint64_t (*next)(void*);
+};
+
 } // namespace woms::detail
 
 #include "leave.hpp"

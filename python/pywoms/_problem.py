@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pywoms import _checks, _core, _law, _sampling
 from pywoms._checks import Answer, Floats, Numbers, Shape, compact, shape_of
@@ -73,6 +73,7 @@ class ExitProblem(Value):
         start: int = 0,
         max_steps: int = MAX_STEPS,
         progress: bool = False,
+        dtype: DTypeLike = np.float64,
     ) -> Exits:
         """Draw exits. Sample ``i`` depends on the seed, ``start + i`` and its own parameters only.
 
@@ -98,9 +99,12 @@ class ExitProblem(Value):
             A walk that needs more raises ``StepLimitError``.
         progress
             Show a tqdm bar.
+        dtype
+            With ``np.float32``, ``time`` and ``position`` are float32 and ``steps`` is int32. The
+            walk is then faster where it can compute in single precision.
         """
         request = _sampling.check_request(
-            self._model, size, rng, t_max, eps, method, threads, start, max_steps
+            self._model, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
         )
         return _sampling.draw(self._model, request, progress)
 

@@ -15,8 +15,9 @@ from pywoms._extras import needs_extra
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The fields of Exits, in order.
+#: The fields of Exits, in order; and in single precision.
 RECORD = np.dtype([("time", "<f8"), ("side", "i1"), ("position", "<f8"), ("steps", "<i8")])
+SINGLE_RECORD = np.dtype([("time", "<f4"), ("side", "i1"), ("position", "<f4"), ("steps", "<i4")])
 FIELDS = tuple(RECORD.names or ())
 WEDGE = np.dtype(
     [(name, float) for name in ("life", "lower_gap", "lower_slope", "upper_gap", "upper_slope")]
@@ -36,7 +37,8 @@ class Exits:
     """Arrays of one shape, one element per path.
 
     On exit, ``position`` is the boundary's value, or where the path was if a jump overtook it. A
-    censored path has side 0, time ``t_max`` and its exact position then.
+    censored path has side 0, time ``t_max`` and its exact position then. With ``dtype=np.float32``,
+    ``time`` and ``position`` are float32 and ``steps`` is int32.
     """
 
     time: Floats
@@ -56,7 +58,7 @@ class Exits:
 
 
 def to_records(exits: Exits) -> NDArray[np.void]:
-    records = np.empty(exits.time.shape, RECORD)
+    records = np.empty(exits.time.shape, SINGLE_RECORD if exits.time.itemsize == 4 else RECORD)
     for name in FIELDS:
         records[name] = getattr(exits, name)
     return records

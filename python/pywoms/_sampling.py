@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from pywoms import _checks, _core
 from pywoms._checks import Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._model import Model
-from pywoms._results import RECORD, WEDGE, Exits, Side
+from pywoms._results import RECORD, SINGLE_RECORD, WEDGE, Exits, Side
 from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 Method: TypeAlias = Literal["woms", "paper", "inverse"]
@@ -44,7 +44,12 @@ class Request:
     threads: int
     start: int
     max_steps: int
+    is_single: bool
     seed: int
+
+    @property
+    def record(self) -> np.dtype[np.void]:
+        return SINGLE_RECORD if self.is_single else RECORD
 
 
 def check_request(
@@ -58,6 +63,7 @@ def check_request(
     start: int = 0,
     max_steps: int = MAX_STEPS,
     deadline_name: str = "t_max",
+    dtype: DTypeLike = np.float64,
 ) -> Request:
     deadline = _checks.to_numbers("t_max", t_max, copy=False)
     require(compact(deadline) >= 0, "t_max must not be negative", t_max=deadline)
@@ -76,6 +82,7 @@ def check_request(
         0 if threads is None else _checks.to_integer("threads", threads, 1, 2**31 - 1),
         _checks.to_integer("start", start, 0),
         _checks.to_integer("max_steps", max_steps, 1),
+        _is_single(dtype),
         _draw_seed(rng),  # last, so that a refused call leaves a Generator as it was
     )
 
@@ -89,6 +96,17 @@ def output_shape(size: Size, shapes: dict[str, Shape]) -> Shape:
     if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
         raise ValueError(f"cannot broadcast to size {shape}: {_checks.describe(shapes)}")
     return shape
+
+
+def _is_single(dtype: DTypeLike) -> bool:
+    rule = f"dtype must be float64 or float32, got {dtype!r}"
+    try:
+        found = np.dtype(dtype)
+    except (TypeError, ValueError):
+        raise TypeError(rule) from None
+    if found not in (np.float64, np.float32):
+        raise ValueError(rule)
+    return found.itemsize == 4
 
 
 def _check_method(model: Model, method: object) -> None:
@@ -129,11 +147,12 @@ def _draw_seed(rng: Rng) -> int:
 def draw(model: Model, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
     """`stream_strides` place the output as a block inside a larger one."""
     shape = request.shape
-    _checks.require_memory(shape, RECORD.itemsize)
+    _checks.require_memory(shape, request.record.itemsize)
+    real, count = (np.float32, np.int32) if request.is_single else (np.float64, np.int64)
     by_inversion = request.method == "inverse"
     try:
-        time, side, position = np.empty(shape), np.empty(shape, np.int8), np.empty(shape)
-        steps = (np.zeros if by_inversion else np.empty)(shape, np.int64)
+        time, side, position = (np.empty(shape, kind) for kind in (real, np.int8, real))
+        steps = (np.zeros if by_inversion else np.empty)(shape, count)
     except ValueError as error:
         raise ValueError(f"size is impossible, got {shape}: {error}") from None
     out = (time, side, position, None if by_inversion else steps)
@@ -178,7 +197,8 @@ def trace(model: Model, request: Request) -> dict[str, Any]:
 
 
 def warn_if_cut(model: Model, time: Floats) -> None:
-    if model.cut and time.max(initial=0) > model.cut[0]:
+    # A time may have been rounded up from the cut itself.
+    if model.cut and float(np.nextafter(time.max(initial=0), time.dtype.type(0))) >= model.cut[0]:
         warn_of_cut(model.cut, "the sample")
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pywoms import _sampling
 from pywoms._checks import Numbers, Shape, compact
@@ -14,7 +14,7 @@ from pywoms._curve import Curve
 from pywoms._extras import needs_extra
 from pywoms._model import COEFFICIENTS, Model
 from pywoms._problem import ExitProblem
-from pywoms._results import FIELDS, RECORD, Exits, to_records
+from pywoms._results import FIELDS, Exits, to_records
 from pywoms._sampling import MAX_STEPS, Method, Request, Rng, Size
 
 with needs_extra("dask", "pywoms.dask"):
@@ -35,6 +35,7 @@ def sample(
     threads: int | None = 1,
     start: int = 0,
     max_steps: int = MAX_STEPS,
+    dtype: DTypeLike = np.float64,
 ) -> Exits:
     """``problem.sample``, with lazy Dask arrays as the fields and the same bits for any ``chunks``.
 
@@ -45,10 +46,10 @@ def sample(
         raise TypeError(f"problem must be an ExitProblem, got {problem!r}")
     model = problem._model
     request = _sampling.check_request(
-        model, size, rng, t_max, eps, method, threads, start, max_steps
+        model, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
     )
     try:
-        template = da.empty(request.shape, chunks=chunks, dtype=RECORD)
+        template = da.empty(request.shape, chunks=chunks, dtype=request.record)
     except (TypeError, ValueError, ZeroDivisionError) as error:
         raise ValueError(f"chunks do not suit size {request.shape}, got {chunks!r}") from error
 
@@ -61,8 +62,8 @@ def sample(
         partial(_sample_block, replace(request, t_max=0.0, eps=0.0), shared, tuple(arrays)),
         template,
         *(_split(array, template.chunks) for array in arrays.values()),
-        dtype=RECORD,
-        meta=np.empty((0,) * template.ndim, RECORD),
+        dtype=request.record,
+        meta=np.empty((0,) * template.ndim, request.record),
     )
     return Exits(*(records[name] for name in FIELDS))
 

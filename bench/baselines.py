@@ -1,9 +1,10 @@
-"""Builds baselines.cpp for this machine, and calls it."""
+"""Builds baselines.cpp and euler.cpp for this machine, and calls them."""
 
 import ctypes
 import os
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -16,10 +17,10 @@ NAMES = ("textbook", "corrected Euler", "exact rejection")
 
 
 @cache
-def _library() -> ctypes.CDLL:
+def _library(name: str) -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(__file__).with_suffix(".cpp"), Path(folder, "baselines.so")
-        flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
+        source, target = Path(__file__).with_name(f"{name}.cpp"), Path(folder, f"{name}.so")
+        flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC", f"-I{pw.get_include()}"]
         subprocess.run([os.environ.get("CXX", "g++"), *flags, source, "-o", target], check=True)
         return ctypes.CDLL(str(target))
 
@@ -37,5 +38,24 @@ def run(
     """Times and sides. `setting` is the textbook loop's eps, or Euler's dt."""
     numbers, times, sides = np.array(centred(problem)), np.empty(n), np.empty(n, np.int8)
     scalars = ctypes.c_double(setting), ctypes.c_uint64(seed), ctypes.c_size_t(n)
-    _library().run_baseline(NAMES.index(name), numbers.ctypes, *scalars, times.ctypes, sides.ctypes)
+    arguments = numbers.ctypes, *scalars, times.ctypes, sides.ctypes
+    _library("baselines").run_baseline(NAMES.index(name), *arguments)
     return times, sides
+
+
+def vector_euler(problem: pw.ExitProblem, dt: float) -> Callable[[int, int], NDArray[np.float64]]:
+    """From n and a seed to exit times, for an upper wall alone. Its table is not on the clock."""
+    t, p = np.arange(problem.t0, problem.ppf(1 - 1e-9), dt), problem.process
+    theta, sigma, mu, drift, upper = (
+        c(t) if callable(c) else np.full_like(t, c)
+        for c in (p.theta, p.sigma, p.mu, p.drift, problem.upper)
+    )
+    steps = np.column_stack([1 - theta * dt, (drift + theta * mu) * dt, sigma * dt**0.5, upper])
+
+    def run(n: int, seed: int) -> NDArray[np.float64]:
+        counts, size = np.empty(n), ctypes.c_size_t
+        numbers = size(t.size), ctypes.c_double(problem.x0), ctypes.c_uint64(seed), size(n)
+        _library("euler").run_euler(steps.ctypes, *numbers, counts.ctypes)
+        return problem.t0 + counts * dt
+
+    return run

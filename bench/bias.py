@@ -1,4 +1,4 @@
-"""Looks for bias in 1e9 samples of each case. Fails beyond 4.5 standard errors."""
+"""Looks for bias in 1e9 samples of each case and precision. Fails beyond 4.5 standard errors."""
 
 import argparse
 import math
@@ -16,7 +16,7 @@ JOBS |= {"deadline": ("leaky_decision", True), "curve": ("smooth_collapse", True
 
 
 def scores(
-    name: str, is_censored: bool, chunks: int, seed: int, eps: float | None
+    name: str, is_censored: bool, chunks: int, seed: int, eps: float | None, dtype: str
 ) -> dict[str, float]:
     """The error of each statistic, in standard errors."""
     case, problem, n = cases.CASES[name], cases.problem(name), chunks * CHUNK
@@ -24,9 +24,9 @@ def scores(
     options = {"rng": [seed, *name.encode()], "t_max": t if is_censored else math.inf, "eps": eps}
     total, counts = 0.0, np.zeros(3)
     for start in range(0, n, CHUNK):
-        exits = problem.sample(CHUNK, start=start, **options)
-        is_early, is_upper = exits.time <= t, exits.side == 1
-        total += exits.time.sum()
+        exits = problem.sample(CHUNK, start=start, dtype=dtype, **options)
+        is_early, is_upper = exits.time <= np.float64(t), exits.side == 1
+        total += exits.time.sum(dtype=np.float64)
         counts += [
             np.count_nonzero(x)
             for x in (is_early & (exits.side == -1), is_early & is_upper, is_upper)
@@ -52,11 +52,14 @@ def main() -> int:
     parser.add_argument("--samples", type=float, default=1e9)
     parser.add_argument("--eps", type=float)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--dtypes", nargs="+", default=["float64", "float32"])
     args = parser.parse_args()
     describe_machine()
     chunks = math.ceil(args.samples / CHUNK)
     results = {
-        job: scores(*JOBS.get(job, (job, False)), chunks, args.seed, args.eps) for job in args.jobs
+        f"{job}, {dtype}": scores(*JOBS.get(job, (job, False)), chunks, args.seed, args.eps, dtype)
+        for job in args.jobs
+        for dtype in args.dtypes
     }
     keys = ("mean", "upper", "lower by t", "upper by t")
     rows = [(job, *(f"{z[k]:+.2f}" if k in z else "" for k in keys)) for job, z in results.items()]

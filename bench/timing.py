@@ -44,7 +44,8 @@ class Runner:
     def bias(self, problem: pw.ExitProblem) -> tuple[float, float]:
         """Of the mean, relative, with its standard error."""
         error = problem.std() / np.sqrt(self.n * len(self.means))
-        return np.mean(self.means) / problem.mean() - 1, error / problem.mean()
+        mean = problem.mean() - problem.t0
+        return (np.mean(self.means) - problem.mean()) / mean, error / mean
 
 
 def interleave(runners: Sequence[Runner], rounds: int = 15, slot: float = 0.08) -> None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from statistics import geometric_mean
 from typing import Any
 from unittest.mock import patch
@@ -10,9 +11,9 @@ from unittest.mock import patch
 import numpy as np
 
 import pywoms as pw
-from bench import runners
+from bench import baselines, runners
 from bench.box import Box, Floats
-from bench.timing import Runner, describe_machine, duration, interleave, table
+from bench.timing import Runner, describe_machine, duration, interleave, percent, table
 from tests import cases
 
 EPS = 1e-6
@@ -36,18 +37,24 @@ def workloads(name: str, simd: str) -> list[Runner]:
     def varied() -> pw.ExitProblem:
         return cases.problem(name, theta=thetas)
 
+    def in_precision(label: str, dtype: type) -> list[Runner]:
+        options = {"eps": EPS, "dtype": dtype}
+        deadline = {"t_max": fixed.mean()}
+        return [
+            timed(f"{label}, one problem", simd, lambda: fixed, **options),
+            timed(f"{label}, a `theta` each", simd, varied, **options),
+            timed(f"{label}, a `theta` each and a deadline", simd, varied, **options, **deadline),
+        ]
+
+    def anew() -> pw.ExitProblem:
+        return cases.problem(name)
+
     return [
-        timed("One fixed problem", simd, lambda: fixed, eps=EPS),
-        timed("The same, at `eps=0`", simd, lambda: fixed, eps=0),
-        timed("A `theta` per sample", simd, varied, eps=EPS),
-        timed("The same, with `t_max` at the mean", simd, varied, eps=EPS, t_max=fixed.mean()),
+        *in_precision("Doubles", np.float64),
+        *in_precision("Floats", np.float32),
+        timed("Doubles, one problem, `eps=0`", simd, lambda: fixed, eps=0),
         timed('`method="inverse"`, once solved', simd, lambda: fixed, method="inverse"),
-        timed(
-            '`method="inverse"`, solving included',
-            simd,
-            lambda: cases.problem(name),
-            method="inverse",
-        ),
+        timed('`method="inverse"`, solving included', simd, anew, method="inverse"),
         replace(timed('`method="paper"`', simd, lambda: fixed, eps=EPS, method="paper"), n=10**5),
     ]
 
@@ -74,6 +81,53 @@ def against_the_textbook() -> None:
     table(f"Against the textbook loop, which takes {cost}", ["", *sets], rows)
 
 
+def with_curves() -> None:
+    sets, textbook = (
+        runners.instruction_sets(),
+        runners.baseline("textbook", cases.problem("paper_walk"), EPS),
+    )
+    field = [
+        [replace(timed(name, simd, partial(cases.problem, name)), n=10**5) for simd in sets]
+        for name in cases.VARYING
+    ]
+    interleave([textbook, *(runner for row in field for runner in row)], rounds=7)
+    rows = [
+        (row[0].name, *(f"{duration(r.cost)}, {r.speed_over(textbook):.3g} times" for r in row))
+        for row in field
+    ]
+    means = (
+        geometric_mean(r.speed_over(textbook) for r in column)
+        for column in zip(*field, strict=True)
+    )
+    rows.append(("Geometric mean", *(f"{mean:.3g} times" for mean in means)))
+    title = f"With curves; the textbook loop on paper_walk takes {duration(textbook.cost)}"
+    table(title, ["", *sets], rows)
+
+
+def against_euler() -> None:
+    rows = []
+    for name, steps in (("periodic_input", (1e-2, 1e-3)), ("fading_conductance", (1e-1, 1e-2))):
+        problem = cases.problem(name)
+        field = [replace(runners.ours("pywoms", problem), n=200_000)]
+        field += [Runner(f"Euler, dt={dt:g}", baselines.vector_euler(problem, dt)) for dt in steps]
+        interleave(field, rounds=7, slot=0.3)
+        rows += [
+            (
+                name,
+                r.name,
+                duration(r.cost),
+                f"{field[0].speed_over(r):.3g}",
+                percent(r.bias(problem)),
+            )
+            for r in field
+        ]
+    table(
+        "Against a vectorised Euler loop",
+        ["", "", "time", "relative time", "bias of the mean"],
+        rows,
+    )
+
+
 def simulate_ssm(box: Box, seed: int) -> Floats:
     from ssms.basic_simulators.simulator import simulator
 
@@ -91,23 +145,28 @@ def quantile_shift(box: Box, time: Floats) -> str:
     return f"{shifts.mean():+.4f} ± {shifts.std() / np.sqrt(time.size):.4f}"
 
 
-def against_ssm(title: str, box: Box) -> list[str]:
+def against_ssm(title: str, box: Box, dtype: type) -> list[str]:
     few = box[:30_000]
     peer = Runner("", lambda n, seed: simulate_ssm(box[:n], seed), 5000)
-    ours = [timed("", simd, box.problem, t_max=20) for simd in runners.instruction_sets()]
+    ours = [
+        timed("", simd, box.problem, t_max=20, dtype=dtype) for simd in runners.instruction_sets()
+    ]
     interleave([peer, *ours], rounds=7)
     speeds = [f"{duration(r.cost)}, {r.speed_over(peer):.0f} times" for r in ours]
-    times = few.problem().sample(rng=1, t_max=20).time, simulate_ssm(few, 1)
+    times = few.problem().sample(rng=1, t_max=20, dtype=dtype).time, simulate_ssm(few, 1)
     return [title, *speeds, duration(peer.cost), *(quantile_shift(few, t) for t in times)]
 
 
 def main() -> None:
     describe_machine()
     against_the_textbook()
+    with_curves()
+    against_euler()
     if runners.has_peers():
         rows = [
-            against_ssm("Fixed bounds", Box.draw(SIZE)),
-            against_ssm("Collapsing bounds", Box.draw(SIZE, collapse=True)),
+            against_ssm(f"{model}, {dtype.__name__}", Box.draw(SIZE, collapse=collapse), dtype)
+            for model, collapse in (("ornstein", False), ("ornstein_angle", True))
+            for dtype in (np.float64, np.float32)
         ]
         header = ["", *runners.instruction_sets(), "ssm-simulators", "our shift", "its shift"]
         table("One trial for each parameter set", header, rows)

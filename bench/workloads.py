@@ -85,7 +85,15 @@ def own_schedules() -> None:
         return problem.sample(rng=seed, threads=1)
 
     field = [Runner("a ragged drift schedule per trial", schedules, 10**6)]
-    field += [runners.ours(name, cases.problem(name)) for name in ("slow_escape", *cases.VARYING)]
+    thetas, fading = rng.uniform(0.9, 1.1, 50_000), cases.parameters("fading_conductance")["theta"]
+    others = {
+        "a deep well": cases.problem("slow_escape"),
+        "periodic input, a theta each": cases.problem("periodic_input", theta=thetas),
+        "a curve for theta, a scale each": cases.problem(
+            "fading_conductance", theta=fading * thetas
+        ),
+    }
+    field += [runners.ours(name, problem) for name, problem in others.items()]
     for runner in field[1:]:
         runner.n = 50_000
     interleave(field, rounds=5)

@@ -2,7 +2,7 @@
 
 import cases
 import pytest
-from checks import assert_law
+from checks import assert_law, assert_mean
 
 from bench import baselines
 
@@ -18,3 +18,11 @@ from bench import baselines
 )
 def test_law(sampler, name, setting, n):
     assert_law(*baselines.run(sampler, cases.problem(name), setting, n, 1), cases.CONSTANT[name])
+
+
+@pytest.mark.parametrize(("name", "dt"), [("periodic_input", 1e-3), ("fading_conductance", 2e-2)])
+def test_the_vector_euler_loop_has_the_known_bias(name, dt):
+    """A time grid acts as if the wall were 0.5826 sigma sqrt(dt) further off."""
+    problem = cases.problem(name)
+    further = cases.problem(name, upper=problem.upper + 0.5826 * problem.process.sigma * dt**0.5)
+    assert_mean(baselines.vector_euler(problem, dt)(100_000, 1), further.mean())

@@ -86,6 +86,7 @@ private:
 };
 
 #ifdef WOMS_DEFINES_HEAVY
+// NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 
 WOMS_HEAVY Curve::Curve(std::vector<double> times, std::vector<double> values, Kind kind,
                         bool periodic) {
@@ -108,6 +109,7 @@ WOMS_HEAVY Curve Curve::from_function(const std::function<double(double)>& f, do
   return curve;
 }
 
+// NOLINTEND(misc-definitions-in-headers)
 #endif
 
 } // namespace woms

@@ -127,6 +127,7 @@ private:
 WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exponent = 1);
 
 #ifdef WOMS_DEFINES_HEAVY
+// NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 
 WOMS_HEAVY Law::Law(const Problem& problem)
     : problem_(problem),
@@ -169,6 +170,7 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
   return detail::error_bound(detail::constant_problem_at(view, 0), eps, exponent);
 }
 
+// NOLINTEND(misc-definitions-in-headers)
 #endif
 
 } // namespace woms

@@ -22,6 +22,7 @@ inline const char* name(Simd simd) {
 WOMS_HEAVY Simd widest_simd();
 
 #ifdef WOMS_DEFINES_HEAVY
+// NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 WOMS_HEAVY Simd widest_simd() {
 #if defined(WOMS_AVX)
   __builtin_cpu_init();
@@ -33,6 +34,7 @@ WOMS_HEAVY Simd widest_simd() {
   return Simd::scalar;
 #endif
 }
+// NOLINTEND(misc-definitions-in-headers)
 #endif
 
 /// The widest set, capped by the environment variable PYWOMS_SIMD.

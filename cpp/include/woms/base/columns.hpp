@@ -47,12 +47,12 @@ public:
 
   /// Copies a register's worth of elements, in an order from Isa::order.
   template <class Isa>
-  WOMS_INLINE void permute(std::size_t from, std::size_t to, const typename Isa::Words& order) {
+  WOMS_INLINE void permute(std::size_t from, std::size_t to, const typename Isa::Words& places) {
     WOMS_UNROLL
     for (std::size_t c = 0; c < count; ++c) {
       typename Isa::Words cells;
       std::memcpy(&cells, &cells_[c][from], sizeof cells);
-      Isa::permute(cells, order);
+      Isa::permute(cells, places);
       std::memcpy(&cells_[c][to], &cells, sizeof cells);
     }
   }

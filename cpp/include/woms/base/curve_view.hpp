@@ -56,8 +56,8 @@ struct CurveView {
   /// The next piece. A curve that does not repeat must have one.
   [[nodiscard]] WOMS_INLINE Place after(const Place& at) const {
     // Arithmetic, because a branch here is often mispredicted.
-    const int wraps = int{table->is_periodic()} & int{at.k + 2 >= table->count(row)};
-    return {at.cycle + wraps, (at.k + 1) * static_cast<std::size_t>(1 - wraps)};
+    const std::uint64_t wraps = pack(table->is_periodic()) & pack(at.k + 2 >= table->count(row));
+    return {at.cycle + static_cast<int>(wraps), static_cast<std::size_t>((at.k + 1) * (1 - wraps))};
   }
 
   /// When a piece starts.

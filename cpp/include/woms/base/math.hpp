@@ -122,7 +122,8 @@ template <class V> WOMS_INLINE SplitLogarithm<V> split_logarithm(const V& x) {
   constexpr std::array<double, 10> twice_atanh{2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
                                                2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
   using F = FormatOf<V>;
-  constexpr auto root_half = typename F::Unsigned{0x3fe6a09e667f3bcd >> (52 - F::mantissa) &
+  // The fraction of sqrt(1/2), and the lowest bit of an exponent.
+  constexpr auto root_half = typename F::Unsigned{0x3fe6a09e667f3bcdU >> (52 - F::mantissa) &
                                                   ((std::uint64_t{1} << F::mantissa) - 1)};
   constexpr auto unit = typename F::Unsigned{1} << F::mantissa;
   const Word<V> power = (to_word(x) + (unit - root_half)) & (F::sign - unit);

@@ -174,14 +174,16 @@ public:
       const std::size_t last = at.cycle < end.cycle ? pieces_ : end.k;
       // Runs grow as their alignment allows, and shrink from the first that is too long.
       for (std::size_t most = last; at.k < last;) {
-        const std::size_t run = std::size_t{1}
-                                << lowest_bit(at.k | highest_power(std::min(most, last - at.k)));
+        const std::size_t allowed = at.k | highest_power(std::min(most, last - at.k));
+        const std::size_t run = allowed & (0 - allowed); // its lowest bit
         const Flow<double> next = flow.then(weights(node(at, run)));
         if (is_within(next, clock)) {
           flow = next;
           at.k += run;
-        } else if ((most = run / 2) == 0) {
+        } else if (run == 1) {
           return at;
+        } else {
+          most = run / 2;
         }
       }
       if (at.cycle == end.cycle) break;
@@ -248,7 +250,7 @@ public:
 
 private:
   static std::size_t highest_power(std::size_t count) {
-    return std::size_t{1} << highest_bit(count);
+    return std::size_t{1} << static_cast<unsigned>(highest_bit(count));
   }
 
   /// It is not, if the flow is NaN.
@@ -302,8 +304,8 @@ private:
     for (double turnover = 0; time < end;) {
       const FlowTerms next = next_cell(time, end);
       terms = terms.then(next);
-      if (!((turnover += std::abs(next.decay - 1)) < 20))
-        return {not_a_number, 0, 0, 0, 0, 0, infinity};
+      turnover += std::abs(next.decay - 1);
+      if (!(turnover < 20)) return {not_a_number, 0, 0, 0, 0, 0, infinity};
     }
     return terms;
   }
@@ -334,8 +336,10 @@ private:
     while (left >= 1 && is_within(flow.then(period), clock)) {
       Flow<double> many = period;
       double count = 1;
-      for (; 2 * count <= left && is_within(flow.then(many.then(many)), clock); count *= 2)
+      while (2 * count <= left && is_within(flow.then(many.then(many)), clock)) {
         many = many.then(many);
+        count *= 2;
+      }
       flow = flow.then(many);
       left -= count;
     }

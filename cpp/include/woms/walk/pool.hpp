@@ -170,11 +170,11 @@ private:
         using Isa = Lanes<V>;
         for (; chosen != 0; chosen >>= Isa::width, from += Isa::width) {
           const auto lanes = static_cast<unsigned>(chosen) & ((1U << Isa::width) - 1);
-          typename Isa::Words order;
-          Isa::order(order, lanes);
-          pool.walker_streams.template permute<Isa>(from, to, order);
-          pool.walkers.template permute<Isa>(from, to, order);
-          if (has_frames) pool.frames.template permute<Isa>(from, to, order);
+          typename Isa::Words places;
+          Isa::order(places, lanes);
+          pool.walker_streams.template permute<Isa>(from, to, places);
+          pool.walkers.template permute<Isa>(from, to, places);
+          if (has_frames) pool.frames.template permute<Isa>(from, to, places);
           to += std::bitset<Isa::width>(lanes).count();
         }
       }

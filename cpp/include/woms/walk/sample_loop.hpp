@@ -114,7 +114,8 @@ void run_share(const Batch& batch, const SharedFlows& flows, Team::Member& membe
     if (has_single_precision(batch.simd) && batch.options.method != Method::paper)
       floats = std::make_unique<Sampler<FloatWalks>>(member, batch, *chunk);
   }
-  for (std::size_t first = 0; const std::size_t count = member.take(Chunk::capacity, first);) {
+  std::size_t first = 0;
+  while (const std::size_t count = member.take(Chunk::capacity, first)) {
     chunk->load(first, count);
     if constexpr (is_float) {
       if (floats && floats->walks().is_useful()) {

@@ -53,6 +53,36 @@ WOMS_INLINE Exit exit_through(const CurveView& wall, double side, double x,
   return {at.time, static_cast<std::int8_t>(side), position, static_cast<std::int64_t>(at.steps)};
 }
 
+/// Where a path that meets no wall is at `to`. It may overflow.
+template <class Source>
+WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, double anchor,
+                         double y, double from, double to, Source& words) {
+  const CurveView& sigma = problem[Field::sigma];
+  const double unit = size_of(sigma);
+  const auto flow_of = [&](std::size_t part, double end) {
+    const FlowTable own(FlowTable::curves_of(problem, part));
+    const FlowTable& table = stored[part] != nullptr ? *stored[part] : own;
+    const auto weights =
+        FlowWeights::of(sigma, problem[Field::mu], problem[Field::drift], part, anchor, 1 / unit);
+    Progress so_far{{1, 0, 0}, from};
+    table.advance(so_far, weights, table.locate(from), table.locate(end), end);
+    return so_far.flow;
+  };
+  const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
+  while (from < to && is_finite(y)) {
+    const double theta = problem[Field::theta].extremes(from, to).value.low;
+    const double end =
+        theta < 0 ? min(max(from - 100 / theta, just_after(from)), to) : to; // short of overflow
+    Flow<double> flow = flow_of(is_steady ? Part::drift : Part::whole, end);
+    if (is_steady) flow.push += flow_of(Part::mu, end).push;
+    const std::uint64_t radius_word = words();
+    y = flow.decay * y + flow.push +
+        unit * std::sqrt(flow.variance) * normals(radius_word, words()).first;
+    from = end;
+  }
+  return y;
+}
+
 /// Any ending. `unit` is the size of the walker's unit of space.
 template <class Source>
 WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& flows,

@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "flow.hpp"
+#include "flow_terms.hpp"
 
 #include "../base/enter.hpp"
 
@@ -31,55 +31,6 @@ inline bool bends_the_clock(const Tables& tables) {
          (tables[Field::theta] != nullptr &&
           (is_dense(tables[Field::mu]) || is_dense(tables[Field::drift])));
 }
-
-/// What a tree covers: the whole process; or under a constant leak, the push of one curve.
-struct Part {
-  static constexpr std::size_t whole = 0, mu = 1, drift = 2, count = 3;
-};
-
-/// A flow is linear in the scales and shifts of mu and drift, and in the square of sigma's scale.
-/// So samples that differ in those share a tree, which keeps the terms apart.
-struct FlowTerms {
-  double decay, variance;
-  double by_level, by_mu;  ///< the push of a mu of 1, and of mu's table
-  double by_one, by_drift; ///< likewise for the drift
-  double cells;            ///< how many it was made of
-
-  [[nodiscard]] FlowTerms then(const FlowTerms& next) const {
-    const double d = next.decay;
-    return {decay * d,
-            variance * d * d + next.variance,
-            by_level * d + next.by_level,
-            by_mu * d + next.by_mu,
-            by_one * d + next.by_one,
-            by_drift * d + next.by_drift,
-            cells + next.cells};
-  }
-};
-
-/// What sigma's table is divided by.
-inline double size_of(const CurveView& sigma) {
-  return sigma.table == nullptr ? sigma.offset : max(std::abs(sigma.scale), std::abs(sigma.offset));
-}
-
-/// A sample's own factors for the terms.
-struct FlowWeights {
-  double variance, level, mu, one, drift;
-
-  /// Positions are measured from `anchor`, and the noise in units of 1 / `scale`.
-  static WOMS_INLINE FlowWeights of(const CurveView& sigma, const CurveView& mu,
-                                    const CurveView& drift, std::size_t part, double anchor,
-                                    double scale) {
-    const double noise = size_of(sigma) * scale;
-    return {noise * noise, part == Part::drift ? 0 : mu.offset - anchor, mu.scale,
-            part == Part::mu ? 0 : drift.offset, drift.scale};
-  }
-
-  [[nodiscard]] WOMS_INLINE Flow<double> operator()(const FlowTerms& t) const {
-    return {t.decay, (level * t.by_level + mu * t.by_mu) + (one * t.by_one + drift * t.by_drift),
-            variance * t.variance};
-  }
-};
 
 /// The flow from some start until `time`.
 struct Progress {
@@ -259,34 +210,6 @@ private:
                              : flow.variance <= clock * flow.decay * flow.decay;
   }
 
-  /// Under a constant theta and sigma, given the pushes of mu's and the drift's tables as drifts.
-  static WOMS_INLINE FlowTerms closed_form(double theta, double sigma, const DriftEffect<double>& e,
-                                           double by_mu, double by_drift) {
-    return {e.decay,
-            sigma * sigma * e.exposure * (1 + e.decay) / 2,
-            theta * e.exposure,
-            theta * by_mu,
-            e.exposure,
-            by_drift,
-            1};
-  }
-
-  static FlowTerms by_quadrature(const Cell<double>& cell, double span) {
-    FlowTerms sum{1, 0, 0, 0, 0, 0, 1};
-    const double factor =
-        for_each_node(fine_rule, cell.theta, span, [&](double u, double weight, double growth) {
-          const double noise = cell.sigma.at(u) * growth;
-          const double leak = weight * growth * cell.theta.at(u);
-          sum.variance += weight * noise * noise;
-          sum.by_level += leak;
-          sum.by_mu += leak * cell.mu.at(u);
-          sum.by_one += weight * growth;
-          sum.by_drift += weight * growth * cell.drift.at(u);
-        });
-    sum.decay = factor;
-    return sum.then({factor, 0, 0, 0, 0, 0, 0});
-  }
-
   [[nodiscard]] WOMS_INLINE FlowTerms leaf(const Place& at) const {
     const Piece piece = lead().raw_piece(at);
     if (!is_one_push_) return leaf_of_cells(piece);
@@ -369,36 +292,6 @@ private:
 
 /// A sample's stored tree for each Part, or null.
 using StoredFlows = std::array<const FlowTable*, Part::count>;
-
-/// Where a path that meets no wall is at `to`. It may overflow.
-template <class Source>
-WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, double anchor,
-                         double y, double from, double to, Source& words) {
-  const CurveView& sigma = problem[Field::sigma];
-  const double unit = size_of(sigma);
-  const auto flow_of = [&](std::size_t part, double end) {
-    const FlowTable own(FlowTable::curves_of(problem, part));
-    const FlowTable& table = stored[part] != nullptr ? *stored[part] : own;
-    const auto weights =
-        FlowWeights::of(sigma, problem[Field::mu], problem[Field::drift], part, anchor, 1 / unit);
-    Progress so_far{{1, 0, 0}, from};
-    table.advance(so_far, weights, table.locate(from), table.locate(end), end);
-    return so_far.flow;
-  };
-  const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
-  while (from < to && is_finite(y)) {
-    const double theta = problem[Field::theta].extremes(from, to).value.low;
-    const double end =
-        theta < 0 ? min(max(from - 100 / theta, just_after(from)), to) : to; // short of overflow
-    Flow<double> flow = flow_of(is_steady ? Part::drift : Part::whole, end);
-    if (is_steady) flow.push += flow_of(Part::mu, end).push;
-    const std::uint64_t radius_word = words();
-    y = flow.decay * y + flow.push +
-        unit * std::sqrt(flow.variance) * normals(radius_word, words()).first;
-    from = end;
-  }
-  return y;
-}
 
 } // namespace woms::detail
 

@@ -235,8 +235,10 @@ def test_the_hosts_rounding_mode_does_not_change_the_law(mode, theta, drift, t_m
     assert libm.fesetround(mode) == 0
     try:
         exits = build().sample(20_000, rng=1, t_max=t_max, threads=1)
+        floats = build().sample(20_000, rng=1, t_max=t_max, threads=1, dtype=np.float32)
         logs = build().log_likelihood(0.7, [-1, 0, 1])
     finally:
         libm.fesetround(0)
     assert_follows(exits, build())
+    assert_follows(floats, build())
     np.testing.assert_allclose(logs, build().log_likelihood(0.7, [-1, 0, 1]), atol=1e-6)

@@ -216,7 +216,8 @@ void errors() {
                                      [&] { woms::sample_exits(rare, 9999, 1, options); }));
   options.max_steps = 1'000'000'000'000'000;
   options.progress = [](std::size_t) { throw std::runtime_error("enough"); };
-  CHECK(throws<std::runtime_error>("enough", [&] { woms::sample_exits(rare, 9999, 1, options); }));
+  const woms::Problem slow{{1, 1}, 0, -5.5, 5.5}; // but not hopeless within so many steps
+  CHECK(throws<std::runtime_error>("enough", [&] { woms::sample_exits(slow, 9999, 1, options); }));
 }
 
 } // namespace

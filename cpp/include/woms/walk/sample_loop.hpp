@@ -9,8 +9,9 @@
 #include <memory>
 
 #include "../base/threads.hpp"
-#include "constant_walks.hpp"
 #include "curve_walks.hpp"
+#include "double_walks.hpp"
+#include "float_walks.hpp"
 
 #include "../base/enter.hpp"
 

@@ -34,8 +34,6 @@ public:
     count_ = count;
     columns.load(first, count);
     batch_.grid.read_streams(first, count, indices.data());
-    const std::uint64_t start = batch_.options.start;
-    for (std::size_t i = 0; i < count; ++i) indices[i] += start;
     std::fill_n(&indices[count], ParameterColumns::padding, 0);
     is_whole_ = true;
   }
@@ -71,7 +69,8 @@ public:
   }
 
   ParameterColumns columns;
-  std::array<std::uint64_t, capacity + ParameterColumns::padding> indices; ///< of the streams
+  std::array<std::uint64_t, capacity + ParameterColumns::padding>
+      indices; ///< of the streams, less Options::start
 
 private:
   const Batch& batch_;

@@ -30,8 +30,10 @@ struct FloatWalks : WalkerPool<float> {
     }
     sweep<double, Seed>(pool(), first, count);
     sweep<float, Launch>(pool(), first, count);
-    for (const std::size_t lane : LaneSet{~served_ & first_bits(count)})
+    for (const std::size_t lane : LaneSet{~served_ & first_bits(count)}) {
       chunk.set_aside(first_slot + lane);
+      times_[first_slot + lane] = steps_[first_slot + lane] = 0;
+    }
     return served_;
   }
 
@@ -39,46 +41,79 @@ struct FloatWalks : WalkerPool<float> {
     step_block(pool(), shape, first, count);
   }
 
+  /// Keeps each ending by its slot, for `store_chunk`.
   void finish(std::size_t first, std::uint64_t at_wall, std::uint64_t others) {
-    const BasicExitBuffers<float> out = batch.out.floats;
-    const std::size_t origin = chunk.place(0);
-    const std::array<const double*, 2> walls{chunk.columns[Field::lower],
-                                             chunk.columns[Field::upper]};
-    const double* t0 = chunk.columns[Field::t0];
-    for (const std::size_t lane : LaneSet{at_wall}) {
+    const auto member = [&](std::size_t offset) {
+      return walkers[offset / sizeof(double)] + first;
+    };
+    const float* times = member(offsetof(GapWalker<double>, time));
+    const float* steps = member(offsetof(GapWalker<double>, steps));
+    for (const std::size_t lane : LaneSet{at_wall | others}) {
       const std::size_t row = slot(first + lane);
-      const Stop at = stop_of(first + lane);
-      store(out, origin + row, {t0[row] + at.time, at.side(), walls[at.is_upper][row], at.steps});
+      times_[row] = times[lane];
+      steps_[row] = steps[lane];
     }
     for (const std::size_t lane : LaneSet{others}) {
       const std::size_t row = slot(first + lane);
-      const Stop at = stop_of(first + lane);
-      const double t_max = chunk.columns[Field::t_max][row];
-      if (at.time < static_cast<float>(t_max - t0[row]))
-        throw_step_limit(chunk.problem(row), t0[row] + at.time, at.steps);
-      const double x =
-          walls[at.is_upper][row] - at.side() * chunk.columns[Field::sigma][row] * at.gap;
-      store(out, origin + row,
-            {t_max, Side::none, float_between(x, walls[0][row], walls[1][row]), at.steps});
+      censored_[censored_count_++] = {static_cast<std::uint32_t>(row),
+                                      member(offsetof(GapWalker<double>, gap))[lane]};
     }
   }
 
-private:
-  struct Stop {
-    double gap, time;
-    std::size_t is_upper;
-    std::int32_t steps;
-
-    [[nodiscard]] std::int8_t side() const { return static_cast<std::int8_t>(2 * is_upper - 1); }
-  };
-
-  [[nodiscard]] WOMS_INLINE Stop stop_of(std::size_t i) const {
-    const auto member = [&](std::size_t offset) { return walkers[offset / sizeof(double)][i]; };
-    const float steps = member(offsetof(GapWalker<double>, steps));
-    return {member(offsetof(GapWalker<double>, gap)), member(offsetof(GapWalker<double>, time)),
-            static_cast<std::size_t>(~to_word(steps) >> 63U),
-            static_cast<std::int32_t>(std::abs(steps))};
+  /// Writes the output in order, which is far quicker than as walkers finish. The samples that were
+  /// set aside get numbers that mean nothing.
+  void store_chunk() {
+    dispatch_in<float, StoreExits>(batch.simd, *this);
+    const BasicExitBuffers<float> out = batch.out.floats;
+    const ParameterColumns& columns = chunk.columns;
+    for (std::size_t n = 0; n < censored_count_; ++n) {
+      const auto [row, gap] = censored_[n];
+      const double t0 = columns[Field::t0][row];
+      const double t_max = columns[Field::t_max][row];
+      if (times_[row] < static_cast<float>(t_max - t0))
+        throw_step_limit(chunk.problem(row), t0 + times_[row], batch.options.max_steps);
+      const double side = times_sign<double>(1, steps_[row]);
+      const double x =
+          columns[Field::lower + pack(side > 0)][row] - side * columns[Field::sigma][row] * gap;
+      store(BasicExitBuffers<float>{out.time, out.side, out.position}, chunk.place(row),
+            {t_max, Side::none,
+             float_between(x, columns[Field::lower][row], columns[Field::upper][row]), 0});
+    }
+    censored_count_ = 0;
   }
+
+private:
+  /// Plain loops, which the compiler vectorises for each instruction set.
+  struct StoreExits {
+    template <class V> static WOMS_INLINE void run(const FloatWalks& f) {
+      const auto write = [&](auto* column, const auto& value) WOMS_LAMBDA {
+        if (column == nullptr) return;
+        column += f.chunk.place(0);
+        for (std::size_t i = 0, count = f.chunk.size(); i < count; ++i) column[i] = value(i);
+      };
+      const float* times = f.times_.data();
+      const float* steps = f.steps_.data();
+      const double* t0 = f.chunk.columns[Field::t0];
+      const double* lower = f.chunk.columns[Field::lower];
+      const double* upper = f.chunk.columns[Field::upper];
+      const auto is_lower = [steps](std::size_t i) WOMS_LAMBDA {
+        std::int32_t bits = 0;
+        std::memcpy(&bits, steps + i, sizeof bits);
+        return bits < 0;
+      };
+      const BasicExitBuffers<float> out = f.batch.out.floats;
+      write(out.time,
+            [=](std::size_t i) WOMS_LAMBDA { return static_cast<float>(t0[i] + times[i]); });
+      write(out.side,
+            [=](std::size_t i) WOMS_LAMBDA { return is_lower(i) ? Side::lower : Side::upper; });
+      write(out.position, [=](std::size_t i) WOMS_LAMBDA {
+        const double below = lower[i], above = upper[i];
+        return static_cast<float>(is_lower(i) ? below : above);
+      });
+      write(out.steps, [=](std::size_t i)
+                           WOMS_LAMBDA { return std::abs(static_cast<std::int32_t>(steps[i])); });
+    }
+  };
 
   struct Normalize {
     template <class V>
@@ -102,6 +137,14 @@ private:
 
   Columns<GapProblem, walker_block, float> problems_;
   std::uint64_t served_ = 0;
+
+  struct Censored {
+    std::uint32_t slot;
+    float gap;
+  };
+  std::array<float, Chunk::capacity> times_, steps_; ///< as in GapWalker
+  std::array<Censored, Chunk::capacity> censored_;   ///< and any that reached max_steps
+  std::size_t censored_count_ = 0;
 };
 
 } // namespace woms::detail

@@ -24,7 +24,7 @@ public:
   explicit Sampler(Team::Member& member, Arguments&... arguments)
       : member_(member), walks_(arguments...) {}
 
-  [[nodiscard]] const Walks& walks() const { return walks_; }
+  Walks& walks() { return walks_; }
 
   void walk_chunk() {
     const std::size_t size = walks_.chunk.size();
@@ -121,6 +121,7 @@ void run_share(const Batch& batch, const SharedFlows& flows, Team::Member& membe
     if constexpr (is_float) {
       if (floats && floats->walks().is_useful()) {
         floats->walk_chunk();
+        floats->walks().store_chunk();
         chunk->keep_the_rest();
       }
     }

@@ -46,7 +46,8 @@ struct Seed {
     static constexpr std::array<std::uint64_t, 16> lanes{0, 1, 2,  3,  4,  5,  6,  7,
                                                          8, 9, 10, 11, 12, 13, 14, 15};
     const std::size_t slot = pool.first_slot + k;
-    const Stream<Word<V>> words = pool.streams[to_word(load<V>(&pool.chunk.indices[slot]))];
+    const Stream<Word<V>> words =
+        pool.streams[to_word(load<V>(&pool.chunk.indices[slot])) + pool.batch.options.start];
     const Word<V> slots = to_word(load<V>(lanes.data())) + slot;
     if constexpr (std::is_same_v<Scalar, double>) {
       pool.walker_streams.template put<V>(i, {words, slots});

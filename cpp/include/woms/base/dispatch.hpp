@@ -45,12 +45,14 @@ template <class Stage> struct Sweep {
 /// Whether `simd` has lanes of floats.
 inline bool has_single_precision(Simd simd) { return simd != Simd::scalar; }
 
-/// As `dispatch`, with lanes of doubles, or with at most 32 of floats.
-template <class Scalar, class Kernel, class... Args> void dispatch_in(Simd simd, Args&... args) {
+/// As `dispatch`, with lanes of doubles, or with at most 32 of floats. Without optimisation, floats
+/// keep to the baseline, which compiles far sooner.
+template <class Scalar, class Kernel, class... Args>
+void dispatch_in([[maybe_unused]] Simd simd, Args&... args) {
   if constexpr (std::is_same_v<Scalar, double>) {
     dispatch<Kernel>(simd, args...);
   } else {
-#ifdef WOMS_AVX
+#if defined(WOMS_AVX) && defined(__OPTIMIZE__)
     if (simd == Simd::avx512) return Avx512::run<Kernel, Real<Avx512Single>>(args...);
     if (simd == Simd::avx2) return Avx2::run<Kernel, Real<Avx2Single>>(args...);
 #endif
@@ -59,6 +61,17 @@ template <class Scalar, class Kernel, class... Args> void dispatch_in(Simd simd,
 #endif
     (static_cast<void>(args), ...);
   }
+}
+
+/// As `dispatch`, for one of many kernels. Without optimisation they keep to the baseline.
+template <class Kernel, class... Args>
+void dispatch_many([[maybe_unused]] Simd simd, Args&... args) {
+#if defined(WOMS_VECTORS) && !defined(__OPTIMIZE__)
+  if (simd == Simd::scalar) return Kernel::template run<double>(args...);
+  Baseline::run<Kernel, Real<OneRegister<Baseline>>>(args...);
+#else
+  dispatch<Kernel>(simd, args...);
+#endif
 }
 
 /// As `dispatch`, for a kernel that is long and has many live values. It takes one register at a

@@ -59,7 +59,7 @@ struct CurveWalks : WalkerPool<double> {
   }
 
   template <class Kernel, class... Arguments> void run(Arguments&... arguments) {
-    dispatch<Kernel>(batch.simd, arguments...);
+    dispatch_many<Kernel>(batch.simd, arguments...);
   }
 
   template <class V>

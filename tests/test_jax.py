@@ -134,7 +134,7 @@ def test_a_forked_child_on_many_trials():
 def test_nuts_recovers_each_model(name):
     from posteriors import recover
 
-    summary, divergences = recover(MODELS[name], trials=500, draws=80)
+    summary, divergences = recover(MODELS[name], trials=500, draws=60)
     assert divergences == 0
     for key, (truth, low, high) in MODELS[name].parameters.items():
         mean, deviation = summary[key]

@@ -1,5 +1,5 @@
 // What every step of the walk shares, for one lane or many: fitting a wedge between two walls, and
-// telling when a walk is over. constant.hpp and moving.hpp supply the walls, and make the move.
+// telling when a walk is over. constant.hpp and curve_step.hpp supply the walls, and the move.
 #pragma once
 
 #include "clock.hpp"

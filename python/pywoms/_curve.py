@@ -189,7 +189,7 @@ class Curve(Value):
         shape = _checks.broadcast(shapes)
         with np.errstate(over="ignore"):
             factor = _times(scale, self._scale)
-            shift = _times(scale, self._offset) + compact(offset)
+            shift = _plus(_times(scale, self._offset), compact(offset))
         is_finite = np.isfinite(factor) & np.isfinite(shift)
         require(
             is_finite, "a curve's factor and shift must not overflow", factor=factor, shift=shift
@@ -243,6 +243,13 @@ def _times(a: Numbers, b: Numbers) -> Any:
     if isinstance(b, float) and b in (0, 1):
         return compact(a) if b else 0.0
     return b if isinstance(a, float) and a == 1 else compact(a) * b
+
+
+def _plus(a: Numbers, b: Numbers) -> Any:
+    """Their sum, which is no copy if either is 0."""
+    if isinstance(b, float) and b == 0:
+        return a
+    return b if isinstance(a, float) and a == 0 else a + b
 
 
 def _check_style(kind: object, periodic: object) -> int:

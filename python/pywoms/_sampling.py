@@ -146,13 +146,12 @@ def _draw_seed(rng: Rng) -> int:
 
 def draw(model: Model, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
     """`stream_strides` place the output as a block inside a larger one."""
-    shape = request.shape
-    _checks.require_memory(shape, request.record.itemsize)
-    real, count = (np.float32, np.int32) if request.is_single else (np.float64, np.int64)
+    shape, record = request.shape, request.record
+    _checks.require_memory(shape, record.itemsize)
     by_inversion = request.method == "inverse"
     try:
-        time, side, position = (np.empty(shape, kind) for kind in (real, np.int8, real))
-        steps = (np.zeros if by_inversion else np.empty)(shape, count)
+        time, side, position = (np.empty(shape, record[k]) for k in ("time", "side", "position"))
+        steps = (np.zeros if by_inversion else np.empty)(shape, record["steps"])
     except ValueError as error:
         raise ValueError(f"size is impossible, got {shape}: {error}") from None
     out = (time, side, position, None if by_inversion else steps)

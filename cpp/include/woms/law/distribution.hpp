@@ -19,7 +19,7 @@ class Distribution {
 public:
   /// The problem's tables must outlive it.
   Distribution(const ProblemView& problem, Simd simd, Poll poll = {})
-      : problem_(problem), methods_(problem_, simd, std::move(poll)), simd_(simd) {
+      : problem_(problem), methods_(problem_, simd, std::move(poll)) {
     const double lower = problem.wall(0).at(problem.t0), upper = problem.wall(1).at(problem.t0);
     if (problem.x0 <= lower || problem.x0 >= upper)
       at_once_ = upper - problem.x0 < problem.x0 - lower ? Side::upper : Side::lower;
@@ -61,7 +61,7 @@ public:
       return;
     }
     Sampler& sampler = sampler_until(t_max);
-    sampler.inverse.invert(draws, count, simd_);
+    sampler.inverse.invert(draws, count, methods_.simd());
     report_error(sampler.error = max(sampler.error, solver_->take_error()));
     const std::array<double, 2> walls{problem_.wall(0).offset, problem_.wall(1).offset};
     const double latest = min(t_max, std::numeric_limits<double>::max());
@@ -263,7 +263,6 @@ private:
 
   ProblemView problem_;
   Methods methods_;
-  Simd simd_;
   std::int8_t at_once_ = Side::none; ///< the boundary that the start lies on
   Solver* solver_ = nullptr;         ///< for the question in hand; null if it lies on one
   Reuse reuse_{};

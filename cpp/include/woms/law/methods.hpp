@@ -115,6 +115,8 @@ public:
         has_curves_(any_curve(problem.tables()) &&
                     walls_ahead(problem) != std::array{false, false}) {}
 
+  [[nodiscard]] Simd simd() const { return simd_; }
+
   [[nodiscard]] bool has_curves() const { return has_curves_; }
   /// The method that gave the last answer.
   [[nodiscard]] LawMethod last() const { return last_; }

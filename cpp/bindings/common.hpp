@@ -49,11 +49,6 @@ inline Grid grid_of(const py::list& arrays, const Shape& shape, const Shape& str
   return grid;
 }
 
-/// The problem of a grid with one element.
-inline woms::detail::ProblemView only_problem(const Tables& tables, const Grid& grid) {
-  return view_of(tables, ParameterColumns(grid, 1), 0);
-}
-
 /// An array that Python allocated, for C++ to fill in place; null for None.
 template <class T> T* buffer_of(const py::handle& array, std::size_t size) {
   using Output = py::array_t<T, py::array::c_style>;

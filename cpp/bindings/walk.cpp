@@ -43,7 +43,7 @@ py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t
   {
     const Released released;
     woms::Xoshiro256pp words(seed);
-    path = woms::detail::trace(only_problem(tables, grid), options, words, [&](std::size_t steps) {
+    path = woms::detail::trace(first_problem(tables, grid), options, words, [&](std::size_t steps) {
       if (steps % 4096 == 0) watch(0);
     });
   }
@@ -60,7 +60,7 @@ py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t
 py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, double x,
                        const std::vector<double>& clock) {
   using namespace woms::detail;
-  const auto problem = only_problem(tables, bindings::grid_of(arrays, {}));
+  const auto problem = first_problem(tables, bindings::grid_of(arrays, {}));
   const double sigma = problem[Field::sigma].at(t);
   const FlowTable table(FlowTable::curves_of(problem, Part::whole));
   const auto weights = FlowWeights::of(problem[Field::sigma], problem[Field::mu],

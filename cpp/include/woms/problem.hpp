@@ -172,6 +172,13 @@ inline ProblemView view_of(const Tables& tables, const ParameterColumns& columns
   return problem;
 }
 
+/// That of a grid's first element.
+inline ProblemView first_problem(const Tables& tables, const Grid& grid) {
+  ParameterColumns columns(grid, 1);
+  columns.load(0, 1);
+  return view_of(tables, columns, 0);
+}
+
 /// `size` elements with one problem.
 inline Grid grid_of(const ProblemView& problem, std::size_t size) {
   Grid grid({size});

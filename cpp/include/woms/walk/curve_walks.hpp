@@ -13,7 +13,7 @@ namespace woms::detail {
 struct CurveWalks : WalkerPool<double> {
   CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared)
       : WalkerPool(request, samples), shared_(shared),
-        block_(*this, first_problem(request), request.grid.first(Field::t_max),
+        block_(*this, first_problem(request.tables, request.grid), request.grid.first(Field::t_max),
                request.grid.first(Field::eps)) {}
 
   WalkerPool& pool() { return *this; }
@@ -70,12 +70,6 @@ struct CurveWalks : WalkerPool<double> {
   }
 
 private:
-  static ProblemView first_problem(const Batch& request) {
-    ParameterColumns columns(request.grid, 1);
-    columns.load(0, 1);
-    return view_of(request.tables, columns, 0);
-  }
-
   struct Start {
     template <class V> static WOMS_INLINE void step(CurveWalks& f, std::size_t i, std::size_t k) {
       const auto read = [&](std::size_t field)

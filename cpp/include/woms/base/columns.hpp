@@ -57,6 +57,13 @@ public:
     }
   }
 
+  /// The column of one member.
+  template <class Member> WOMS_INLINE Scalar* column(Member Struct<double>::* member) {
+    const Struct<double> example{};
+    const auto address = [](const void* p) { return static_cast<const unsigned char*>(p); };
+    return (*this)[static_cast<std::size_t>(address(&(example.*member)) - address(&example)) / 8];
+  }
+
   Scalar* operator[](std::size_t column) { return cells_[column].data(); }
   const Scalar* operator[](std::size_t column) const { return cells_[column].data(); }
 

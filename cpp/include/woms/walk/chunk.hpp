@@ -3,7 +3,7 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
+#include <utility>
 
 #include "../base/dispatch.hpp"
 #include "../exit.hpp"

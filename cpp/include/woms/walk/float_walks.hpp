@@ -43,11 +43,8 @@ struct FloatWalks : WalkerPool<float> {
 
   /// Keeps each ending by its slot, for `store_chunk`.
   void finish(std::size_t first, std::uint64_t at_wall, std::uint64_t others) {
-    const auto member = [&](std::size_t offset) {
-      return walkers[offset / sizeof(double)] + first;
-    };
-    const float* times = member(offsetof(GapWalker<double>, time));
-    const float* steps = member(offsetof(GapWalker<double>, steps));
+    const float* times = walkers.column(&GapWalker<double>::time) + first;
+    const float* steps = walkers.column(&GapWalker<double>::steps) + first;
     for (const std::size_t lane : LaneSet{at_wall | others}) {
       const std::size_t row = slot(first + lane);
       times_[row] = times[lane];
@@ -56,7 +53,7 @@ struct FloatWalks : WalkerPool<float> {
     for (const std::size_t lane : LaneSet{others}) {
       const std::size_t row = slot(first + lane);
       censored_[censored_count_++] = {static_cast<std::uint32_t>(row),
-                                      member(offsetof(GapWalker<double>, gap))[lane]};
+                                      walkers.column(&GapWalker<double>::gap)[first + lane]};
     }
   }
 

@@ -80,7 +80,7 @@ WOMS_INLINE V longest_life(const V& width, const V& lower_pull, const V& upper_p
   const V pace = fma(closing, width, least_area);
   if constexpr (is_single<V>)
     return min(quotient(width, pace) * width, longest_step(inverse_theta));
-  const Mask<V> fits = pace < by_precision<V>(1e300, 1e30);
+  const Mask<V> fits = pace < 1e300;
   return min(width / select(fits, pace, closing) * select(fits, width, 1.0),
              longest_step(inverse_theta));
 }

@@ -20,7 +20,11 @@ target_compile_definitions(_core PRIVATE
 # copy that the optimiser makes of a loop. Ignoring errno changes no result.
 target_compile_options(_core PRIVATE
   "$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-fno-fast-math;-ffp-contract=off;-fno-math-errno>")
-# The kernels are unrolled by hand, so GCC's -O3 would only add to the build's time.
-target_compile_options(_core PRIVATE
-  "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
+# GCC's time to build. The kernels are unrolled by hand, so they gain nothing from -O3 or from the
+# passes that are turned off here. base/inline.hpp explains the macro.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND build_type STREQUAL "RELEASE")
+  target_compile_definitions(_core PRIVATE WOMS_TRUST_FLATTEN)
+  target_compile_options(_core PRIVATE -O2 -ftree-vectorize -fvect-cost-model=dynamic
+    -fno-tree-vrp -fno-thread-jumps -fno-ipa-cp -fno-ipa-icf)
+endif()
 install(TARGETS _core DESTINATION .)

@@ -48,8 +48,7 @@ struct Baseline {
   using Words = std::uint64_t __attribute__((vector_size(16)));
   using Flags = decltype(Reals{} < Reals{});
 
-  template <class Kernel, class V, class... Args>
-  __attribute__((flatten)) static void run(Args&... args) {
+  template <class Kernel, class V, class... Args> WOMS_FLATTEN static void run(Args&... args) {
     Kernel::template run<V>(args...);
   }
   static void fill(Reals& out, double x) { out = Reals{x, x}; }
@@ -121,7 +120,7 @@ struct Avx2 {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
   }
   template <class Kernel, class V, class... Args>
-  WOMS_AVX2 __attribute__((flatten)) static void run(Args&... args) {
+  WOMS_AVX2 WOMS_FLATTEN static void run(Args&... args) {
     Kernel::template run<V>(args...);
   }
   WOMS_AVX2 static void fill(Reals& out, double x) { out = _mm256_set1_pd(x); }
@@ -175,7 +174,7 @@ struct Avx512 {
            __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
   }
   template <class Kernel, class V, class... Args>
-  WOMS_AVX512 __attribute__((flatten)) static void run(Args&... args) {
+  WOMS_AVX512 WOMS_FLATTEN static void run(Args&... args) {
     Kernel::template run<V>(args...);
   }
   WOMS_AVX512 static void fill(Reals& out, double x) { out = _mm512_set1_pd(x); }

@@ -21,8 +21,8 @@ inline double natural_length(const NormalizedProblem& p, double twice_s) {
 
 /// The shots from the target and from the other wall. `twice_s` has the real value `real`.
 template <class T>
-std::array<OdeSolution<T>, 2> shoot_at_real_argument(const NormalizedProblem& p, const T& twice_s,
-                                                     double real) {
+WOMS_FLATTEN std::array<OdeSolution<T>, 2> shoot_at_real_argument(const NormalizedProblem& p,
+                                                                  const T& twice_s, double real) {
   // Steps are short, since here the solution that decays keeps its own relative accuracy.
   const StepControl control{{real}, 1e-19, 2.5};
   // Near s = 0, time at the equilibrium counts however hard that is to reach. And a wall must not

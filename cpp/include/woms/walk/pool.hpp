@@ -86,6 +86,8 @@ public:
   Block<Plan> plans;
   Block<LineStep> line_steps;
   Block<Noise> noises;
+  Block<SpheroidNoise> spheroid_noises;
+  alignas(64) std::array<Scalar, walker_block> exponents;
   Block<SpheroidExit> spheroid_exits;
   Block<Increment> increments;
   Fates fates;

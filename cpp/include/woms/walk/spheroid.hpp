@@ -32,12 +32,20 @@ template <class V> WOMS_INLINE V paper_size(const V& ahead, const V& behind, con
   return min(size, behind) * (shrink * std::sqrt(euler));
 }
 
-/// Where the spheroid of size 1 is left, from three random words.
+/// Where the spheroid of size 1 is left.
 template <class V> struct SpheroidExit {
   V s, w;
 };
 
-template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
+/// The exit's r^2 / 2 is minus `exponent`, and its W has the sign of `side`.
+template <class V> struct SpheroidNoise {
+  V product, share, side;
+
+  [[nodiscard]] WOMS_INLINE V exponent() const { return logarithm(product) * share; }
+};
+
+/// From three random words.
+template <class V, class Source> WOMS_INLINE SpheroidNoise<V> draw_spheroid_noise(Source& words) {
   // r^2 / 2 is a gamma variate of shape 2, times a beta variate with shapes 3/2 and 1/2. That is
   // one less the square of a coordinate of a point in the unit disc. The point's radius takes the
   // bits that `uniform` leaves over, and the lowest of the angle's.
@@ -47,10 +55,19 @@ template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Sour
   const V sine = sin_pi(uniform(third & ~std::uint64_t{0xffffff}) - (0.5 - 0x1p-41));
   const V radius_squared =
       uniform((first << 52U) | ((second << 52U) >> 12U) | ((third << 40U) >> 24U));
-  const V half = logarithm((1.0 - uniform(first)) * (1.0 - uniform(second))) *
-                 fma(-radius_squared * sine, sine, 1.0);
-  const V root_s = exponential(half);
-  return {root_s * root_s, times_sign(root(-2.0 * min(half, -0.0)) * root_s, sine)};
+  return {(1.0 - uniform(first)) * (1.0 - uniform(second)), fma(-radius_squared * sine, sine, 1.0),
+          sine};
+}
+
+template <class V> WOMS_INLINE SpheroidExit<V> spheroid_exit(const V& exponent, const V& side) {
+  const V root_s = exponential(exponent);
+  return {root_s * root_s, times_sign(root(-2.0 * min(exponent, -0.0)) * root_s, side)};
+}
+
+/// Those three in turn. In bulk, each is a stage.
+template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
+  const SpheroidNoise<V> noise = draw_spheroid_noise<V>(words);
+  return spheroid_exit(noise.exponent(), noise.side);
 }
 
 /// W(s), given that the path has not left the spheroid by then.

@@ -126,12 +126,27 @@ struct CrossLine {
   }
 };
 
-struct DrawSpheroidExit {
+struct DrawSpheroidNoise {
   template <class V>
   static WOMS_INLINE void step(WalkerPool<double>& pool, std::size_t i, std::size_t k) {
     WalkerStream<V> stream = pool.walker_streams.get<V>(i);
-    pool.spheroid_exits.put(k, leave_spheroid<V>(stream.words));
+    pool.spheroid_noises.put(k, draw_spheroid_noise<V>(stream.words));
     pool.walker_streams.put(i, stream);
+  }
+};
+
+struct FindExponent {
+  template <class V>
+  static WOMS_INLINE void step(WalkerPool<double>& pool, std::size_t /*i*/, std::size_t k) {
+    unload(pool.spheroid_noises.get<V>(k).exponent(), &pool.exponents[k]);
+  }
+};
+
+struct LeaveSpheroid {
+  template <class V>
+  static WOMS_INLINE void step(WalkerPool<double>& pool, std::size_t /*i*/, std::size_t k) {
+    pool.spheroid_exits.put(
+        k, spheroid_exit(load<V>(&pool.exponents[k]), pool.spheroid_noises.get<V>(k).side));
   }
 };
 
@@ -163,6 +178,7 @@ struct Move {
     const auto frame = pool.template frame<V>(i);
     const auto to = move(frame, pool.walkers.template get<V>(i), pool.plans.template get<V>(k),
                          pool.increments.template get<V>(k), pool.has_deadline);
+    if (!is_single<V> && pool.is_paper) return arrive<V>(pool, frame, to, i, k);
     arrive_and_choose<V>(pool, frame, to, i, k);
   }
 };
@@ -186,7 +202,8 @@ void step_block(WalkerPool<Scalar>& pool, std::size_t shape, std::size_t first, 
   } else if (shape == Shape::line) {
     sweep<Scalar, DrawNoise, CrossLine, MoveBriefly>(pool, first, count);
   } else if constexpr (std::is_same_v<Scalar, double>) {
-    sweep<Scalar, DrawSpheroidExit, CrossSpheroid, Move>(pool, first, count);
+    sweep<Scalar, DrawSpheroidNoise, FindExponent, LeaveSpheroid, CrossSpheroid, Move>(pool, first,
+                                                                                       count);
   }
 }
 

@@ -126,7 +126,8 @@ def stopping() -> None:
         with suppress(pw.StepLimitError):
             problem.sample(10**8, rng=0)
         rows.append((f"StepLimitError at size 1e8, {name}", duration(time.perf_counter() - start)))
-    for name, call in (("sample", lambda: rare.sample(10**6)), ("ppf", lambda: many.ppf(0.5))):
+    calls = {"sample": lambda: rare.sample(10**6, max_steps=10**15), "ppf": lambda: many.ppf(0.5)}
+    for name, call in calls.items():
         start = time.perf_counter()
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         with suppress(KeyboardInterrupt):

@@ -237,11 +237,26 @@ def test_a_hopeless_walk_gives_up_long_before_its_limit(changes):
     assert float(re.search(r"time (\S+)\. ", str(caught.value))[1]) < 1e6
 
 
+@pytest.mark.parametrize("changes", [{"drift": 9 * (wave(1) - 1)}, {"theta": 3 * wave(1) - 1}])
+def test_many_hopeless_walks_give_up_though_the_well_is_shallow_at_times(changes):
+    with pytest.raises(pw.StepLimitError, match="max_steps = 1000000 ") as caught:
+        cases.problem("rare_escape", **changes).sample(64, rng=18, max_steps=10**6)
+    # A lone walk uses up its steps at a time of 4e5 or more.
+    assert float(re.search(r"time (\S+)\. ", str(caught.value))[1]) < 2e5
+
+
+def test_many_walks_that_each_need_a_tenth_of_their_limit_go_on():
+    problem = cases.problem("rare_escape", lower=-4.6, upper=4.6, drift=wave(1) - 1)
+    exits = problem.sample(100, rng=20, max_steps=10**5)
+    assert 4000 < exits.steps.mean() < 12_000
+
+
+@pytest.mark.parametrize("size", [3, 64])
 @pytest.mark.parametrize(
     ("upper", "t_max"), [(8, 3e4), (pw.Curve([0, 3e4], [8, -7], "step"), np.inf)]
 )
-def test_a_long_walk_that_will_end_goes_on(upper, t_max):
+def test_a_long_walk_that_will_end_goes_on(upper, t_max, size):
     problem = cases.problem("rare_escape", upper=upper, drift=wave(1) - 1)
-    exits = problem.sample(3, rng=19, t_max=t_max, max_steps=10**5)
+    exits = problem.sample(size, rng=19, t_max=t_max, max_steps=10**5)
     assert (exits.time == 3e4).all()
     assert exits.steps.min() > 8192

@@ -10,8 +10,6 @@
 #include "../base/columns.hpp"
 #include "../base/streams.hpp"
 #include "chunk.hpp"
-#include "ending.hpp"
-#include "prospects.hpp"
 #include "single_precision.hpp"
 
 #include "../base/enter.hpp"
@@ -187,39 +185,6 @@ private:
   std::size_t lanes_ = 1;
   std::size_t most_single_copies_ = walker_block; ///< beyond this, compaction is cheaper
 };
-
-/// Stores a walker that has stopped, however it did. `unit` is the size of its unit of space.
-WOMS_NOINLINE void store_any_ending(WalkerPool<double>& pool, std::size_t i, double unit,
-                                    const StoredFlows& flows = {}) {
-  const std::size_t slot = pool.slot(i);
-  const ProblemView problem = pool.chunk.problem(slot);
-  const double t_max = pool.chunk.columns[Field::t_max][slot];
-  Exit exit = pool.with_words(i, [&](auto& words) {
-    return finish_walk(problem, flows, pool.walkers.get<double>(i), unit, t_max, words);
-  });
-  if (pool.batch.out.is_single && exit.side == Side::none) {
-    exit.position =
-        float_between(exit.position, problem.wall(0).at(t_max), problem.wall(1).at(t_max));
-  }
-  store(pool.batch.out, pool.chunk.place(slot), exit);
-}
-
-/// Throws now if some walker would all but surely reach max_steps, which takes seconds.
-WOMS_NOINLINE void give_up_if_hopeless(const WalkerPool<double>& pool) {
-  constexpr double hopeless = 1e-3;
-  double chance = 1; // that all of them end
-  for (std::size_t shape = 0; shape < Shape::count; ++shape) {
-    for (std::size_t i = pool.top(shape) - pool.height(shape); i < pool.top(shape); ++i) {
-      const ProblemView problem = pool.chunk.problem(pool.slot(i));
-      const Walker<double> at = pool.walkers.get<double>(i);
-      const double unit = any_curve(pool.batch.tables) ? 1 : problem[Field::sigma].offset;
-      chance *= chance_of_ending(problem, at.time, at.anchor + unit * at.y,
-                                 pool.chunk.columns[Field::t_max][pool.slot(i)],
-                                 pool.max_steps - at.steps);
-      if (chance < hopeless) throw_step_limit(problem, at.time, pool.batch.options.max_steps);
-    }
-  }
-}
 
 } // namespace woms::detail
 

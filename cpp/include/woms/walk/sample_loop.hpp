@@ -12,6 +12,7 @@
 #include "curve_walks.hpp"
 #include "double_walks.hpp"
 #include "float_walks.hpp"
+#include "hopeless.hpp"
 
 #include "../base/enter.hpp"
 
@@ -30,14 +31,17 @@ public:
     const std::size_t size = walks_.chunk.size();
     // If no walker finishes for this many blocks, one goes on alone. It reaches max_steps far
     // sooner than a block does, so the error for a hopeless problem is prompt.
-    const double patience = max(walks_.max_steps / 128, 4096.0);
+    const double patience = max(walks_.max_steps / 128, 8192.0);
     std::size_t shape = Shape::wedge;
+    bool is_alone = false;
+    bool stays_together = false;
     for (std::size_t started = 0, blocks = 1;; ++blocks) {
       if (blocks % 64 == 0) member_.check_in(0);
       if constexpr (std::is_base_of_v<WalkerPool<double>, Walks>) {
-        if (blocks % 4096 == 0 && fruitless_ > 2048) give_up_if_hopeless(walks_);
+        if (blocks % 4096 == 0 && fruitless_ > 2048)
+          stays_together = give_up_if_hopeless(walks_, is_alone ? 0 : fruitless_);
       }
-      const bool is_alone = fruitless_ > patience;
+      is_alone = fruitless_ > patience && !stays_together;
       if (!is_alone) shape = tallest();
       const std::size_t height = walks_.height(shape);
       if (!is_alone && height < walker_block && started < size) {

@@ -6,6 +6,7 @@
 
 #include <array>
 
+#include "ending.hpp"
 #include "pool.hpp"
 
 #include "../base/enter.hpp"
@@ -205,6 +206,22 @@ void step_block(WalkerPool<Scalar>& pool, std::size_t shape, std::size_t first, 
     sweep<Scalar, DrawSpheroidNoise, FindExponent, LeaveSpheroid, CrossSpheroid, Move>(pool, first,
                                                                                        count);
   }
+}
+
+/// Stores a walker that has stopped, however it did. `unit` is the size of its unit of space.
+WOMS_NOINLINE void store_any_ending(WalkerPool<double>& pool, std::size_t i, double unit,
+                                    const StoredFlows& flows = {}) {
+  const std::size_t slot = pool.slot(i);
+  const ProblemView problem = pool.chunk.problem(slot);
+  const double t_max = pool.chunk.columns[Field::t_max][slot];
+  Exit exit = pool.with_words(i, [&](auto& words) {
+    return finish_walk(problem, flows, pool.walkers.get<double>(i), unit, t_max, words);
+  });
+  if (pool.batch.out.is_single && exit.side == Side::none) {
+    exit.position =
+        float_between(exit.position, problem.wall(0).at(t_max), problem.wall(1).at(t_max));
+  }
+  store(pool.batch.out, pool.chunk.place(slot), exit);
 }
 
 } // namespace woms::detail

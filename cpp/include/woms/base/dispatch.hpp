@@ -63,17 +63,6 @@ void dispatch_in([[maybe_unused]] Simd simd, Args&... args) {
   }
 }
 
-/// As `dispatch`, for one of many kernels. Without optimisation they keep to the baseline.
-template <class Kernel, class... Args>
-void dispatch_many([[maybe_unused]] Simd simd, Args&... args) {
-#if defined(WOMS_VECTORS) && !defined(__OPTIMIZE__)
-  if (simd == Simd::scalar) return Kernel::template run<double>(args...);
-  Baseline::run<Kernel, Real<OneRegister<Baseline>>>(args...);
-#else
-  dispatch<Kernel>(simd, args...);
-#endif
-}
-
 /// As `dispatch`, for a kernel that is long and has many live values. It takes one register at a
 /// time where there are only 16. Without optimisation it is scalar, since its vector forms would
 /// take minutes to compile.

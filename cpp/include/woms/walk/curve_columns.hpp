@@ -127,6 +127,7 @@ private:
     for (std::size_t n = 1; n < few_; ++n) {
       const Piece& p = shared_[n];
       const Mask<V> is_before = t < p.start;
+      if (pack(is_before) == all_lanes<V>) break;
       const auto keep = [&](const V& old, double next)
                             WOMS_LAMBDA { return select(is_before, old, next); };
       const Cubic<V> value = found.value;

@@ -14,7 +14,10 @@ struct CurveWalks : WalkerPool<double> {
   CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared)
       : WalkerPool(request, samples), shared_(shared),
         block_(*this, first_problem(request.tables, request.grid), request.grid.first(Field::t_max),
-               request.grid.first(Field::eps)) {}
+               request.grid.first(Field::eps)) {
+    // The wedge's stages may take more lanes at a time than the block's, and so read spare plans.
+    for (std::size_t k = 0; k < walker_block; ++k) plans.put<double>(k, {{1, 0, 1, 0}, 1, 1, 1, 1});
+  }
 
   WalkerPool& pool() { return *this; }
 
@@ -51,6 +54,7 @@ struct CurveWalks : WalkerPool<double> {
   template <class T>
   void gather(std::size_t field, std::size_t first, std::size_t count, T* out) const {
     const double* column = chunk.columns[field];
+    WOMS_UNROLL_BY_8
     for (std::size_t k = 0; k < count; ++k) out[k] = static_cast<T>(column[slot(first + k)]);
   }
   [[nodiscard]] ProblemView problem(std::size_t i) const { return chunk.problem(slot(i)); }
@@ -59,7 +63,7 @@ struct CurveWalks : WalkerPool<double> {
   }
 
   template <class Kernel, class... Arguments> void run(Arguments&... arguments) {
-    dispatch_many<Kernel>(batch.simd, arguments...);
+    dispatch_long<Kernel, 16>(batch.simd, arguments...);
   }
 
   template <class V>

@@ -71,8 +71,14 @@ struct CurveView {
   [[nodiscard]] WOMS_INLINE Piece raw_piece(const Place& at) const {
     Piece p = table->piece(row, at.k);
     if (table->is_periodic()) {
+      const double length = p.end - p.start;
       p.start = time_of(at);
       p.end = time_of(after(at));
+      if (length < 0x1p-20 * p.start) {
+        // Rounding moves the ends of so short a piece, which must still run from knot to knot.
+        const double r = p.start < p.end && at.cycle < 0x1p50 ? length / (p.end - p.start) : 0;
+        p.value = {p.value.c0, p.value.c1 * r, p.value.c2 * r * r, p.value.c3 * r * r * r};
+      }
     }
     return p;
   }
@@ -92,7 +98,9 @@ struct CurveView {
   }
 
   [[nodiscard]] WOMS_INLINE double at(double t) const {
-    return table == nullptr ? offset : from(t).value.c0;
+    if (table == nullptr) return offset;
+    const Piece p = raw_piece(locate(t));
+    return scaled(p.value.at(t - p.start));
   }
 
   /// The limit from the left, which differs at a jump.

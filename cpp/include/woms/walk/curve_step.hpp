@@ -50,8 +50,14 @@ public:
   [[nodiscard]] WOMS_INLINE V theta() const { return piece(Field::theta).c0; }
   [[nodiscard]] WOMS_INLINE V sigma() const { return piece(Field::sigma).c0; }
 
+  /// Whether even the step to the next double is too long for a cell.
+  [[nodiscard]] WOMS_INLINE Mask<V> is_too_stiff() const {
+    const V tick = 0x1p-52 * at.time;
+    return 1.2 < fma(magnitude(piece(Field::theta).c1), tick, magnitude(theta())) * tick;
+  }
+
   /// Chooses how long the step should be. `may_be_over` is where the walls, as they are now, would
-  /// never be met; or where the start may lie on one, but for rounding.
+  /// never be met; where the start may lie on one, but for rounding; or where no step can be made.
   WOMS_INLINE Aim<V> aim(const Limits<V>& limits, Mask<V>& may_be_over) const {
     const V inverse_theta = inverse_of(theta());
     const V scale = 1.0 / sigma();
@@ -80,7 +86,10 @@ public:
     for (std::size_t j = 0; j < Field::coefficients; ++j) {
       if (tables_[j] != nullptr && !tables_[j]->is_dense()) until = min(until, knot(j));
     }
-    if (is_bent_) until = steady_until(until);
+    if (is_bent_) {
+      until = steady_until(until);
+      may_be_over = either(may_be_over, is_too_stiff());
+    }
     return {nearer, stop, side, until, scale, inverse_theta};
   }
 
@@ -157,7 +166,8 @@ public:
       // Each pull becomes a bound on the wall's slope on the Brownian clock, which is
       // pull exp(-integral of theta) / variance.
       const Range<V> noise = outlook(Field::sigma).bounds.value;
-      const V quiet = max(noise.low, 0.0) * aim.scale;
+      // Only in a step to the next double can sigma fall below an eighth, and it may round to 0.
+      const V quiet = max(noise.low * aim.scale, 1.0 / 16);
       const V loud = noise.high * aim.scale;
       const auto rough_exp = [](const V& x) WOMS_LAMBDA {
         return rough_exp2(max(min(x * (1 / ln2), 900.0), -900.0));

@@ -53,6 +53,25 @@ WOMS_INLINE Exit exit_through(const CurveView& wall, double side, double x,
   return {at.time, static_cast<std::int8_t>(side), position, static_cast<std::int64_t>(at.steps)};
 }
 
+/// The next leg of a flight, which is short of overflow and takes few cells. It starts after `from`
+/// if the leak will wipe out all that happens until then.
+inline Range<double> next_leg(const CurveView& theta, bool has_cells, double from, double to) {
+  constexpr double most_growth = 100, oblivion = 1500; // as integrals of theta
+  while (just_after(from) < to) {
+    const auto [low, high] = theta.extremes(from, to).value;
+    const double span = to - from;
+    if (-low * span <= most_growth && !(has_cells && high * span > 4 * oblivion)) break;
+    if (low * span > 2 * oblivion) {
+      from = min(max(to - oblivion / low, just_after(from)), just_before(to));
+    } else if (low == high) {
+      return {from, min(max(from - most_growth / low, just_after(from)), to)};
+    } else {
+      to = from + span / 2;
+    }
+  }
+  return {from, to};
+}
+
 /// Where a path that meets no wall is at `to`. It may overflow.
 template <class Source>
 WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, double anchor,
@@ -70,9 +89,9 @@ WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, 
   };
   const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
   while (from < to && is_finite(y)) {
-    const double theta = problem[Field::theta].extremes(from, to).value.low;
-    const double end =
-        theta < 0 ? min(max(from - 100 / theta, just_after(from)), to) : to; // short of overflow
+    const Range<double> leg = next_leg(problem[Field::theta], !is_steady, from, to);
+    const double end = leg.high;
+    from = leg.low;
     Flow<double> flow = flow_of(is_steady ? Part::drift : Part::whole, end);
     if (is_steady) flow.push += flow_of(Part::mu, end).push;
     const std::uint64_t radius_word = words();

@@ -167,6 +167,17 @@ template <class V> struct Cell {
   }
 };
 
+/// The longest cell within `span`. Bounds over the whole span can be far too wide for its start, as
+/// where a spline overshoots, so they are narrowed until the cell is a fair share of what they
+/// cover.
+inline double longest_cell(const Cell<double>& cell, double span) {
+  for (;; span /= 16) {
+    const double longest =
+        min(longest_cell_for_theta(cell.theta, span), longest_cell_for_sigma(cell.sigma, span));
+    if (!(longest < span / 16 && span < infinity)) return min(longest, span);
+  }
+}
+
 } // namespace woms::detail
 
 #include "../base/leave.hpp"

@@ -119,9 +119,12 @@ public:
   /// would take the clock beyond `clock`, and returns where it stopped.
   WOMS_INLINE Place cross(Flow<double>& flow, const FlowWeights& weights, Place at,
                           const Place& end, double clock = infinity) const {
-    while (at < end) {
-      if (repeats_ && at.k == 0 && at.cycle + 2 < end.cycle)
+    for (bool has_leapt = false; at < end;) {
+      if (repeats_ && at.k == 0 && at.cycle + 2 < end.cycle) {
+        // If the next period still fits after a leap, its share of the clock is lost in rounding.
+        if (std::exchange(has_leapt, true)) return at;
         at.cycle = cross_cycles(flow, weights, at.cycle, end.cycle, clock);
+      }
       const std::size_t last = at.cycle < end.cycle ? pieces_ : end.k;
       // Runs grow as their alignment allows, and shrink from the first that is too long.
       for (std::size_t most = last; at.k < last;) {
@@ -184,10 +187,11 @@ public:
       end = min(end, piece.end);
     }
     const Cell<double> cell{c[0], c[1], c[2], c[3]};
-    const bool is_steady = is_flat(cell.theta) && is_flat(cell.sigma);
+    bool is_steady = is_flat(cell.theta) && is_flat(cell.sigma);
     if (!is_steady) {
-      const double longest = min(longest_cell_for_theta(cell.theta, end - time),
-                                 longest_cell_for_sigma(cell.sigma, end - time));
+      const double longest = longest_cell(cell, end - time);
+      // Nothing changes between two neighbouring doubles, however strong the leak.
+      is_steady = time + 2 * longest < just_after(time);
       end = min(max(time + longest, just_after(time)), end);
     }
     const double span = end - std::exchange(time, end);
@@ -255,16 +259,27 @@ private:
       run = highest_power(pieces_ - k);
       period = period.then(weights(node({0, k}, run)));
     }
+    // Squaring doubles the rounding error of the decay, so many periods take theirs from theta.
+    const auto twice = [this](const Flow<double>& many, double count) {
+      Flow<double> both = many.then(many);
+      if (count >= 1024)
+        both.decay =
+            std::exp(-2 * count * lead().last_time() * curves_[Field::theta].ending().mean);
+      return both;
+    };
     double left = min(end - first, 1e300);
-    while (left >= 1 && is_within(flow.then(period), clock)) {
+    for (double most = left; most >= 1 && is_within(flow.then(period), clock);) {
       Flow<double> many = period;
       double count = 1;
-      while (2 * count <= left && is_within(flow.then(many.then(many)), clock)) {
-        many = many.then(many);
+      while (2 * count <= most) {
+        const Flow<double> more = twice(many, count);
+        if (!is_within(flow.then(more), clock)) break;
+        many = more;
         count *= 2;
       }
       flow = flow.then(many);
       left -= count;
+      most = min(left, count / 2);
     }
     return end - left;
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <stdexcept>
 
 #include "bent_clock.hpp"
 #include "plain_clock.hpp"
@@ -105,6 +106,11 @@ private:
     } else if (const double t_max = limits_.template get<double>(k).t_max;
                t_max < infinity && has_escaped(problem, at.time, at.anchor + at.y, t_max)) {
       side = escaped;
+    } else if (lanes_.is_bent && at.time < t_max && pack(lanes_.lane(k).is_too_stiff()) != 0) {
+      throw std::invalid_argument(
+          "theta is about " + to_text(lanes_.lane(k).theta()) + " at time " + to_text(at.time) +
+          ", where a double cannot resolve steps of 1 / theta: use a smaller theta or earlier "
+          "times. A cubic Curve can overshoot this far if two of its times nearly coincide.");
     }
     if (side == 0) return;
     lanes_.walking &= ~(std::uint64_t{1} << k);

@@ -51,8 +51,7 @@ private:
     template <class V> static WOMS_INLINE void step(BentClock& self, std::size_t i, std::size_t k) {
       const auto step = self.lanes_.template step_at<V>(i, k);
       const Aim<V> aim = self.lanes_.aims.template get<V>(k);
-      const V end =
-          min(min(min(step.knot(0), step.knot(1)), min(step.knot(2), step.knot(3))), aim.until);
+      const V end = min(step.first_knot(), aim.until);
       const Flow<V> flow = step.cell(aim.scale).flow(end - step.at.time);
       self.whole_.put(k, flow);
       self.last_cells_.template put<V>(
@@ -66,7 +65,7 @@ private:
     const auto step = lanes_.lane(k);
     lanes_.with_flows(Part::whole, k, [&](const FlowTable& table, const FlowWeights& weights) {
       Crossing& c = crossings_[k];
-      const double end = min(min(step.knot(0), step.knot(1)), min(step.knot(2), step.knot(3)));
+      const double end = step.first_knot();
       c = {{whole_.template get<double>(k), end}, {}, {}};
       if (table.pieces() > 0) {
         const std::size_t j = table.lead_field();

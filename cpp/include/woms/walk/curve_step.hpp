@@ -47,13 +47,17 @@ public:
   [[nodiscard]] WOMS_INLINE V knot(std::size_t field) const {
     return curves_[field].pieces.template get<V>(k_).end;
   }
+  /// The next knot of any coefficient. Those of the walls do not count.
+  [[nodiscard]] WOMS_INLINE V first_knot() const {
+    return min(min(knot(0), knot(1)), min(knot(2), knot(3)));
+  }
   [[nodiscard]] WOMS_INLINE V theta() const { return piece(Field::theta).c0; }
   [[nodiscard]] WOMS_INLINE V sigma() const { return piece(Field::sigma).c0; }
 
   /// Whether even the step to the next double is too long for a cell.
   [[nodiscard]] WOMS_INLINE Mask<V> is_too_stiff() const {
     const V tick = 0x1p-52 * at.time;
-    return 1.2 < fma(magnitude(piece(Field::theta).c1), tick, magnitude(theta())) * tick;
+    return most_leak < fma(magnitude(piece(Field::theta).c1), tick, magnitude(theta())) * tick;
   }
 
   /// Chooses how long the step should be. `may_be_over` is where the walls, as they are now, would

@@ -18,6 +18,9 @@ template <class V> struct Outlook {
 /// whole. If that is not enough, they are found again for that share.
 inline constexpr double retry_share = 0.25;
 
+/// The most that theta's integral over a step may be, to suit the cells of flow.hpp.
+inline constexpr double most_leak = 1.2;
+
 /// A wall is bounded by its steepest approach, or else by standing still at its innermost, which
 /// serves for jumps and jagged walls. `leg` is the wall from now on, and x the walker's position.
 /// Returns the longest step that the outlook is good for, given the one that is wanted.
@@ -42,14 +45,13 @@ WOMS_INLINE V look_across_wall(const Cubic<V>& leg, bool is_upper, bool has_jump
 
 /// The same for a coefficient, whose range may cost the nearer wall three times its gap, which is
 /// `room`. `leverage` is the change in the pull for each unit of the coefficient. sigma may not
-/// fall far, which would make the lines steep; and theta's integral must suit the cells of
-/// flow.hpp.
+/// fall far, which would make the lines steep; and theta's integral is at most `most_leak`.
 template <class V>
 WOMS_INLINE V look_across_coefficient(std::size_t field, const Range<V>& range, const V& leverage,
                                       const V& room) {
   const V span = 3.0 * room / magnitude((range.high - range.low) * leverage);
   if (field == Field::sigma) return select(range.high < 8.0 * range.low, span, 0.0);
-  return field == Field::theta ? min(1.2 / magnitude(greatest_size(range)), span) : span;
+  return field == Field::theta ? min(most_leak / magnitude(greatest_size(range)), span) : span;
 }
 
 } // namespace woms::detail

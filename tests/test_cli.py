@@ -65,7 +65,7 @@ def test_npy_with_every_option(tmp_path):
     [
         ("--sigma -1", "sigma"),
         ("--theta abc", "--theta"),
-        ("--theta -1", "t_max"),
+        ("--theta -1", "--t-max"),
         ("-n 0", "-n"),
         ("-n 1.5", "-n"),
         ("--seed -1", "--seed"),

@@ -114,6 +114,19 @@ py::object first_bad_start(const py::list& arrays, const Tables& tables, const S
   return found;
 }
 
+/// Moves each time that is within its tolerance of a jump onto it. They take the places of the
+/// deadline and of eps.
+void snap_to_jumps(const py::list& arrays, const Tables& tables, const Shape& shape,
+                   const py::object& out) {
+  const Grid grid = grid_of(arrays, shape);
+  auto* times = buffer_of<double>(out, grid.size());
+  for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
+    times[place] =
+        nearest_jump(view_of(tables, columns, i), columns[Field::t_max][i], columns[Field::eps][i]);
+    return true;
+  });
+}
+
 } // namespace
 
 void bind_walk(py::module_& module) {
@@ -122,6 +135,7 @@ void bind_walk(py::module_& module) {
   module.def("follow_clock", &follow_clock);
   module.def("first_endless", &first_endless);
   module.def("first_bad_start", &first_bad_start);
+  module.def("snap_to_jumps", &snap_to_jumps);
   module.attr("DEFAULT_EPS") = woms::detail::default_eps;
 }
 

@@ -89,9 +89,7 @@ def to_positive(name: str, value: object) -> Numbers:
 
 def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = False) -> Numbers:
     """As to_numbers, but NaN is let through."""
-    if type(value) is not np.ndarray and (masked := _first_masked(value)):
-        index, hidden = masked
-        raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{at(index)}")
+    require_unmasked(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -113,6 +111,12 @@ def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = F
     small = small.view()
     small.setflags(write=False)
     return small if small.shape == array.shape else np.broadcast_to(small, array.shape)
+
+
+def require_unmasked(name: str, value: object) -> None:
+    if type(value) is not np.ndarray and (masked := _first_masked(value)):
+        index, hidden = masked
+        raise ValueError(f"{name} must not be masked, got {name}={hidden!r}{at(index)}")
 
 
 def _first_masked(value: object, depth: int = 64) -> tuple[Shape, object] | None:
@@ -214,6 +218,6 @@ def require_memory(shape: Shape, bytes_each: int) -> None:
     present = min(present, _core.memory_limit())
     if needed > present:
         raise MemoryError(
-            f"size {shape} needs {needed / 2**30:.3g} GiB and this process may use "
+            f"a result of size {shape} needs {needed / 2**30:.3g} GiB and this process may use "
             f"{present / 2**30:.3g} GiB: work in chunks"
         )

@@ -16,11 +16,16 @@ import numpy as np
 
 import pywoms as pw
 from pywoms import _files, _sampling
+from pywoms._advice import in_words_of
 from pywoms._results import FIELDS, to_records
 from pywoms._summary import Summary
 
 _CHUNK = 2**16
 _PLOTTED_CHUNKS = 16
+
+_PROBLEM = ("theta", "sigma", "mu", "drift", "x0", "lower", "upper")
+_OPTIONS = ("t_max", "eps", "method", "threads", "start", "max_steps")
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*_PROBLEM, *_OPTIONS)}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -123,11 +128,20 @@ def _save_plot(problem: pw.ExitProblem, kept: list[pw.Exits], path: Path, stream
     figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
 
 
-def _sample(args: argparse.Namespace) -> None:
-    process = pw.OrnsteinUhlenbeck(theta=args.theta, sigma=args.sigma, mu=args.mu, drift=args.drift)
-    problem = pw.ExitProblem(process, x0=args.x0, lower=args.lower, upper=args.upper)
+def _read_request(args: argparse.Namespace) -> tuple[pw.ExitProblem, _sampling.Request]:
     options = (args.t_max, args.eps, args.method, args.threads, args.start, args.max_steps)
-    request = _sampling.check_request(problem._model, None, args.seed, *options)
+    try:
+        process = pw.OrnsteinUhlenbeck(
+            theta=args.theta, sigma=args.sigma, mu=args.mu, drift=args.drift
+        )
+        problem = pw.ExitProblem(process, x0=args.x0, lower=args.lower, upper=args.upper)
+        return problem, _sampling.check_request(problem._model, None, args.seed, *options, _FLAGS)
+    except ValueError as error:
+        raise ValueError(in_words_of(_FLAGS, str(error))) from None
+
+
+def _sample(args: argparse.Namespace) -> None:
+    problem, request = _read_request(args)
     _check_paths(args)
 
     summary, kept = Summary(), list[pw.Exits]()

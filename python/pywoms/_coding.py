@@ -16,6 +16,7 @@ from pywoms._checks import (
     all_true,
     any_true,
     compact,
+    require_unmasked,
     require_usage,
     to_floats,
 )
@@ -36,6 +37,7 @@ def to_choices(choice: ArrayLike) -> Numbers:
     """A missing one, be it NaN, None or pandas' NA, is NaN."""
     if isinstance(choice, np.ndarray) and choice.dtype != object:
         return to_floats("choice", choice, booleans=True)
+    require_unmasked("choice", choice)
     try:
         items = np.asarray(choice)
     except ValueError:

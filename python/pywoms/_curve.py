@@ -15,6 +15,11 @@ from pywoms._value import Value
 
 Kind: TypeAlias = Literal["linear", "step", "cubic"]
 
+_NO_FUNCTION_OF_POSITION = (
+    ". A function of the position is another model: here the drift is drift - theta (x - mu), and "
+    "the noise does not depend on x"
+)
+
 
 class Curve(Value):
     """A function of time, or an array of them, for any coefficient or boundary.
@@ -300,7 +305,8 @@ def to_parameter(name: str, value: object) -> Numbers | Curve:
         if callable(value):
             raise TypeError(
                 f"{name} must be a number, an array or a Curve, got the function {value!r}: "
-                "tabulate it with Curve.from_function(f, t_end)"
+                "if it is a function of time, tabulate it with Curve.from_function(f, t_end)"
+                + ("" if name in ("lower", "upper") else _NO_FUNCTION_OF_POSITION)
             )
         if name in ("lower", "upper"):
             return _checks.to_numbers(name, value)

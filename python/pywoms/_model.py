@@ -54,6 +54,14 @@ class Model:
         ]
 
     @cached_property
+    def wall_arrays(self) -> list[Numbers]:
+        """The same, with only the walls and the start, in their smallest shapes."""
+        return [
+            compact(array) if field.split()[0] in ("lower", "upper", "x0", "t0") else 0.0
+            for field, array in zip(FIELD, self.arrays, strict=True)
+        ]
+
+    @cached_property
     def tables(self) -> tuple[_core.Table | None, ...]:
         return tuple(self.curves[k]._table if k in self.curves else None for k in COEFFICIENTS)
 
@@ -68,6 +76,10 @@ class Model:
             wall.kind != "step" if isinstance(wall, Curve) else np.isfinite(compact(wall)).all()
             for wall in (self.parameters["lower"], self.parameters["upper"])
         )
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        return any(self.curves[k].kind == "step" for k in ("lower", "upper") if k in self.curves)
 
     @cached_property
     def cut(self) -> tuple[float, str] | None:

@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from pywoms import _checks, _core, _law, _sampling
+from pywoms import _advice, _checks, _core, _law, _rounding, _sampling
 from pywoms._checks import Answer, Floats, Numbers, Shape, compact, shape_of
 from pywoms._core import Laws
 from pywoms._curve import Curve, to_parameter
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
-from pywoms._model import FIELD, Model
+from pywoms._model import Model
 from pywoms._process import OrnsteinUhlenbeck
 from pywoms._results import Exits, Side
 from pywoms._sampling import MAX_STEPS, Method, Rng, Size
@@ -58,7 +58,11 @@ class ExitProblem(Value):
             "t0": _checks.to_not_negative("t0", t0),
         }
         model = Model({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
-        self._set(process=process, shape=_checks.broadcast(model.shapes), _model=model, **own)
+        shape = _checks.broadcast(model.shapes)
+        if _rounding.is_single(x0) or _rounding.is_single(t0):
+            own |= {k: _checks.to_finite(k, v) for k, v in _rounding.restart(model, x0, t0).items()}
+            model = Model(model.parameters | own)
+        self._set(process=process, shape=shape, _model=model, **own)
         _check_start(model)
 
     def sample(
@@ -121,7 +125,9 @@ class ExitProblem(Value):
         if isinstance(method, str) and method not in ("woms", "paper"):
             raise ValueError(f"method must be 'woms' or 'paper' for a walk, got {method!r}")
         model = self._model
-        request = _sampling.check_request(model, None, rng, t_max, eps, method, max_steps=max_steps)
+        request = _sampling.check_request(
+            model, None, rng, t_max, eps, method, max_steps=max_steps, caller=_advice.WALK
+        )
         return Walk(self, **_sampling.trace(model, request))
 
     def mean(self, side: ArrayLike | None = None) -> Answer:
@@ -227,10 +233,7 @@ def _check_start(model: Model) -> None:
     x0, lower, upper = map(compact, shown.values())
     if _checks.all_true((lower < x0) & (x0 < upper)):
         return
-    arrays = [
-        compact(array) if field.split()[0] in ("lower", "upper", "x0", "t0") else 0.0
-        for field, array in zip(FIELD, model.arrays, strict=True)
-    ]
+    arrays = model.wall_arrays
     shape = np.broadcast_shapes(*map(shape_of, arrays))
     if broken := _core.first_bad_start(arrays, model.tables, shape):
         first, rule = broken

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pywoms import _checks, _core
+from pywoms._advice import SAMPLE, Caller, add_advice
 from pywoms._checks import Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._model import Model
 from pywoms._results import RECORD, SINGLE_RECORD, WEDGE, Exits, Side
@@ -46,6 +47,7 @@ class Request:
     max_steps: int
     is_single: bool
     seed: int
+    caller: Caller
 
     @property
     def record(self) -> np.dtype[np.void]:
@@ -62,7 +64,7 @@ def check_request(
     threads: int | None = None,
     start: int = 0,
     max_steps: int = MAX_STEPS,
-    deadline_name: str = "t_max",
+    caller: Caller = SAMPLE,
     dtype: DTypeLike = np.float64,
 ) -> Request:
     deadline = _checks.to_numbers("t_max", t_max, copy=False)
@@ -73,7 +75,7 @@ def check_request(
     t0 = model.initial("t0")
     require(compact(deadline) >= compact(t0), "t_max must not be before t0", t_max=deadline, t0=t0)
     _check_method(model, method)
-    _check_ending(model, deadline, deadline_name)
+    _check_ending(model, deadline, caller["t_max"])
     return Request(
         shape,
         deadline,
@@ -83,7 +85,8 @@ def check_request(
         _checks.to_integer("start", start, 0),
         _checks.to_integer("max_steps", max_steps, 1),
         _is_single(dtype),
-        _draw_seed(rng),  # last, so that a refused call leaves a Generator as it was
+        draw_seed(rng),  # last, so that a refused call leaves a Generator as it was
+        caller,
     )
 
 
@@ -138,7 +141,7 @@ def to_generator(rng: Rng) -> np.random.Generator:
         raise type(error)(f"rng must be a seed or a Generator, got {rng!r}: {error}") from None
 
 
-def _draw_seed(rng: Rng) -> int:
+def draw_seed(rng: Rng) -> int:
     generator = to_generator(rng)
     # Two doubles give 64 bits from any bit generator, and far sooner than integers() does.
     return int(generator.random() * 2**32) << 32 | int(generator.random() * 2**32)
@@ -170,9 +173,13 @@ def _fill(
 ) -> Shortfall:
     arrays = [*model.arrays, r.t_max, r.eps]
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
-    if r.method == "inverse":
-        return model.laws.sample(arrays, *job)
-    _core.sample_walks(arrays, model.tables, *job, r.method == "paper", r.max_steps)
+    try:
+        if r.method == "inverse":
+            return model.laws.sample(arrays, *job)
+        _core.sample_walks(arrays, model.tables, *job, r.method == "paper", r.max_steps)
+    except (ValueError, _core.StepLimitError) as error:
+        add_advice(error, r.caller)
+        raise
     return 0, 0, 0.0
 
 
@@ -182,9 +189,13 @@ def trace(model: Model, request: Request) -> dict[str, Any]:
     if request.shape:
         raise ValueError(f"walk needs scalar parameters, t_max and eps, got shape {request.shape}")
     arrays = [*model.arrays, request.t_max, request.eps]
-    time, position, size, tilt, is_strip, wedge, side = _core.trace_walk(
-        arrays, model.tables, request.seed, is_paper, request.max_steps
-    )
+    try:
+        time, position, size, tilt, is_strip, wedge, side = _core.trace_walk(
+            arrays, model.tables, request.seed, is_paper, request.max_steps
+        )
+    except (ValueError, _core.StepLimitError) as error:
+        add_advice(error, request.caller)
+        raise
     warn_if_cut(model, time)
     shapes = {
         "size": size,

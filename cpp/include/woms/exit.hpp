@@ -6,6 +6,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "base/advice.hpp"
 #include "base/constants.hpp"
 #include "base/inline.hpp"
 
@@ -94,8 +95,9 @@ struct Output {
 };
 
 [[noreturn]] inline void throw_float_overflow() {
-  throw std::invalid_argument("a time overflows single precision: use dtype float64 (C++: double), "
-                              "rescale the problem, or set a smaller t_max");
+  throw AdvisedError<std::invalid_argument>(
+      {"a time overflows single precision",
+       {Remedy::doubles, Remedy::rescaling, Remedy::deadline}});
 }
 
 WOMS_INLINE void store(const Output& out, std::size_t i, const Exit& exit) {

@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "base/advice.hpp"
 #include "base/grid.hpp"
 #include "curve.hpp"
 
@@ -192,9 +193,10 @@ inline Grid grid_of(const ProblemView& problem, std::size_t size) {
 }
 
 [[noreturn]] WOMS_NOINLINE void throw_out_of_range(const ConstantProblem& problem) {
-  throw std::invalid_argument(
-      "the path or its exit time overflows a double with theta = " + to_text(problem.theta) +
-      " and sigma = " + to_text(problem.sigma) + ": rescale the problem, or set a smaller t_max");
+  throw AdvisedError<std::invalid_argument>(
+      {"the path or its exit time overflows a double with theta = " + to_text(problem.theta) +
+           " and sigma = " + to_text(problem.sigma),
+       {Remedy::rescaling, Remedy::deadline}});
 }
 
 /// The log of the time, in units of 1 / theta, to climb out of the well between the boundaries.
@@ -205,6 +207,17 @@ inline double well_depth(const ConstantProblem& problem) {
   };
   const double pull = min(drift_at(problem.lower), -drift_at(problem.upper));
   return problem.theta > 0 && pull > 0 ? pull / problem.theta * pull : 0;
+}
+
+/// The time of a wall's jump that is within `tolerance` of t, or else t.
+inline double nearest_jump(const ProblemView& problem, double t, double tolerance) {
+  for (std::size_t side = 0; side < 2 && t > 0 && t < infinity; ++side) {
+    const CurveView& wall = problem.wall(side);
+    if (!wall.is_step()) continue;
+    const double knot = wall.from(max(just_before(t) - tolerance, 0.0)).end;
+    if (knot <= t + tolerance && wall.before(knot) != wall.at(knot)) return knot;
+  }
+  return t;
 }
 
 /// Only the long run counts: which boundaries are there, and the mean leak and drift.

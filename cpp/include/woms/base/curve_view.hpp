@@ -29,6 +29,7 @@ struct CurveView {
     return table != nullptr && table->kind() == Interpolation::step;
   }
   [[nodiscard]] bool is_periodic() const { return table != nullptr && table->is_periodic(); }
+  [[nodiscard]] bool is_dense() const { return table != nullptr && table->is_dense(row); }
 
   /// The period, or else the time from which it is constant.
   [[nodiscard]] double last_time() const { return table != nullptr ? table->last_time(row) : 0; }

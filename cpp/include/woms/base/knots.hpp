@@ -37,7 +37,8 @@ public:
     for (std::size_t row = 0; row < rows(); ++row) check_row(row);
     find_equal_rows();
     if (kind == Interpolation::cubic) fit_splines();
-    if (is_dense() && rows() <= most_indexed_rows) {
+    for (std::size_t row = 0; row < rows(); ++row) dense_rows_ += is_dense(row) ? 1U : 0U;
+    if (dense_rows_ > 0 && rows() <= most_indexed_rows) {
       fill_buckets();
       ranges_ = RangeTable(rows(), (periodic ? 2 : 1) * columns_,
                            [this](std::size_t row, std::size_t k) { return leaf(row, k); });
@@ -57,8 +58,11 @@ public:
   /// For each row, an earlier one that is equal to it, or else itself.
   [[nodiscard]] const std::vector<std::size_t>& first_equal_rows() const { return first_equal_; }
 
-  /// Whether it has too many knots to visit one by one.
-  [[nodiscard]] bool is_dense() const { return periodic_ || columns_ > most_sparse_knots; }
+  /// Whether a row has too many knots to visit one by one, and how many rows do.
+  [[nodiscard]] bool is_dense(std::size_t row) const {
+    return periodic_ || count(row) > most_sparse_knots;
+  }
+  [[nodiscard]] std::size_t dense_rows() const { return dense_rows_; }
   static constexpr std::size_t most_sparse_knots = 8;
 
   /// What a search of one row reads, for a loop to keep in registers.
@@ -284,7 +288,7 @@ private:
   std::vector<double> times_, values_, buckets_per_time_;
   std::vector<std::array<double, 3>> powers_; ///< c1, c2 and c3 of each piece of a spline
   std::vector<std::size_t> shape_, counts_, first_equal_, buckets_;
-  std::size_t columns_;
+  std::size_t columns_, dense_rows_ = 0;
   Interpolation kind_;
   bool periodic_;
   RangeTable ranges_;

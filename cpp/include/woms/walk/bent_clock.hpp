@@ -26,7 +26,7 @@ public:
     lanes_.template sweep<FirstCell>(*this);
     crossing_ &= lanes_.walking;
     for (std::size_t j = 0; j < Field::lower; ++j) {
-      if (is_dense(lanes_.tables[j]))
+      if (lanes_.tables.is_dense(j))
         lanes_.curves[j].locate(crossing_, &lanes_.until(0), lasts_[j]);
     }
     for (const std::size_t k : LaneSet{crossing_}) flow_to_the_end(k);

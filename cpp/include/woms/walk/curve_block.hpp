@@ -19,10 +19,10 @@ template <class Host, std::size_t Length> class CurveBlock {
 public:
   /// These serve for the numbers that do not vary.
   CurveBlock(Host& host, const ProblemView& problem, double t_max, double eps)
-      : lanes_(host, problem.tables()) {
+      : lanes_(host, CurveKinds(problem)) {
     for (std::size_t j = 0; j < Field::coefficients; ++j) {
       lanes_.curves[j].fill(problem[j], !host.varies(Field::rows + j));
-      for (std::size_t k = 0; k < Length && is_dense(lanes_.tables[j]); ++k)
+      for (std::size_t k = 0; k < Length && lanes_.tables.is_dense(j); ++k)
         across_[j].template put<double>(k, {});
     }
     for (std::size_t k = 0; k < Length; ++k) {
@@ -40,8 +40,11 @@ public:
     lanes_.template sweep<TakeAim>(*this);
     lanes_.walking &= first_bits(count);
     for (const std::size_t k : LaneSet{may_be_over_ & lanes_.walking}) check_ending(k);
-    for (field_ = 0; field_ < Field::coefficients; ++field_) {
-      if (is_dense(lanes_.tables[field_])) look_across_knots();
+    // sigma comes last, since how far it may swing depends on the bounds of the others.
+    for (const std::size_t field :
+         {Field::theta, Field::mu, Field::drift, Field::lower, Field::upper, Field::sigma}) {
+      field_ = field;
+      if (lanes_.tables.is_dense(field)) look_across_knots();
     }
     if (lanes_.is_bent) bent_clock_.look_ahead();
     lanes_.template sweep<Fit>(*this);
@@ -160,7 +163,7 @@ private:
       const V knot = step.knot(self.field_);
       Outlook<V> ahead{self.lanes_.curves[self.field_].scaled(k, self.bounds_.template get<V>(k)),
                        0.0};
-      const V longest = step.look_across(self.field_, aim, ahead);
+      const V longest = step.look_across(self.field_, aim, self.across_, ahead);
       self.across_[self.field_].put(k, ahead);
       const V least = retry_share * (aim.until - step.at.time);
       const Mask<V> is_good = least < longest;
@@ -197,9 +200,7 @@ private:
   CurveLanes<Host, Length> lanes_;
   BentClock<Host, Length> bent_clock_{lanes_};
   PlainClock<Host, Length> plain_clock_{lanes_};
-  const bool must_visit_periods_ =
-      lanes_.is_bent &&
-      std::count(lanes_.tables.begin(), lanes_.tables.begin() + Field::lower, nullptr) < 3;
+  const bool must_visit_periods_ = lanes_.is_bent && lanes_.tables.curved_coefficients() > 1;
 
   std::size_t field_ = 0;                        ///< the curve in hand
   std::uint64_t may_be_over_ = 0, crossing_ = 0; ///< lanes, as bits

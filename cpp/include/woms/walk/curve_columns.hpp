@@ -43,7 +43,7 @@ public:
     if (table_ == nullptr) return;
     for (std::size_t k = 0; k < Length; ++k)
       raw_.template put<double>(k, {0, infinity, {1, 0, 0, 0}});
-    if (table_->is_dense() || !shares_row) return;
+    if (curve.is_dense() || !shares_row) return;
     for (; few_ < table_->count(curve.row); ++few_) shared_[few_] = table_->piece(curve.row, few_);
   }
 

@@ -19,16 +19,17 @@ template <class V> struct Reached {
 
 /// `Host` owns the columns `walkers`, `plans` and `increments`. For walker i, it has
 /// `problem(i)` and `flows(i)`. `varies(field)` is whether walkers differ in a number, which
-/// `gather(field, first, count, out)` then reads, and `run<Kernel>(...)` runs vector code.
+/// `gather(field, first, count, out)` then reads. `run<Kernel>(...)` runs vector code, and
+/// `check_in()` lets an interrupt through.
 template <class Host, std::size_t Length> class CurveLanes {
 public:
   using Curves = std::array<CurveColumns<Length>, Field::coefficients>;
 
-  CurveLanes(Host& owner, const Tables& all) : host(owner), tables(all) {}
+  CurveLanes(Host& owner, const CurveKinds& all) : host(owner), tables(all) {}
 
   Host& host;
-  const Tables tables;
-  const bool is_bent = bends_the_clock(tables);
+  const CurveKinds tables;
+  const bool is_bent = tables.bends_the_clock();
 
   std::size_t first = 0, count = 0; ///< among the host's walkers
   std::uint64_t walking = 0;        ///< lanes, as bits
@@ -63,6 +64,7 @@ public:
         curves[Field::sigma].view(k), curves[Field::mu].view(k), curves[Field::drift].view(k), part,
         lane(k).at.anchor, aims.template get<double>(k).scale);
     const FlowTable* stored = host.flows(i)[part];
+    if (stored == nullptr) host.check_in(); // it may have to visit thousands of knots
     use(stored != nullptr ? *stored
                           : own_flows_.emplace(FlowTable::curves_of(host.problem(i), part)),
         weights);

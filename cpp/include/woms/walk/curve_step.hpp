@@ -7,6 +7,7 @@
 #pragma once
 
 #include "curve_columns.hpp"
+#include "curve_kinds.hpp"
 #include "outlook.hpp"
 #include "step.hpp"
 
@@ -35,7 +36,7 @@ template <class V> WOMS_INLINE Walker<V> start_curve_walker(const V& x0, const V
 /// A vector of walkers. `Curves` is an array of CurveColumns, in which they are at k.
 template <class V, class Curves> class CurveStep {
 public:
-  WOMS_INLINE CurveStep(const Tables& tables, bool is_bent, const Curves& curves, std::size_t k,
+  WOMS_INLINE CurveStep(const CurveKinds& tables, bool is_bent, const Curves& curves, std::size_t k,
                         const Walker<V>& walker)
       : at(walker), tables_(tables), is_bent_(is_bent), curves_(curves), k_(k) {}
 
@@ -88,7 +89,7 @@ public:
     V until = min(max(at.time + select(magnitude(side) < 0.5, span, 0.0), just_after(at.time)),
                   limits.t_max);
     for (std::size_t j = 0; j < Field::coefficients; ++j) {
-      if (tables_[j] != nullptr && !tables_[j]->is_dense()) until = min(until, knot(j));
+      if (tables_[j] != nullptr && !tables_.is_dense(j)) until = min(until, knot(j));
     }
     if (is_bent_) {
       until = steady_until(until);
@@ -98,8 +99,10 @@ public:
   }
 
   /// Turns bounds on a curve, over a step that crosses its knots, into an outlook. Returns the
-  /// longest step that it is good for.
-  WOMS_INLINE V look_across(std::size_t field, const Aim<V>& aim, Outlook<V>& ahead) const {
+  /// longest step that it is good for. For sigma, `across` holds the outlooks of the other curves.
+  template <class Outlooks>
+  WOMS_INLINE V look_across(std::size_t field, const Aim<V>& aim, const Outlooks& across,
+                            Outlook<V>& ahead) const {
     const V x = at.anchor + at.y;
     const V span = aim.until - at.time;
     if (field >= Field::lower) {
@@ -115,7 +118,18 @@ public:
       leverage = magnitude(aim.nearer.pull) * sigma() * (low + high) / (low * low);
     }
     if (field == Field::mu) leverage = magnitude(theta());
-    return look_across_coefficient(field, ahead.bounds.value, leverage, room);
+    const V longest = look_across_coefficient(field, ahead.bounds.value, leverage, room);
+    if (field != Field::sigma) return longest;
+    // However far sigma swings, it cannot hurry the drift: `fit` may then stand the walls still.
+    const auto [low, high] = ahead.bounds.value;
+    const Approach approach = approach_of(aim, across);
+    const V growth = rough_exp(max(approach.leak.high, 0.0) * span);
+    const auto standing = [&](const Wall<V>& wall) WOMS_LAMBDA {
+      return select(0.0 < wall.pull, 0.5 * wall.gap / (wall.pull * growth), infinity);
+    };
+    const Mask<V> swings = both(least_swing * low < high, high < most_swing * low);
+    return select(swings, max(min(standing(approach.lower), standing(approach.upper)), longest),
+                  longest);
   }
 
   /// The coefficients as a cell, with unit noise where the walker is.
@@ -141,41 +155,26 @@ public:
   template <class Outlooks>
   [[nodiscard]] WOMS_INLINE Plan<V> fit(const Aim<V>& aim, const Outlooks& across,
                                         const V& bent_clock) const {
-    const auto outlook = [&](std::size_t j)
-                             WOMS_LAMBDA { return outlook_of(j, aim.until, across[j]); };
-    const Range<V> leak =
-        is_bent_ ? outlook(Field::theta).bounds.value : Range<V>{theta(), theta()};
-    const Range<V> mu = outlook(Field::mu).bounds.value;
-    const Range<V> drift = outlook(Field::drift).bounds.value;
-    const Mask<V> walks = magnitude(aim.side) < 0.5;
-    const auto wall_ahead = [&](std::size_t side) WOMS_LAMBDA {
-      const auto outward = [side](const Range<V>& r)
-                               WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
-      const Outlook<V> wall = outlook(Field::lower + side);
-      const V least = outward(mu).low - outward(wall.bounds.value).high;
-      const V most = outward(mu).high - outward(wall.bounds.value).low;
-      V by_leak = max(leak.low * least, leak.low * most);
-      if (is_bent_) by_leak = max(by_leak, max(leak.high * least, leak.high * most));
-      const Wall<V> found =
-          wall_at(side, wall.start, by_leak + outward(drift).high - outward(wall.bounds.slope).low,
-                  aim.scale);
-      return Wall<V>{select(walks, found.gap, 1.0), found.pull};
-    };
-    Wall<V> lower = wall_ahead(0);
-    Wall<V> upper = wall_ahead(1);
-
+    const Approach approach = approach_of(aim, across);
+    const Range<V>& leak = approach.leak;
+    Wall<V> lower = approach.lower, upper = approach.upper;
     const V span = aim.until - at.time;
     V clock = bent_clock;
     if (is_bent_) {
       // Each pull becomes a bound on the wall's slope on the Brownian clock, which is
       // pull exp(-integral of theta) / variance.
-      const Range<V> noise = outlook(Field::sigma).bounds.value;
-      // Only in a step to the next double can sigma fall below an eighth, and it may round to 0.
-      const V quiet = max(noise.low * aim.scale, 1.0 / 16);
+      const Range<V> noise = outlook_of(Field::sigma, aim.until, across[Field::sigma]).bounds.value;
+      const Mask<V> crosses = knot(Field::sigma) < aim.until;
+      if (tables_.is_dense(Field::sigma)) {
+        const Mask<V> swings = both(crosses, least_swing * noise.low < noise.high);
+        const V stretch = span * rough_exp(max(leak.high, 0.0) * span) * (1 + 2 * rough_error);
+        lower = stood_still(lower, stretch, swings);
+        upper = stood_still(upper, stretch, swings);
+      }
+      // Within a piece, sigma falls below a half only in a step to the next double, and may round
+      // to 0.
+      const V quiet = max(noise.low * aim.scale, select(crosses, V(1 / most_swing), 1.0 / 16));
       const V loud = noise.high * aim.scale;
-      const auto rough_exp = [](const V& x) WOMS_LAMBDA {
-        return rough_exp2(max(min(x * (1 / ln2), 900.0), -900.0));
-      };
       const V growth = -leak.low * span;
       const V most =
           select(0.0 < growth, rough_exp(growth) * (1 + 2 * rough_error), 1.0) / (quiet * quiet);
@@ -226,6 +225,50 @@ public:
 private:
   static constexpr double sign(std::size_t side) { return side == 0 ? -1 : 1; }
 
+  /// Bounds on theta over the coming step, and on how the walls approach.
+  struct Approach {
+    Range<V> leak;
+    Wall<V> lower, upper;
+  };
+
+  template <class Outlooks>
+  [[nodiscard]] WOMS_INLINE Approach approach_of(const Aim<V>& aim, const Outlooks& across) const {
+    const auto outlook = [&](std::size_t j)
+                             WOMS_LAMBDA { return outlook_of(j, aim.until, across[j]); };
+    const Range<V> leak =
+        is_bent_ ? outlook(Field::theta).bounds.value : Range<V>{theta(), theta()};
+    const Range<V> mu = outlook(Field::mu).bounds.value;
+    const Range<V> drift = outlook(Field::drift).bounds.value;
+    const Mask<V> walks = magnitude(aim.side) < 0.5;
+    const auto wall_ahead = [&](std::size_t side) WOMS_LAMBDA {
+      const auto outward = [side](const Range<V>& r)
+                               WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
+      const Outlook<V> wall = outlook(Field::lower + side);
+      const V least = outward(mu).low - outward(wall.bounds.value).high;
+      const V most = outward(mu).high - outward(wall.bounds.value).low;
+      V by_leak = max(leak.low * least, leak.low * most);
+      if (is_bent_) by_leak = max(by_leak, max(leak.high * least, leak.high * most));
+      const Wall<V> found =
+          wall_at(side, wall.start, by_leak + outward(drift).high - outward(wall.bounds.slope).low,
+                  aim.scale);
+      return Wall<V>{select(walks, found.gap, 1.0), found.pull};
+    };
+    return {leak, wall_ahead(0), wall_ahead(1)};
+  }
+
+  /// An approaching wall, put where its pull takes it by the end of the step, if that leaves room.
+  /// Its slope on the Brownian clock would be steep wherever sigma is low.
+  static WOMS_INLINE Wall<V> stood_still(const Wall<V>& wall, const V& stretch,
+                                         const Mask<V>& is_wanted) {
+    const V advance = wall.pull * stretch;
+    const Mask<V> stands = both(is_wanted, both(0.0 < wall.pull, advance < 0.75 * wall.gap));
+    return {select(stands, wall.gap - advance, wall.gap), select(stands, 0.0, wall.pull)};
+  }
+
+  static WOMS_INLINE V rough_exp(const V& x) {
+    return rough_exp2(max(min(x * (1 / ln2), 900.0), -900.0));
+  }
+
   [[nodiscard]] WOMS_INLINE V room(std::size_t side, const V& boundary) const {
     return sign(side) * (boundary - at.anchor - at.y);
   }
@@ -250,7 +293,7 @@ private:
   [[nodiscard]] WOMS_INLINE V bend(std::size_t side, const Wall<V>& wall, const V& scale) const {
     // A slope that ends long before the noise could cross the gap says nothing of the step.
     const auto lasting = [&](std::size_t field, const V& slope) WOMS_LAMBDA {
-      if (tables_[field] == nullptr || !tables_[field]->is_dense()) return slope;
+      if (!tables_.is_dense(field)) return slope;
       return select(64.0 * (knot(field) - at.time) < wall.gap * wall.gap, 0.0, slope);
     };
     const auto slope = [&](std::size_t field)
@@ -306,7 +349,7 @@ private:
         tables_[field]->kind() == Interpolation::cubic
             ? now.over(span)
             : Extremes<V>{ordered(now.c0, fma(now.c1, span, now.c0)), {now.c1, now.c1}};
-    if (!tables_[field]->is_dense()) return {within, now.c0};
+    if (!tables_.is_dense(field)) return {within, now.c0};
     const Outlook<V> across = outlooks.template get<V>(k_);
     const Mask<V> crosses = knot(field) < until;
     const auto choose = [&](const Range<V>& a, const Range<V>& b) WOMS_LAMBDA {
@@ -316,7 +359,7 @@ private:
             select(crosses, across.start, now.c0)};
   }
 
-  const Tables& tables_;
+  const CurveKinds& tables_;
   bool is_bent_;
   const Curves& curves_;
   std::size_t k_;

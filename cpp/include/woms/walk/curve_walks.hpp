@@ -2,6 +2,7 @@
 // them.
 #pragma once
 
+#include "../base/threads.hpp"
 #include "curve_block.hpp"
 #include "shared_flows.hpp"
 #include "stages.hpp"
@@ -11,9 +12,10 @@
 namespace woms::detail {
 
 struct CurveWalks : WalkerPool<double> {
-  CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared)
-      : WalkerPool(request, samples), shared_(shared),
-        block_(*this, first_problem(request.tables, request.grid), request.grid.first(Field::t_max),
+  /// It serves the samples whose CurveKinds are those of the chunk's first.
+  CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared, Team::Member& member)
+      : WalkerPool(request, samples), shared_(shared), member_(member),
+        block_(*this, samples.problem(0), request.grid.first(Field::t_max),
                request.grid.first(Field::eps)) {
     // The wedge's stages may take more lanes at a time than the block's, and so read spare plans.
     for (std::size_t k = 0; k < walker_block; ++k) plans.put<double>(k, {{1, 0, 1, 0}, 1, 1, 1, 1});
@@ -31,6 +33,7 @@ struct CurveWalks : WalkerPool<double> {
   }
 
   void step(std::size_t /*shape*/, std::size_t first, std::size_t count) {
+    if (++steps_ % 4 == 0) check_in(); // a block with curves can take far longer than others
     block_.plan(first, count);
     sweep<double, DrawNoise, CrossWedge>(pool(), first, count);
     block_.move();
@@ -45,8 +48,10 @@ struct CurveWalks : WalkerPool<double> {
       store(out, chunk.place(slot(first + lane)),
             exit_through(wall, at.side, at.anchor + at.y, at));
     }
-    for (const std::size_t lane : LaneSet{others})
+    for (const std::size_t lane : LaneSet{others}) {
+      if (walkers.get<double>(first + lane).side == escaped) check_in(); // a flight may be long
       store_any_ending(pool(), first + lane, 1, flows(first + lane));
+    }
   }
 
   // What CurveBlock asks of its host.
@@ -62,6 +67,7 @@ struct CurveWalks : WalkerPool<double> {
     return shared_.differs() ? *flows_[slot(i)] : common_;
   }
 
+  void check_in() { member_.check_in(0); }
   template <class Kernel, class... Arguments> void run(Arguments&... arguments) {
     dispatch_long<Kernel, 16>(batch.simd, arguments...);
   }
@@ -83,6 +89,8 @@ private:
   };
 
   const SharedFlows& shared_;
+  Team::Member& member_;
+  std::size_t steps_ = 0;
   const StoredFlows common_ = shared_.differs() ? StoredFlows{} : shared_.find(chunk.columns, 0);
   std::array<const StoredFlows*, Chunk::capacity> flows_; ///< by slot
   CurveBlock<CurveWalks, walker_block> block_;

@@ -13,29 +13,24 @@ namespace woms::detail {
 
 [[noreturn]] WOMS_NOINLINE void throw_step_limit(const ProblemView& problem, double time,
                                                  std::int64_t steps) {
-  // Beyond this depth the exit time overflows, so inversion would fail too.
-  const bool can_invert = well_depth(constant_problem_at(problem, time)) < largest_exponent;
-  throw StepLimitError(
-      "a path needs more than max_steps = " + std::to_string(steps) +
-      " steps, and was still inside at time " + to_text(time) + ". " +
-      (can_invert
-           ? "Sample so rare an exit with method=\"inverse\" (C++: woms::Law), set a deadline "
-             "t_max, or raise max_steps."
-           : "Its exit is too rare for a double to hold the time: set an earlier deadline t_max."));
+  const std::string fact = "a path needs more than max_steps = " + std::to_string(steps) +
+                           " steps, and was still inside at time " + to_text(time);
+  if (well_depth(constant_problem_at(problem, time)) < largest_exponent) {
+    throw AdvisedError<StepLimitError>(
+        {fact, {Remedy::inversion, Remedy::deadline, Remedy::more_steps}});
+  }
+  throw AdvisedError<StepLimitError>(
+      {fact + ". Its exit is too rare for a double to hold the time", {Remedy::deadline}});
 }
 
-/// A censored position as a float. Rounding must not put it on a boundary or beyond, unless no
-/// float lies between them.
+/// A censored position as a float. It must not round to a boundary's own float or beyond, where a
+/// restart would exit at once, unless no other float lies between them.
 inline double float_between(double x, double lower, double upper) {
   const auto rounded = static_cast<float>(x);
-  if ((lower < rounded && rounded < upper) || !is_finite(rounded)) return rounded;
-  const bool is_low = rounded <= lower;
-  const auto wall = static_cast<float>(is_low ? lower : upper);
-  const float next = std::nextafter(wall, static_cast<float>(is_low ? infinity : -infinity));
-  for (const float inside : {wall, next}) {
-    if (lower < inside && inside < upper) return inside;
-  }
-  return rounded;
+  const auto low = static_cast<float>(lower), high = static_cast<float>(upper);
+  if ((low < rounded && rounded < high) || !is_finite(rounded)) return rounded;
+  const float next = rounded <= low ? std::nextafter(low, high) : std::nextafter(high, low);
+  return low < next && next < high ? next : rounded;
 }
 
 /// The exit through a wall, of a path at x. One that a jump overtook stays where it was.

@@ -18,20 +18,6 @@
 
 namespace woms::detail {
 
-/// Whether a curve has too many knots for a step to end at each.
-inline bool is_dense(const Knots* table) { return table != nullptr && table->is_dense(); }
-
-/// Whether theta or sigma may change within a step, so that the clock has no closed form. A tree
-/// for mu or drift alone also needs one theta throughout.
-inline bool bends_the_clock(const Tables& tables) {
-  const auto changes = [](const Knots* table) {
-    return table != nullptr && (table->is_dense() || table->kind() != Interpolation::step);
-  };
-  return changes(tables[Field::theta]) || changes(tables[Field::sigma]) ||
-         (tables[Field::theta] != nullptr &&
-          (is_dense(tables[Field::mu]) || is_dense(tables[Field::drift])));
-}
-
 /// The flow from some start until `time`.
 struct Progress {
   Flow<double> flow;
@@ -68,7 +54,7 @@ public:
     double finest = infinity;
     for (std::size_t j = 0; j < curves.size(); ++j) {
       const Knots* table = curves[j].table;
-      if (table == nullptr || !table->is_dense()) continue;
+      if (!curves[j].is_dense()) continue;
       const std::size_t pieces = table->count(curves[j].row) - 1;
       if (const double spacing = curves[j].last_time() / static_cast<double>(pieces);
           spacing < finest) {

@@ -21,6 +21,10 @@ inline constexpr double retry_share = 0.25;
 /// The most that theta's integral over a step may be, to suit the cells of flow.hpp.
 inline constexpr double most_leak = 1.2;
 
+/// Between these ratios of sigma's greatest value to its least, a step across its knots may stand
+/// the walls still. Beyond the second, the squares of its ratios could overflow.
+inline constexpr double least_swing = 2, most_swing = 1e40;
+
 /// A wall is bounded by its steepest approach, or else by standing still at its innermost, which
 /// serves for jumps and jagged walls. `leg` is the wall from now on, and x the walker's position.
 /// Returns the longest step that the outlook is good for, given the one that is wanted.

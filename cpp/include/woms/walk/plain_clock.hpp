@@ -21,7 +21,7 @@ public:
       if (lanes_.tables[field_] == nullptr) continue;
       crossing_ = 0;
       lanes_.template sweep<PushToKnot>(*this);
-      if (!is_dense(lanes_.tables[field_])) continue;
+      if (!lanes_.tables.is_dense(field_)) continue;
       push_across_knots(crossing_ & lanes_.walking);
       lanes_.template sweep<PushFromKnot>(*this);
     }
@@ -51,7 +51,7 @@ private:
     static WOMS_INLINE void step(PlainClock& self, std::size_t i, std::size_t k) {
       const auto step = self.lanes_.template step_at<V>(i, k);
       const auto [elapsed, y] = self.lanes_.reached.template get<V>(k);
-      const bool may_cross = is_dense(self.lanes_.tables[self.field_]);
+      const bool may_cross = self.lanes_.tables.is_dense(self.field_);
       const V end = step.at.time + elapsed;
       const Mask<V> crosses = step.knot(self.field_) < (may_cross ? end : V(0.0));
       const V push = drift_effect(step.theta(), step.forcing(self.field_),

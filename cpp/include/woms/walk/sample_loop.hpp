@@ -103,19 +103,46 @@ private:
   double fruitless_ = 0; ///< blocks since a walker last finished
 };
 
-/// One thread's share of a batch, whose output is in doubles or floats.
-template <class Real>
-void run_share(const Batch& batch, const SharedFlows& flows, Team::Member& member) {
+/// One thread's share of a batch with curves. Samples are walked a kind at a time.
+inline void run_curve_share(const Batch& batch, const SharedFlows& flows, Team::Member& member) {
+  const auto chunk = std::make_unique<Chunk>(batch);
+  const auto kind_of = [&](std::size_t slot) { return CurveKinds(chunk->problem(slot)).key(); };
+  const bool is_mixed = has_mixed_kinds(batch.tables, batch.grid);
+  std::array<std::unique_ptr<Sampler<CurveWalks>>, 1U << Field::coefficients> samplers;
+  const auto walk_chunk = [&] {
+    auto& sampler = samplers[kind_of(0)];
+    if (!sampler)
+      sampler = std::make_unique<Sampler<CurveWalks>>(member, batch, *chunk, flows, member);
+    sampler->walk_chunk();
+  };
+  std::size_t first = 0;
+  while (const std::size_t count = member.take(Chunk::capacity, first)) {
+    chunk->load(first, count);
+    std::uint64_t kinds = 0; // as bits
+    for (std::size_t slot = 0; slot < count && is_mixed; ++slot)
+      kinds |= std::uint64_t{1} << kind_of(slot);
+    if (!is_mixed) walk_chunk();
+    for (const std::size_t kind : LaneSet{kinds}) {
+      chunk->load(first, count);
+      for (std::size_t slot = 0; slot < count; ++slot) {
+        if (kind_of(slot) == kind) chunk->set_aside(slot);
+      }
+      chunk->keep_the_rest();
+      walk_chunk();
+    }
+    member.check_in(count);
+  }
+}
+
+/// The same with no curves. The output is in doubles or floats.
+template <class Real> void run_constant_share(const Batch& batch, Team::Member& member) {
   constexpr bool is_float = std::is_same_v<Real, float>;
   const auto chunk = std::make_unique<Chunk>(batch);
   std::unique_ptr<Sampler<DoubleWalks>> doubles;
-  std::unique_ptr<Sampler<CurveWalks>> curves;
   // A program that asks for doubles alone compiles no kernel for floats.
   [[maybe_unused]] std::conditional_t<is_float, std::unique_ptr<Sampler<FloatWalks>>,
                                       std::nullptr_t> floats{};
-  if (any_curve(batch.tables)) {
-    curves = std::make_unique<Sampler<CurveWalks>>(member, batch, *chunk, flows);
-  } else if constexpr (is_float) {
+  if constexpr (is_float) {
     if (has_single_precision(batch.simd) && batch.options.method != Method::paper)
       floats = std::make_unique<Sampler<FloatWalks>>(member, batch, *chunk);
   }
@@ -129,9 +156,7 @@ void run_share(const Batch& batch, const SharedFlows& flows, Team::Member& membe
         chunk->keep_the_rest();
       }
     }
-    if (curves) {
-      curves->walk_chunk();
-    } else if (chunk->size() > 0) {
+    if (chunk->size() > 0) {
       if (!doubles) doubles = std::make_unique<Sampler<DoubleWalks>>(member, batch, *chunk);
       doubles->walk_chunk();
     }
@@ -143,7 +168,10 @@ template <class Real> void run_batch(const Batch& batch) {
   if (batch.grid.size() == 0) return;
   const SharedFlows flows(batch.tables, batch.grid);
   Team(batch.grid.size(), 128, batch.options.threads, batch.options.progress)
-      .run([&](Team::Member& member) { run_share<Real>(batch, flows, member); });
+      .run([&](Team::Member& member) {
+        any_curve(batch.tables) ? run_curve_share(batch, flows, member)
+                                : run_constant_share<Real>(batch, member);
+      });
 }
 
 } // namespace woms::detail

@@ -1,10 +1,13 @@
 // The trees of flow_table.hpp that a batch stores: one for each process that several samples share.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <functional>
 #include <map>
 #include <optional>
 
+#include "curve_kinds.hpp"
 #include "flow_table.hpp"
 
 #include "../base/enter.hpp"
@@ -14,13 +17,8 @@ namespace woms::detail {
 class SharedFlows {
 public:
   SharedFlows(const Tables& tables, const Grid& grid) : tables_(tables) {
-    if (bends_the_clock(tables)) {
-      is_needed_[Part::whole] =
-          std::any_of(tables.begin(), tables.begin() + Field::lower, is_dense);
-    } else {
-      is_needed_ = {false, is_dense(tables[Field::mu]), is_dense(tables[Field::drift])};
-    }
-    if (!(is_needed_[Part::whole] || is_needed_[Part::mu] || is_needed_[Part::drift])) return;
+    const auto has_dense_rows = [](const Knots* t) { return t != nullptr && t->dense_rows() > 0; };
+    if (std::none_of(tables.begin(), tables.begin() + Field::lower, has_dense_rows)) return;
 
     for (std::size_t j = 0; j < Field::lower; ++j) {
       const bool is_in_key = j == Field::theta || (j == Field::sigma && tables[j] != nullptr);
@@ -37,7 +35,8 @@ public:
     std::size_t leaves = 0;
     for (auto& [key, entry] : entries_) {
       for (std::size_t part = 0; part < Part::count; ++part) {
-        if (!is_needed_[part] || entry.uses < least_uses || leaves > most_leaves) continue;
+        if (!is_needed(entry.problem, part) || entry.uses < least_uses || leaves > most_leaves)
+          continue;
         FlowTable& table = entry.tables[part].emplace(FlowTable::curves_of(entry.problem, part));
         leaves += table.store(
             std::min({entry.uses, most_leaves / entries_.size(), most_repeated_leaves}));
@@ -74,6 +73,13 @@ private:
     StoredFlows stored{};
   };
 
+  static bool is_needed(const ProblemView& problem, std::size_t part) {
+    const CurveKinds kinds(problem);
+    if (kinds.bends_the_clock() != (part == Part::whole)) return false;
+    if (part != Part::whole) return kinds.is_dense(part == Part::mu ? Field::mu : Field::drift);
+    return std::any_of(&problem[0], &problem[Field::lower], std::mem_fn(&CurveView::is_dense));
+  }
+
   static Key key_of(const ProblemView& problem) {
     const auto [theta, sigma, mu, drift] = FlowTable::curves_of(problem, Part::whole);
     const auto row = [](const CurveView& curve) { return static_cast<double>(curve.row); };
@@ -82,7 +88,6 @@ private:
   }
 
   Tables tables_;
-  std::array<bool, Part::count> is_needed_{};
   bool differs_ = false;
   std::map<Key, Entry> entries_;
 };

@@ -39,6 +39,7 @@ public:
   static bool varies(std::size_t /*field*/) { return false; }
   template <class... Unused> static void gather(const Unused&... /*arguments*/) {}
   [[nodiscard]] const ProblemView& problem(std::size_t /*i*/) const { return problem_; }
+  static void check_in() {}
   static StoredFlows flows(std::size_t /*i*/) { return {}; }
   template <class Kernel, class... Arguments> static void run(Arguments&... arguments) {
     Kernel::template run<double>(arguments...);

@@ -1,0 +1,61 @@
+// What decides the form of a step with curves. Walkers share a block only if they agree in it, so a
+// sample's bits never depend on how many knots another row of its table has.
+#pragma once
+
+#include <bitset>
+
+#include "../problem.hpp"
+
+#include "../base/enter.hpp"
+
+namespace woms::detail {
+
+class CurveKinds {
+public:
+  explicit CurveKinds(const ProblemView& problem) : tables_(problem.tables()) {
+    for (std::size_t j = 0; j < Field::coefficients; ++j) dense_[j] = problem[j].is_dense();
+  }
+
+  /// Null for a number.
+  const Knots* operator[](std::size_t field) const { return tables_[field]; }
+
+  /// Whether a curve has too many knots for a step to end at each.
+  [[nodiscard]] bool is_dense(std::size_t field) const { return dense_[field]; }
+
+  /// How many of theta, sigma, mu and drift are curves.
+  [[nodiscard]] std::size_t curved_coefficients() const {
+    std::size_t count = 0;
+    for (std::size_t j = 0; j < Field::lower; ++j) count += tables_[j] != nullptr ? 1U : 0U;
+    return count;
+  }
+
+  /// Whether theta or sigma may change within a step, so that the clock has no closed form. A tree
+  /// for mu or drift alone also needs one theta throughout.
+  [[nodiscard]] bool bends_the_clock() const {
+    const auto changes = [this](std::size_t j) {
+      return tables_[j] != nullptr && (is_dense(j) || tables_[j]->kind() != Interpolation::step);
+    };
+    return changes(Field::theta) || changes(Field::sigma) ||
+           (tables_[Field::theta] != nullptr && (is_dense(Field::mu) || is_dense(Field::drift)));
+  }
+
+  /// Tells apart the kinds that one set of tables can have.
+  [[nodiscard]] std::size_t key() const { return dense_.to_ulong(); }
+
+private:
+  Tables tables_;
+  std::bitset<Field::coefficients> dense_;
+};
+
+/// Whether the samples of a grid can differ in their kinds.
+inline bool has_mixed_kinds(const Tables& tables, const Grid& grid) {
+  for (std::size_t j = 0; j < tables.size(); ++j) {
+    if (tables[j] == nullptr || !grid.varies(Field::rows + j)) continue;
+    if (tables[j]->dense_rows() > 0 && tables[j]->dense_rows() < tables[j]->rows()) return true;
+  }
+  return false;
+}
+
+} // namespace woms::detail
+
+#include "../base/leave.hpp"

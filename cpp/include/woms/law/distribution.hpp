@@ -232,8 +232,8 @@ private:
 
   [[noreturn]] void refuse_inversion() const {
     if (!methods_.has_curves()) throw_out_of_range(constant_problem_at(problem_, problem_.t0));
-    throw std::invalid_argument(
-        "method inverse could not solve this problem's law up to t_max: set a smaller t_max");
+    throw AdvisedError<std::invalid_argument>(
+        {"this problem's law could not be solved far enough to invert it", {Remedy::deadline}});
   }
 
   struct Sampler {

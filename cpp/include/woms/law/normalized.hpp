@@ -56,6 +56,12 @@ struct NormalizedProblem {
   }
 };
 
+/// Whether the powers of its numbers could overflow, in units where the time is 1.
+inline bool is_too_large(const NormalizedProblem& p) {
+  constexpr double largest = 1e50;
+  return !(p.ahead + std::abs(p.drift) + std::abs(p.drift_ahead) + std::abs(p.theta) < largest);
+}
+
 /// The problem whose target is the wall on this side, which is -1 or 1.
 inline NormalizedProblem normalized(const ConstantProblem& p, int side) {
   const double target = side > 0 ? p.upper : p.lower;
@@ -105,6 +111,21 @@ struct LogPartials {
   [[nodiscard]] double value() const { return log[By::value]; }
   [[nodiscard]] LogPartials mirrored() const { return {detail::mirrored(log), error}; }
 };
+
+/// From units in which the time t is 1. The quantity's own unit has this log.
+template <bool Differentiates>
+LogPartials in_own_units(LogPartials found, double t, double log_unit) {
+  Partials& log = found.log;
+  log[By::value] -= log_unit;
+  log[By::time] /= t;
+  if constexpr (Differentiates) {
+    const double length = std::sqrt(t);
+    log[By::theta] *= t;
+    log[By::drift] *= length;
+    for (const std::size_t j : {By::start, By::ahead, By::behind}) log[j] /= length;
+  }
+  return found;
+}
 
 /// The sum of the two quantities.
 inline LogPartials add(const LogPartials& a, const LogPartials& b) {

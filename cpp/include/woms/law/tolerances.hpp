@@ -15,6 +15,8 @@ inline constexpr double log_least_mass = log_floor + 50;
 /// The log of the share of a total that may be left out of it: less than the total's last bit.
 inline constexpr double log_negligible_share = -40;
 
+/// Below this log, the rounding of an exponent is no longer small, and refining rarely helps.
+inline constexpr double log_beyond_digits = -1e13;
 /// No search or table goes beyond these times, which leave room for rounding.
 inline constexpr double earliest_time = 1e-305, latest_time = 1e305;
 
@@ -33,6 +35,8 @@ inline constexpr double table_fit_tolerance = 5e-9;
 /// together.
 inline constexpr double log_mixture_tolerance = -11;
 inline constexpr double mixture_node_tolerance = 5e-8;
+/// The error that such an integral's log may have instead, as a share of itself.
+inline constexpr double log_tail_tolerance = 3e-7;
 
 /// The accuracies that docs/method.md states. An answer that may miss one is reported.
 namespace stated {

@@ -21,6 +21,9 @@ public:
   [[nodiscard]] LogPartials log_of(Quantity quantity, const NormalizedProblem& p, double t) const {
     if (quantity == Quantity::survival) return log_survival(p, t);
     if (p.ahead == infinity) return {};
+    if (quantity == Quantity::density) {
+      if (const auto found = late_arrival(p, t, accuracy_.tolerance)) return *found;
+    }
     const double settled = settling_time(p, t);
     return t > settled ? continued(quantity, p, settled, t) : at(quantity, p, t);
   }
@@ -33,31 +36,26 @@ public:
   }
 
 private:
-  /// Beyond this, in units where the time is 1, the powers of a number could overflow.
-  static constexpr double largest = 1e50;
-
-  static bool is_too_large(const NormalizedProblem& p) {
-    return !(p.ahead + std::abs(p.drift) + std::abs(p.drift_ahead) + std::abs(p.theta) < largest);
-  }
-
   [[nodiscard]] LogPartials at(Quantity quantity, const NormalizedProblem& p, double t) const {
-    const double length = std::sqrt(t);
-    const NormalizedProblem scaled = p.in_units_of(length);
+    const NormalizedProblem scaled = p.in_units_of(std::sqrt(t));
     const double log_unit = quantity == Quantity::density ? std::log(t) : 0;
     Accuracy accuracy = accuracy_;
     accuracy.log_floor += log_unit;
-    LogPartials result = is_too_large(scaled)
-                             ? large_deviation(quantity, scaled)
-                             : ShellSum<Differentiates>(scaled, quantity, accuracy).evaluate();
-    Partials& log = result.log;
-    log[By::value] -= log_unit;
-    log[By::time] /= t;
-    if constexpr (Differentiates) {
-      log[By::theta] *= t;
-      log[By::drift] *= length;
-      for (const std::size_t j : {By::start, By::ahead, By::behind}) log[j] /= length;
+    if (is_too_large(scaled))
+      return in_own_units<Differentiates>(large_deviation(quantity, scaled), t, log_unit);
+    // Under a leak, the steps of a shot against such a drift are lost in rounding.
+    constexpr double strongest = 1e10;
+    LogPartials found{{not_a_number}};
+    if (scaled.theta != 0 && std::abs(scaled.drift) > strongest)
+      found = large_deviation(quantity, scaled);
+    if (is_nan(found.value()))
+      found = ShellSum<Differentiates>(scaled, quantity, accuracy).evaluate();
+    if (found.value() < log_beyond_digits && found.error > accuracy.tolerance * -found.value()) {
+      // The sum is only a bound, and the exponent may be a closer one.
+      const LogPartials exponent = large_deviation(quantity, scaled);
+      if (exponent.value() < found.value()) found = exponent;
     }
-    return result;
+    return in_own_units<Differentiates>(found, t, log_unit);
   }
 
   /// The exponent of the free process's Gaussian density at the target, at time 1.
@@ -68,8 +66,8 @@ private:
     const double carried = p.drift * mean_decay(leak);
     const double z = (gap - carried) / std::sqrt(mean_decay(2 * leak));
     // Paths that leave against the drift go as fast as it does, unless a well holds them.
-    const bool is_trapped =
-        p.theta > 0 && p.drift_ahead < 0 && !(leak < 1 && gap > 2 * std::abs(carried));
+    const bool is_trapped = p.theta > 0 && p.drift_ahead < 0 && p.drift_behind > 0 &&
+                            !(leak < 1 && gap > 2 * std::abs(carried));
     const bool is_early = is_trapped || gap > std::abs(carried);
     const bool is_clear = is_trapped ? p.ahead * p.drift_ahead < 2 * log_floor
                                      : std::abs(gap - std::abs(carried)) >= 1e-6 * gap;
@@ -91,6 +89,7 @@ private:
     const LaplaceInversion finer({min(accuracy_.tolerance, tabulation_tolerance),
                                   accuracy_.log_floor + log_floor, accuracy_.simd});
     const LogPartials density = finer.at(Quantity::density, p, settled);
+    if (density.value() < log_beyond_digits) return at(quantity, p, t); // it shows no rate
     // A fast decay shows more precisely in the density's own slope.
     const double slope_rate = -density.log[By::time];
     const bool is_fast = slope_rate * settled > 3;

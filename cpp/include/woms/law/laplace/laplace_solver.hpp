@@ -18,7 +18,7 @@ namespace woms::detail {
 class LaplaceSolver : public Solver {
 public:
   LaplaceSolver(const ConstantProblem& problem, Simd simd)
-      : sides_{normalized(problem, -1), {}}, t0_(problem.t0), simd_(simd), problem_(problem) {
+      : sides_{normalized(problem, -1), {}}, t0_(problem.t0), simd_(simd) {
     sides_[1] = sides_[0].mirrored();
     expect(is_finite(sides_[0].drift) && sides_[0].ahead > 0 && sides_[0].behind > 0);
     // A boundary whose numbers overflow counts as absent, which is right if no path goes there.
@@ -40,11 +40,7 @@ public:
     return *log_never_;
   }
 
-  Moments moments(std::size_t side) override {
-    // The depth is about the log of the mean, which then overflows.
-    return well_depth(problem_) > largest_exponent + 5 ? Moments{infinity, infinity}
-                                                       : target_moments(sides_[side]);
-  }
+  Moments moments(std::size_t side) override { return target_moments(sides_[side], simd_); }
 
   double log_laplace(double rate, std::size_t side) override {
     return is_present(side) ? log_transform(sides_[side], rate) : -infinity;
@@ -131,7 +127,6 @@ private:
     return known;
   }
 
-  ConstantProblem problem_;
   double density_tolerance_ = density_tolerance;
   std::array<double, 2> tendencies_{-1, -1};
   std::optional<double> log_never_;

@@ -6,6 +6,7 @@
 #include "../estimate.hpp"
 #include "../tolerances.hpp"
 #include "eigenvalue.hpp"
+#include "scale_function.hpp"
 #include "shooting.hpp"
 
 #include "../../base/enter.hpp"
@@ -60,25 +61,57 @@ inline double log_transform(const NormalizedProblem& problem, double s) {
 
 /// The moments given that the path leaves by the target. They come from the cumulants, so a
 /// variance far below the squared mean loses nothing to cancellation.
-inline Moments target_moments(const NormalizedProblem& problem) {
+inline Moments moments_by_shooting(const NormalizedProblem& problem) {
   if (problem.theta == 0 && problem.drift == 0 && problem.behind == infinity)
     return {infinity, infinity};
   using Once = Dual<double, 1>;
   const double length = natural_length(problem, 0);
   const NormalizedProblem p = problem.in_units_of(length);
-  // The first two derivatives of minus the log of the transform, with time in this unit.
-  const auto derivatives = [&p](double unit) {
-    const SecondOrder twice_s{{0, {2 / unit}}, {Once(2 / unit)}};
-    const auto [front, back] = shoot_at_real_argument(p, twice_s, 0);
-    const SecondOrder ratio = front.chi + front.psi * back.chi * reciprocal(back.psi);
-    return (logarithm(ratio) + front.log_scale).by[0];
+  const SecondOrder twice_s{{0, {2.0}}, {Once(2.0)}};
+  const auto [front, back] = shoot_at_real_argument(p, twice_s, 0);
+  const SecondOrder ratio = front.chi + front.psi * back.chi * reciprocal(back.psi);
+  const Once k = (logarithm(ratio) + front.log_scale).by[0]; // of minus the log of the transform
+  const double deviation = k.value < infinity ? std::sqrt(-k.by[0]) : k.value;
+  return {k.value * length * length, deviation * length * length};
+}
+
+/// The same for a well so deep that the stay of a path that reaches its floor is exponential, to
+/// the last digit. Kramers' rate is then exact with the scale function's integrals, and is kept as
+/// a log, since it may underflow where the moments do not overflow.
+inline Moments moments_in_deep_well(const NormalizedProblem& p, Simd simd) {
+  const NormalizedProblem centred{p.theta,
+                                  0,
+                                  p.drift_ahead,
+                                  p.drift_behind,
+                                  -p.drift_ahead / p.theta,
+                                  p.drift_behind / p.theta};
+  const auto log_rate = [&](const NormalizedProblem& towards) {
+    return -p.theta * towards.ahead * towards.ahead - std::log(ScaleIntegral(towards, simd).size) -
+           std::log(2 * std::sqrt(pi / p.theta));
   };
-  double unit = 1;
-  Once k = derivatives(unit);
-  const double mean = k.value;
-  if (mean > 1e100) k = derivatives(unit = mean); // the variance would overflow
-  const double deviation = mean < infinity ? unit * std::sqrt(-k.by[0]) : mean;
-  return {mean * length * length, deviation * length * length};
+  const double by_target = log_rate(centred);
+  const double log_stay = -log_sum(by_target, log_rate(centred.mirrored()));
+  if (p.equilibrium_behind() == 0 || log_stay == infinity)
+    return {std::exp(log_stay), std::exp(log_stay)};
+
+  // Some paths get to the target without falling to the floor.
+  const NormalizedProblem slope{p.theta, p.drift, p.drift_ahead,
+                                0,       p.ahead, p.equilibrium_behind()};
+  const double log_quick = log_chance_of_target(slope, simd).value();
+  const double log_slow =
+      log_chance_of_target(slope.mirrored(), simd).value() + (by_target + log_stay);
+  const double log_share = log_slow - log_sum(log_slow, log_quick), share = std::exp(log_share);
+  const Moments quick = share < 1 ? moments_by_shooting(slope) : Moments{};
+  return {(1 - share) * quick.mean + std::exp(log_stay + log_share),
+          std::hypot(std::sqrt(1 - share) * quick.deviation,
+                     std::exp(log_stay + (log_share + std::log(2 - share)) / 2))};
+}
+
+inline Moments target_moments(const NormalizedProblem& p, Simd simd) {
+  constexpr double deep = 100; // the log of a stay, over the time to fall
+  const double weakest = min(-p.drift_ahead, p.drift_behind);
+  return p.theta > 0 && weakest > std::sqrt(deep * p.theta) ? moments_in_deep_well(p, simd)
+                                                            : moments_by_shooting(p);
 }
 
 } // namespace woms::detail

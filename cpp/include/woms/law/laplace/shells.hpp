@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "bromwich.hpp"
+#include "late_arrival.hpp"
 
 #include "../../base/enter.hpp"
 
@@ -22,31 +23,17 @@ struct Accuracy {
   Simd simd;
 };
 
-/// The mean of the bridge from the start to the target in time 1 bows towards the equilibrium. This
-/// bounds its acceleration away from the target.
-inline double bridge_curvature(const NormalizedProblem& p) {
-  return max(-p.theta * p.drift_ahead, 0.0);
-}
-
-/// How far behind the start that mean goes.
-inline double likeliest_retreat(const NormalizedProblem& p) {
-  const double curvature = bridge_curvature(p), leak = std::abs(p.theta);
-  if (curvature <= 2 * p.ahead || p.equilibrium_behind() == 0) return 0;
-  if (leak < 1e-3 || curvature < 1)
-    return (curvature / 2 - p.ahead) * (0.25 - p.ahead / (2 * curvature));
-  // The drift along it is a sum of exp(-leak t) and exp(-leak (1 - t)).
-  const double decay = std::exp(-leak), first = std::abs(p.drift), last = std::abs(p.drift_ahead);
-  const double early = first - decay * last, late = last - decay * first;
-  if (!(early > decay * late)) return 0;
-  const double least = 2 * std::sqrt(early * late * decay) / -std::expm1(-2 * leak);
-  return max(first - least, 0.0) / leak;
-}
-
 /// How far back a path can go and still be at the target by time 1, but for a share exp(-rarity). A
 /// Brownian bridge across a gap goes back by d with the chance exp(-2 d (d + gap)).
 inline double furthest_retreat(const NormalizedProblem& p, double rarity) {
   const double gap = max(p.ahead - bridge_curvature(p) / 2, 0.0);
   return 1.00001 * likeliest_retreat(p) + rarity / (gap + std::sqrt(gap * gap + 2 * rarity));
+}
+
+/// How far back it must go, but for that share. The other wall may stop it short.
+inline double least_retreat(const NormalizedProblem& p, double rarity) {
+  const double margin = bridge_deviation(p.theta, 1) * (std::sqrt(2 * rarity) + 2);
+  return max(0.99999 * min(likeliest_retreat(p), p.behind) - margin, 0.0);
 }
 
 template <bool Differentiates> class ShellSum {
@@ -59,7 +46,8 @@ public:
     const double rarity = 4 - guess_log(accuracy_.tolerance);
     const double limit = ends_by_then ? min(furthest_retreat(p_, rarity), p_.behind) : p_.behind;
     const double precision = max(accuracy_.tolerance / usual_cancellation, finest);
-    const Shell shell{p_.cut(limit), 0, quantity_, precision, node_spacing(precision)};
+    const double edge = quantity_ == Quantity::density ? least_retreat(p_, rarity) : 0;
+    const Shell shell{p_.cut(limit), edge, quantity_, precision, node_spacing(precision)};
     const Integral whole = integrate(shell, false);
     return is_accurate(whole) ? log_of(whole) : refined({shell, false, whole});
   }
@@ -69,7 +57,7 @@ private:
   static constexpr double usual_cancellation = 150, finest = 1e-15;
   /// A shell that cancels less than this has nothing to gain from a split.
   static constexpr double least_cancellation = 300;
-  static constexpr int most_integrals = 600;
+  static constexpr int most_integrals = 600, most_beyond_digits = 1;
 
   struct Part {
     Shell shell;
@@ -128,7 +116,8 @@ private:
       worst = &each;
       log_worst = log;
     }
-    if (worst == nullptr || integrals_ > most_integrals) return false;
+    const int budget = total.log_scale < log_beyond_digits ? most_beyond_digits : most_integrals;
+    if (worst == nullptr || integrals_ > budget) return false;
 
     Shell first = worst->shell;
     const Integral& own = worst->integral;

@@ -27,11 +27,6 @@ inline double tolerance_factor(double relative, double absolute) {
   return (1 + min(max(-relative, 0.0), 200.0) / 10) * (1 + depth * depth);
 }
 
-inline double log_sum(double a, double b) {
-  const double top = max(a, b);
-  return top == -infinity ? top : top + std::log1p(std::exp(min(a, b) - top));
-}
-
 /// The polynomial through values at the nodes of [0, 1].
 struct NodalPolynomial {
   Nodes powers{};    ///< of 2 v - 1

@@ -11,6 +11,7 @@
 // guess.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -45,6 +46,9 @@ public:
   }
 
 private:
+  /// How far a fit can stray between and beyond its nodes, in misfits.
+  static constexpr double most_overshoot = 100;
+
   /// Where each wall is at the nodes, and its pull on the Brownian clock.
   struct EvaluateWalls {
     template <class V> static WOMS_INLINE void run(Panel& p) {
@@ -100,6 +104,13 @@ private:
       error[side] =
           flux[side].series.misfit + 1e-15 * size + (is_resolved ? 0 : 0.1 * std::abs(level[side]));
       cancellation[side] = 1;
+      // Such a panel is never shortened. A fit that could overshoot the floor errs low instead.
+      if (!(most_overshoot * flux[side].series.misfit < log_least_mass - level[side])) {
+        const auto [least, most] = std::minmax_element(smooth.begin(), smooth.end());
+        error[side] += *most - *least;
+        flux[side].series = {};
+        flux[side].series.powers[0] = *least;
+      }
     }
   }
 

@@ -73,16 +73,20 @@ public:
       const double log_share = log_mass_[side] - (sure_ ? log_start : log_before);
       if (log_share != log_shares_[side])
         change += std::abs(log_share - log_shares_[side]) /
-                  tolerance_factor(min(log_share, 0.0), log_mass_[side]);
+                  tolerance_factor(min(log_mass_[side] - log_start, 0.0), log_mass_[side]);
       log_shares_[side] = log_share;
     }
-    const bool is_steady = max(change, change_) < steadiness * (1 + count_ / 10) &&
-                           log_total > -infinity && log_ratio_ <= 0;
+    // A ratio of two cycles' exits is noisier, but its error counts as a share of its log.
+    const double allowed = steadiness * (1 + count_ / 10 - (sure_ ? 0 : log_ratio_));
+    const bool is_steady =
+        max(change, change_) < allowed && log_total > -infinity && log_ratio_ <= 0;
     const bool is_trapped = is_confined_ && log_total == -infinity && count_ > transient_cycles;
     is_settled_ = can_settle_ && (is_steady || is_trapped) && count_ > 3;
     change_ = is_nan(change) ? infinity : change;
     if (!has_walls_) log_pending_ = -infinity;
-    if (!sure_ && count_ > transient_cycles && !(log_total > log_before))
+    // The survivors' density is log-concave, so exits that keep falling have no second wave.
+    falls_ = log_total < log_before - steep_fall ? falls_ + 1 : 0;
+    if (!sure_ && (falls_ >= 3 || (count_ > transient_cycles && !(log_total > log_before))))
       log_pending_ = log_total + 5;
     if (is_settled_) return;
     first_ = entries.size();
@@ -94,12 +98,14 @@ private:
   static constexpr double steadiness = 1e-7;
   /// The cycles after which any transient is over.
   static constexpr double transient_cycles = 60;
+  /// A fall in the log of a cycle's exits that leaves less to come than twice those.
+  static constexpr double steep_fall = 0.5;
 
   bool sure_, has_walls_, is_confined_, can_settle_;
   bool is_settled_ = false;
   double length_, end_;
   double count_ = 0, change_ = infinity, log_ratio_ = 0, log_pending_ = 0;
-  std::size_t first_ = 0;
+  std::size_t first_ = 0, falls_ = 0; ///< the cycle's first entry; and steep falls in a row
   std::array<double, 2> log_mass_{-infinity, -infinity}, log_shares_{infinity, infinity};
 };
 

@@ -15,8 +15,11 @@ struct Periodicity {
   double start;
   double period; ///< 0 if it is constant; infinite if its periods have no common multiple
 
-  explicit Periodicity(const ProblemView& problem) : start(problem.t0), period(0) {
-    for (const CurveView& curve : problem.curves) {
+  /// Of the problem's curves from `first_field` on.
+  explicit Periodicity(const ProblemView& problem, std::size_t first_field = 0)
+      : start(problem.t0), period(0) {
+    for (std::size_t field = first_field; field < Field::coefficients; ++field) {
+      const CurveView& curve = problem[field];
       if (curve.is_periodic()) {
         period = period == 0 ? curve.last_time() : common_multiple(period, curve.last_time());
       } else {
@@ -42,6 +45,16 @@ inline std::array<bool, 2> walls_ahead(const ProblemView& problem) {
           problem.wall(1).extremes(problem.t0, 1e308).value.low < infinity};
 }
 
+/// The time from which a wall is off for good; infinite if it never is.
+inline double vanishing_time(const CurveView& wall) {
+  const Range<double> last = wall.ending().range;
+  if (last.low != last.high || is_finite(last.low)) return infinity;
+  if (wall.table == nullptr) return 0;
+  std::size_t k = wall.table->count(wall.row) - 1;
+  while (k > 0 && !is_finite(wall.table->values(wall.row)[k - 1])) --k;
+  return wall.table->times(wall.row)[k];
+}
+
 /// A lower bound on the rate at which the survivors forget where they were, in the long run: the
 /// gap between the two slowest modes is at least |theta|, and 3 pi^2 sigma^2 / (2 width^2). With
 /// one wall and no leak there is no gap, and this is the rate at which exits die out instead.
@@ -59,8 +72,13 @@ inline double forgetting_rate(const ProblemView& problem) {
 
 /// When the walls first meet; infinite if they never do.
 inline double closing_time(const ProblemView& problem) {
-  const Periodicity periodicity(problem);
+  const Periodicity periodicity(problem, Field::lower);
+  const auto are_apart = [&](double from, double to) {
+    return problem.wall(0).extremes(from, to).value.high <
+           problem.wall(1).extremes(from, to).value.low;
+  };
   double t = problem.t0;
+  if (are_apart(t, 1e308)) return infinity;
   for (int pieces = 0; t <= periodicity.start + periodicity.period && pieces < 10'000'000;
        ++pieces) {
     const Piece lower = problem.wall(0).from(t);
@@ -78,7 +96,9 @@ inline double closing_time(const ProblemView& problem) {
                return Tangent{closes_within(span) ? 1.0 : -1.0, 0}; // no slope, so it bisects
              });
     }
-    t = end;
+    // It leaps over any run of pieces in which the walls' ranges do not even overlap.
+    double span = end - t;
+    for (t = end; t + span < 1e300 && are_apart(t, t + span); span *= 2) t += span;
   }
   return infinity;
 }

@@ -38,7 +38,7 @@ public:
     for (std::size_t side = 0; side < 2; ++side)
       onsets_[side] = Onset::from_point(wall(pieces_, side));
     const double range = x0_range / unit_;
-    if (!(range > narrowest_start * min(-wall(pieces_, 0), wall(pieces_, 1)))) return;
+    if (!(range > narrowest_start * reach_before_exits())) return;
     SpatialPanel uniform{0, range, 0, range, -1, {}};
     uniform.series.powers[0] = -std::log(range);
     sources_.all = {Source(start_origin, -range / 2, 1, {uniform})};
@@ -125,8 +125,8 @@ private:
   static constexpr int most_attempts = 200;
   static constexpr double most_noise = 1e4, most_unexplained = 0.01;
 
-  /// A range of starts is a point if it is below this share of the gap, and touches a wall
-  /// likewise.
+  /// A range of starts is a point if it is below this share of the noise's reach when exits begin.
+  /// It touches a wall if the gap is below this share of the range.
   static constexpr double narrowest_start = 1e-9;
 
   static double wall(const Pieces& pieces, std::size_t side) {
@@ -134,6 +134,17 @@ private:
   }
   static double variance(const Pieces& pieces) {
     return pieces[Field::sigma].c0 * pieces[Field::sigma].c0;
+  }
+
+  /// About how far the noise has spread the paths when a wall can first matter: because noise or
+  /// drift has crossed the gap, or a knot has changed the problem.
+  [[nodiscard]] double reach_before_exits() const {
+    double time = min(next_knot_ - knot_, TimeChange::longest(pieces_[Field::theta]));
+    for (std::size_t side = 0; side < 2; ++side) {
+      const double gap = std::abs(wall(pieces_, side));
+      if (gap < infinity) time = min(gap / (1 / gap + std::abs(pull_at(pieces_, side))), time);
+    }
+    return std::sqrt(time);
   }
 
   /// Moves on to the pieces that start at t. Returns whether any has a kink or a jump there.

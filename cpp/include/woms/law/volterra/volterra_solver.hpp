@@ -1,5 +1,5 @@
 // The solver for problems with curves. It marches as far as a question needs, and answers from the
-// ledger, or from the cycle that repeats.
+// history, or from the cycle that repeats.
 #pragma once
 
 #include <optional>
@@ -16,7 +16,8 @@ public:
   /// The start is uniform on a range of this width around x0.
   VolterraSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
       : problem_(problem), poll_(std::move(poll)), stepper_(problem, simd, x0_range),
-        tail_(problem), sure_(exits_surely(problem)) {
+        tail_(problem), sure_(exits_surely(problem)),
+        gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
     for (const CurveView& curve : problem.curves)
       most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
     is_present_ = walls_ahead(problem);
@@ -24,8 +25,8 @@ public:
 
   double probability(std::size_t side) override {
     if (!is_present_[side] || (sure_ && !is_present_[1 - side])) return is_present_[side] ? 1 : 0;
-    const std::size_t count = bulk();
-    if (is_trapped()) return fail();
+    const std::size_t count = bulk(side);
+    if (is_trapped(count)) return fail();
     return within_tolerance(count)
                ? min(history_.before(count, side) + std::exp(log_repeats(count, side)), 1.0)
                : fail();
@@ -38,9 +39,9 @@ public:
 
   Moments moments(std::size_t side) override {
     if (has_heavy_tail(side)) return {infinity, infinity};
-    const std::size_t count = bulk();
+    const std::size_t count = bulk(side);
     if (!within_tolerance(count)) return {fail(), fail()};
-    if (is_trapped()) return {infinity, infinity};
+    if (is_trapped(count)) return {infinity, infinity};
     const double log_body = std::log(history_.before(count, side));
     const double log_tail = log_repeats(count, side);
     const Moments body = moments_of(0, count, side);
@@ -63,8 +64,8 @@ public:
     for (std::size_t i = 0; i < table.size() || extend(); ++i) {
       total = log_sum(total, table.log_sum_of(i, i + 1, discount));
       const Entry& e = history_.entries[i];
-      if (rate > 0 &&
-          e.log_survival + discount(e.end).log < max(total + log_negligible_share, log_floor))
+      if (e.start > gone_[side] || (rate > 0 && e.log_survival + discount(e.end).log <
+                                                    max(total + log_negligible_share, log_floor)))
         return within_tolerance(i + 1) ? total : fail();
     }
     if (!within_tolerance(table.size())) return fail();
@@ -85,7 +86,7 @@ public:
   }
 
   Estimate log_atom(double t, std::size_t side) override {
-    if (!is_jump(t)) return {-infinity, 0};
+    if (!is_jump(t) || t > gone_[side]) return {-infinity, 0};
     if (reach(t, -infinity) || !tail_.is_settled()) return history_.sides[side].log_atom(t);
     const Folded at = fold(t);
     return at.applied(history_.sides[side].log_atom(at.time));
@@ -108,6 +109,7 @@ public:
 
   double cdf(double t, std::size_t side) override {
     if (!is_present_[side]) return 0;
+    t = min(t, gone_[side]);
     if (reach(t, log_negligible_share))
       return within_tolerance(history_.count_until(t)) ? history_.sides[side].cdf(t) : fail();
     if (!within_tolerance(history_.entries.size())) return fail();
@@ -126,17 +128,22 @@ public:
   }
 
   double later(double t, std::size_t side) override {
-    if (!is_present_[side]) return 0;
+    if (!is_present_[side] || t >= gone_[side]) return 0;
     if (sure_ && !is_present_[1 - side]) return std::exp(log_survival(t, log_floor).log);
-    std::size_t count = bulk();
-    if (is_trapped()) return fail();
+    std::size_t count = bulk(side);
+    if (is_trapped(count)) return fail();
     const auto log_later = [&] {
       const Folded at = t >= tail_.end() && has_repeats(count) ? fold(t) : Folded{t, 0, 0, 0};
       const double rest = history_.sides[side].log_later(at.time, count);
       return at.log_factor + log_sum(rest, log_repeats(count, side));
     };
     if (!has_repeats(count) && log_later() < log_pending_at_bulk_ + 20) {
-      while (log_pending() > log_floor && extend()) {
+      const DensityTable& table = history_.sides[side];
+      double log_found = history_.sides[side].log_later(t); // at least
+      while (log_pending() > max(log_found + log_negligible_share, log_floor) &&
+             table.end() < gone_[side] && extend()) {
+        if (const DensityPanel& last = table[table.size() - 1]; last.start >= t)
+          log_found = max(last.log_mass, log_found);
       }
       count = history_.entries.size();
     }
@@ -144,13 +151,19 @@ public:
   }
 
   /// The log of the mass that leaves after `first` and by `last`, without the cancellation of two
-  /// values of cdf. Empty if that is beyond the table or below its floor.
+  /// values of cdf. Empty if that is beyond the table. NaN if no two values could give it either:
+  /// it is below the floor, or the times are too near for their digits.
   std::optional<Estimate> log_exits_between(double first, double last, std::size_t side) {
-    if (!is_present_[side] || first >= latest()) return Estimate{-infinity, 0};
+    const Range<double> wall = problem_.wall(side).extremes(first, just_after(last)).value;
+    if ((wall.low == wall.high && !is_finite(wall.low)) || first >= latest())
+      return Estimate{-infinity, 0};
+    const double middle = (first + last) / 2;
+    if (last - first < shortest_window * last &&
+        !is_jump(nearest_jump(problem_, middle, last - middle)))
+      return Estimate{not_a_number, 0};
     if (!reach(last, -infinity) && (tail_.is_settled() || is_stuck())) return {};
     const Estimate exits = history_.sides[side].log_between(first, last);
-    if (exits.log > log_least_mass) return exits;
-    return {};
+    return exits.log > log_least_mass ? exits : Estimate{not_a_number, 0};
   }
 
   double ppf(double q, std::size_t side) override {
@@ -180,7 +193,7 @@ public:
     const double t = max(history_.quantile(start + part * std::exp(log_mass), side, count),
                          tail_.end() - tail_.length());
     const double repeated = t + std::floor(cycles) * tail_.length();
-    return is_jump(t) ? nearest_jump(repeated, repeated) : repeated;
+    return is_jump(t) ? nearest_jump(problem_, repeated, fold_rounding * repeated) : repeated;
   }
 
   double quantile(std::size_t side, double share, bool from_above) override {
@@ -190,6 +203,9 @@ public:
 private:
   /// With a greater error in its probabilities, an answer is NaN.
   static constexpr double most_error = 1e-3;
+  /// As shares of the time: the error of folding it into a cycle, and the shortest window whose
+  /// exits a difference gives.
+  static constexpr double fold_rounding = 1e-12, shortest_window = 1e-8;
 
   double fail() {
     report_error(infinity);
@@ -218,6 +234,9 @@ private:
 
   /// In a well too deep for any exit to show.
   [[nodiscard]] bool is_trapped() const { return tail_.is_settled() && !(tail_.log_ratio() < 0); }
+  [[nodiscard]] bool is_trapped(std::size_t count) const {
+    return has_repeats(count) && is_trapped();
+  }
 
   /// Solves one more panel, if there is any more to solve.
   bool extend() {
@@ -231,8 +250,10 @@ private:
     if (history_.entries.size() == before) return false;
     if (history_.entries.back().end == tail_.end()) tail_.close(history_);
     const std::size_t count = history_.entries.size();
-    const double least = min(is_present_[0] ? history_.before(count, 0) : 1,
-                             is_present_[1] ? history_.before(count, 1) : 1);
+    const auto mass_of = [&](std::size_t side) { // of a wall that has more exits to come
+      return history_.entries.back().end < gone_[side] ? history_.before(count, side) : 1;
+    };
+    const double least = min(mass_of(0), mass_of(1));
     if (!bulk_ && log_pending() < max(std::log(least) + log_negligible_share, log_floor)) {
       bulk_ = count;
       log_pending_at_bulk_ = log_pending();
@@ -257,6 +278,12 @@ private:
     while (!bulk_ && extend()) {
     }
     return bulk_.value_or(history_.entries.size());
+  }
+
+  /// The same for one side, which needs nothing after its wall has gone.
+  std::size_t bulk(std::size_t side) {
+    if (gone_[side] == infinity || !reach(gone_[side], log_negligible_share)) return bulk();
+    return std::min(history_.count_until(gone_[side]), bulk_.value_or(history_.entries.size()));
   }
 
   [[nodiscard]] bool has_repeats(std::size_t count) const {
@@ -326,15 +353,6 @@ private:
            problem_.wall(1).before(t) != problem_.wall(1).at(t);
   }
 
-  /// The jump that t misses only by the rounding of a time as large as `size`, or else t.
-  [[nodiscard]] double nearest_jump(double t, double size) const {
-    for (std::size_t side = 0; side < 2; ++side) {
-      const double knot = problem_.wall(side).from(t - 1e-12 * size).end;
-      if (knot < t + 1e-12 * size && is_jump(knot)) return knot;
-    }
-    return t;
-  }
-
   /// A late time, as one in the cycle that repeats.
   struct Folded {
     double time, cycles, log_factor, error;
@@ -350,7 +368,7 @@ private:
     const double cycles = std::round((t - start - phase) / tail_.length());
     const double time = min(max(start + phase, just_after(start)), just_before(tail_.end()));
     const double log_factor = cycles * tail_.log_ratio();
-    return {is_jump(t) ? nearest_jump(time, t) : time, cycles, log_factor,
+    return {is_jump(t) ? nearest_jump(problem_, time, fold_rounding * t) : time, cycles, log_factor,
             (1 - log_factor) * tail_.error()};
   }
 
@@ -384,6 +402,7 @@ private:
   PeriodicTail tail_;
   History history_;
   bool sure_;
+  std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};
   std::size_t most_entries_ = 300'000; ///< some seconds' work, and more for each knot
   std::optional<std::size_t> bulk_;

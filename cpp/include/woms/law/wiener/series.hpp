@@ -27,18 +27,6 @@ inline constexpr double no_line = 1e100;
 /// The time, in squared widths, from which the sines serve. Both sums are then good to 1e-12.
 inline constexpr double sines_from = 0.4;
 
-/// Mills' ratio: the normal tail beyond x >= 0 over the density there, within 2e-10 of itself. This
-/// interpolates it at Chebyshev points.
-template <class V> WOMS_INLINE V mills_ratio(const V& x) {
-  constexpr std::array<double, 14> powers{
-      1.893219063273,      -1.52377091064,      0.9704095583338,     -0.4675409806851,
-      0.1513917046464,     -0.01890016527504,   -0.008721922046564,  0.00408611078879,
-      0.000333032089544,   -0.0005741223899014, -2.572996038452e-06, 8.0101053799e-05,
-      -5.886530353954e-07, -8.307636481472e-06};
-  const V inverse = 1.0 / (x + 4.0);
-  return inverse * polynomial(fma(inverse, -8.0, 1.0), powers);
-}
-
 /// A sum that is in proportion to the density with no drift, and the same for its derivatives and
 /// for the density times the mean area.
 template <class V> struct SeriesSums {

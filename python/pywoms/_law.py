@@ -10,6 +10,7 @@ from pywoms import _checks, _core
 from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._coding import check_sides
 from pywoms._model import Model
+from pywoms._rounding import exit_times
 from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], Shortfall]
@@ -42,14 +43,24 @@ def evaluate(model: Model, question: Question, side: Numbers, **argument: ArrayL
     """`argument` is the question's time or level, if it has one."""
     numbers = {name: _checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
     shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
-    return answer(model, question, _checks.broadcast(model.shapes | shapes), side, **numbers)
+    shape = _checks.broadcast(model.shapes | shapes)
+    x = exit_times(model, numbers["t"], argument["t"]) if "t" in argument else None
+    return answer(model, question, shape, side, x, **numbers)
 
 
 def answer(
-    model: Model, question: Question, shape: Shape, side: Numbers, **argument: Numbers
+    model: Model,
+    question: Question,
+    shape: Shape,
+    side: Numbers,
+    x: Numbers | None = None,
+    **argument: Numbers,
 ) -> Answer:
-    """As evaluate, once the arguments are checked and known to broadcast to `shape`."""
-    x = next(iter(argument.values()), 0.0)
+    """As evaluate, once the arguments are checked and known to broadcast to `shape`.
+
+    `x` is what the core is asked about, if not the `argument` that a warning shows.
+    """
+    x = next(iter(argument.values()), 0.0) if x is None else x
     out, shortfall = _ask(model, question, shape, x, side)
     warn_if_inaccurate(shortfall, question.__name__, shape, **argument)
     if model.cut and np.any(_depends_on_later(model, model.cut[0], question, x, side, out)):
@@ -93,7 +104,7 @@ def outlasts(model: Model, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
 def log_likelihood(model: Model, time: ArrayLike, side: Numbers) -> Answer:
     t = _checks.to_numbers("time", time, copy=False)
     shape = _checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
-    log = answer(model, _core.Laws.log_likelihood, shape, side, time=t)
+    log = answer(model, _core.Laws.log_likelihood, shape, side, exit_times(model, t, time), time=t)
     check_sides(model, shape, t, side)
     return log
 

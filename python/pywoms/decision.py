@@ -8,12 +8,13 @@ on ``[0, lapse_max]``, with either choice. Every argument broadcasts against the
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pywoms import _checks, _core, _law, _sampling
+from pywoms import _checks, _core, _law, _rounding, _sampling
 from pywoms._checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
 from pywoms._coding import check_choices, to_choices, to_sides
 from pywoms._model import Model
@@ -22,6 +23,8 @@ from pywoms._sampling import Rng, Size
 from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 __all__ = ["Responses", "cdf", "log_likelihood", "quantile", "sample"]
+
+_STREAMS = ("drift", "start", "delay", "lapse", "lapse time", "lapse choice")
 
 
 class Responses(NamedTuple):
@@ -70,13 +73,15 @@ def log_likelihood(
     check_choices(times, codes, flags)
 
     model, s = problem._model, settings
+    unit = _rounding.unit_of(rt, non_decision)
     has_lapses = any_true(s.lapse)
     if any(map(any_true, (s.non_decision_range, s.drift_sd, s.x0_range))) or (
         model.curves and has_lapses
     ):
+        times = _unrounded(model, times, s, unit)
         return _average(model, _core.Laws.response_log_likelihood, shape, side, s, rt=times)
-    time = times - s.non_decision
-    log = np.asarray(_law.answer(model, _core.Laws.log_likelihood, shape, side, time=time))
+    time = _rounding.decision_times(model, times, s.non_decision, unit)
+    log = np.asarray(_law.answer(model, _core.Laws.log_likelihood, shape, side, time, rt=times))
     if has_lapses:
         _core.add_lapses([times, side, s.lapse, s.lapse_max], shape, log)
     return log[()]
@@ -101,6 +106,7 @@ def cdf(
     require(compact(times) >= 0, "rt must not be negative", rt=times)
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
     shape = _checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
+    times = _unrounded(problem._model, times, settings, _rounding.unit_of(rt, non_decision))
     return _average(problem._model, _core.Laws.response_cdf, shape, side, settings, rt=times)
 
 
@@ -148,29 +154,35 @@ def sample(
     require(compact(limit) >= 0, "deadline must not be negative", deadline=limit)
     shape = _sampling.output_shape(size, shapes | {"deadline": shape_of(limit)})
     _checks.require_memory(shape, 96)
-    random = _sampling.to_generator(rng)
+    seed = _sampling.draw_seed(rng)
 
-    def spread(width: Numbers) -> Numbers:
-        return width * random.uniform(-0.5, 0.5, shape) if np.any(width) else 0.0
+    def stream(name: str) -> np.random.Generator:
+        """One for each use, so that a trial's draws do not depend on which others need them."""
+        return np.random.default_rng([seed, _STREAMS.index(name)])
+
+    def spread(name: str, width: Numbers) -> Numbers:
+        return width * stream(name).uniform(-0.5, 0.5, shape) if any_true(width) else 0.0
 
     parameters = dict(problem._model.parameters)
-    if np.any(settings.drift_sd):
-        parameters["drift"] = parameters["drift"] + settings.drift_sd * random.standard_normal(
-            shape
-        )
-    parameters["x0"] = problem.x0 + spread(settings.x0_range)
-    delay = settings.non_decision + spread(settings.non_decision_range)
-    model, t_max = Model(parameters), np.maximum(limit - delay, problem.t0)
+    if any_true(settings.drift_sd):
+        change = settings.drift_sd * stream("drift").standard_normal(shape)
+        parameters["drift"] = parameters["drift"] + change
+    parameters["x0"] = problem.x0 + spread("start", settings.x0_range)
+    delay = settings.non_decision + spread("delay", settings.non_decision_range)
+    model = Model(parameters)
+    last = _rounding.decision_times(model, limit, delay, _rounding.unit_of(deadline, non_decision))
     request = _sampling.check_request(
-        model, shape, random, t_max, None, "woms", deadline_name="deadline"
+        model, shape, 0, np.maximum(last, problem.t0), None, "woms", caller={"t_max": "deadline"}
     )
-    exits = _sampling.draw(model, request, False)
+    exits = _sampling.draw(model, replace(request, seed=seed), False)
 
-    rt, side = exits.time + delay, exits.side
-    if np.any(settings.lapse):
-        is_lapse = random.random(shape) < settings.lapse
-        rt = np.where(is_lapse, settings.lapse_max * random.random(shape), rt)
-        side = np.where(is_lapse, random.choice([-1, 1], shape), side)
+    # An exit by the deadline must not round to after it.
+    rt = np.minimum(exits.time + delay, np.where(last < problem.t0, math.inf, limit))
+    side = exits.side
+    if any_true(settings.lapse):
+        is_lapse = stream("lapse").random(shape) < settings.lapse
+        rt = np.where(is_lapse, settings.lapse_max * stream("lapse time").random(shape), rt)
+        side = np.where(is_lapse, np.where(stream("lapse choice").random(shape) < 0.5, -1, 1), side)
     censored = np.asarray((side == 0) | (rt > limit))
     return Responses(
         np.where(censored, limit, rt), np.where(censored, 0, side > 0).astype(np.int8), censored
@@ -196,18 +208,38 @@ def _check_settings(
     _checks.require_usage(
         lapse_max is not None or compact(s.lapse) == 0, "a lapse needs lapse_max", lapse=s.lapse
     )
-    require(
-        s.non_decision_range <= 2 * s.non_decision,
-        "non_decision_range must not reach below 0",
-        non_decision=s.non_decision,
-        non_decision_range=s.non_decision_range,
-    )
+    # A range that only touches its limit is allowed, however that has been rounded.
+    if any_true(s.non_decision_range):
+        slack = 4 * _rounding.unit_of(*given[:2]) * s.non_decision
+        require(
+            s.non_decision_range <= 2 * (s.non_decision + slack),
+            "non_decision_range must not reach below 0",
+            non_decision=s.non_decision,
+            non_decision_range=s.non_decision_range,
+        )
+        s = s._replace(non_decision_range=_at_most(s.non_decision_range, 2 * s.non_decision))
     if any_true(s.x0_range):
         walls = {name: model.initial(name) for name in ("lower", "upper")}
-        room = np.minimum(problem.x0 - walls["lower"], walls["upper"] - problem.x0)
+        room = np.maximum(np.minimum(problem.x0 - walls["lower"], walls["upper"] - problem.x0), 0)
+        slack = 4 * _rounding.unit_of(given[3]) * (abs(problem.x0) + room)
         rule = "x0_range must not cross a boundary"
-        require(s.x0_range <= 2 * room, rule, x0=problem.x0, x0_range=s.x0_range, **walls)
+        require(s.x0_range <= 2 * (room + slack), rule, x0=problem.x0, x0_range=s.x0_range, **walls)
+        s = s._replace(x0_range=_at_most(s.x0_range, 2 * room))
     return s, shapes
+
+
+def _at_most(value: Numbers, limit: Numbers) -> Numbers:
+    """Their minimum, which is no larger an array unless it has to be."""
+    return np.minimum(value, limit) if any_true(value > limit) else value
+
+
+def _unrounded(model: Model, rt: Numbers, settings: _Settings, unit: float) -> Numbers:
+    """Moves times in float32 to within a double's rounding of a jump, which the core allows."""
+    if unit == _rounding.DOUBLE or not model.has_jumps:
+        return rt
+    delay = settings.non_decision
+    time = _rounding.decision_times(model, rt, delay, unit)
+    return np.where(time == rt - delay, rt, time + delay)
 
 
 def _average(

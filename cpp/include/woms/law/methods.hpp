@@ -198,8 +198,8 @@ public:
   [[nodiscard]] LawMethod last() const { return last_; }
 
   /// A log below `floor` need only be rough.
-  Estimate mean(const ProblemView& problem, const MixtureQuestion& question, Variability spread,
-                double floor) {
+  Estimate mean(const ProblemView& problem, const MixtureQuestion& question,
+                const Variability& spread, double floor) {
     const ConstantProblem start = constant_problem_at(problem, problem.t0);
     const TimeWindow& window = question.window;
     const bool is_density = question.quantity == Quantity::density;
@@ -207,9 +207,6 @@ public:
     if (start.x0 <= start.lower || start.x0 >= start.upper) return left_at_once(start, question);
     if (window.last <= 0 && question.quantity != Quantity::sf)
       return {question.quantity == Quantity::survival ? 0 : -infinity, 0};
-    // So little changes nothing, and is finer than the drift's own digits.
-    if (spread.drift_sd < 1e-9 * (extent_.high - extent_.low) || !(extent_.high > extent_.low))
-      spread.drift_sd = 0;
 
     const bool varies = window.range > 0 || spread.drift_sd > 0 || spread.x0_range > 0;
     if (is_density && start.theta == 0 && window.last < infinity) {
@@ -266,10 +263,11 @@ private:
     return (extent_.trials - by_series) * inversions > 2 * table_cost * solutions;
   }
 
-  Estimate from_family(const ProblemView& p, const MixtureQuestion& question,
-                       const Variability& spread, double floor) {
+  Estimate from_family(const ProblemView& p, const MixtureQuestion& question, Variability spread,
+                       double floor) {
     if (!family_) family_.emplace(p, spread.x0_range, extent_, simd_, poll_);
     const double drift = p[Field::drift].offset;
+    if (!family_->resolves(drift, spread.drift_sd)) spread.drift_sd = 0;
     const auto is_constant = [&p](std::size_t field) { return p[field].table == nullptr; };
     const bool has_girsanov_factor =
         question.quantity == Quantity::density && spread.x0_range == 0 &&

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstring>
 #include <mutex>
+#include <tuple>
 #include <vector>
 
 #include "../../base/streams.hpp"
@@ -71,7 +72,9 @@ private:
     std::uint64_t place;
   };
   struct Key {
-    std::uint64_t family, own;
+    std::uint64_t family;
+    double drift;
+    std::uint64_t own;
     std::size_t trial;
   };
   /// The keys from `first` up to `end`, which are equal trials.
@@ -100,10 +103,12 @@ private:
     runs_.clear();
     families_.clear();
     for (std::size_t i = 0; i < trials_.size(); ++i)
-      keys_.push_back({hash_of(trials_[i].shared), hash_of(trials_[i].own), i});
+      keys_.push_back(
+          {hash_of(trials_[i].shared), trials_[i].own.drift, hash_of(trials_[i].own), i});
     std::sort(keys_.begin(), keys_.end(), [](const Key& a, const Key& b) {
-      return a.family != b.family ? a.family < b.family : a.own < b.own;
+      return std::tie(a.family, a.drift, a.own) < std::tie(b.family, b.drift, b.own);
     });
+    double widest = 0; // that the last family may become
     for (std::size_t k = 0; k < keys_.size(); ++k) {
       const Trial& trial = trials_[keys_[k].trial];
       const bool is_kin =
@@ -112,25 +117,28 @@ private:
         ++runs_.back().end;
         continue;
       }
-      if (!is_kin) families_.push_back({{}, infinity, -infinity, 0, 0, 0});
+      const double reach = drift_reach * trial.own.spread.drift_sd;
+      const double low = trial.own.drift - reach, high = trial.own.drift + reach;
+      const double time =
+          question_ == ResponseQuestion::quantile
+              ? infinity
+              : trial.own.argument - trial.own.spread.non_decision - trial.shared.problem.t0;
+      const double own_widest =
+          widest_family(trial.shared.problem, time, trial.own.spread.drift_sd);
+      widest = min(own_widest, widest);
+      if (!is_kin || max(high, families_.back().high) - min(low, families_.back().low) > widest) {
+        families_.push_back({{}, low, high, 0, 0, 0});
+        widest = own_widest;
+      }
       runs_.push_back({k, k + 1, families_.size() - 1});
       FamilyExtent& extent = families_.back();
-      const double reach = drift_reach * trial.own.spread.drift_sd;
-      const double time =
-          trial.own.argument - trial.own.spread.non_decision - trial.shared.problem.t0;
       if (extent.drifts.empty() || extent.drifts.back() != trial.own.drift)
         extent.drifts.push_back(trial.own.drift);
-      extent.low = min(trial.own.drift - reach, extent.low);
-      extent.high = max(trial.own.drift + reach, extent.high);
-      if (question_ != ResponseQuestion::quantile && time < infinity)
-        extent.longest = max(time, extent.longest);
+      extent.low = min(low, extent.low);
+      extent.high = max(high, extent.high);
+      if (time < infinity) extent.longest = max(time, extent.longest);
       ++extent.trials;
       if (question_ == ResponseQuestion::log_likelihood && trial.own.side != 0) ++extent.densities;
-    }
-    for (FamilyExtent& extent : families_) {
-      std::sort(extent.drifts.begin(), extent.drifts.end());
-      extent.drifts.erase(std::unique(extent.drifts.begin(), extent.drifts.end()),
-                          extent.drifts.end());
     }
   }
 

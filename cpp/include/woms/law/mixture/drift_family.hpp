@@ -26,6 +26,21 @@ struct FamilyExtent {
   std::size_t trials, densities; ///< all that are distinct, and those that ask for a density
 };
 
+/// The width in drift over which an answer's log is nearly a polynomial, in units of the drift that
+/// noise could imitate: sigma / sqrt(t).
+inline constexpr double widest_cell = 9;
+
+/// The widest family that can serve a trial of this duration. In a wider one its cells would be far
+/// too coarse, so a trial with a wild drift or deviation never sets another's.
+inline double widest_family(const ProblemView& problem, double time, double drift_sd) {
+  constexpr double most_cells = 32;
+  const ConstantProblem p = constant_problem_at(problem, problem.t0);
+  const double width = p.upper - p.lower;
+  const double length = is_finite(width) ? width : min(p.upper - p.x0, p.x0 - p.lower);
+  const double reach = min(std::sqrt(max(time, 0.0)), length / p.sigma);
+  return most_cells * max(widest_cell * p.sigma / reach, 2 * drift_reach * drift_sd);
+}
+
 /// One solution, as mean_over_delay reads it.
 struct SolvedLaw {
   VolterraSolver& solver;
@@ -82,6 +97,12 @@ public:
     cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
                                           : spread > widest_cell   ? 2
                                                                    : 1);
+  }
+
+  /// Whether doubles can place a normal drift within a cell. If not, it changes a log by under
+  /// 1e-9.
+  [[nodiscard]] bool resolves(double drift, double drift_sd) const {
+    return drift_sd > max(1e-7 * cell_, 1e-13 * std::abs(drift));
   }
 
   /// From the solution at the trial's own drift.
@@ -151,8 +172,6 @@ public:
   }
 
 private:
-  /// In units of sigma / sqrt(t), as a first try.
-  static constexpr double widest_cell = 9;
   static constexpr double interpolation_tolerance = 1e-5;
   /// Beyond this many solutions they are dropped, and solved again if needed.
   static constexpr std::size_t most_solvers = 512;

@@ -32,7 +32,7 @@ public:
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
     const Fit first = fit(edges[0], edges[1]);
     if (count == 2 && edges[0] <= lowest && edges[1] >= highest &&
-        first.log_error < first.log_mass + log_tolerance)
+        first.log_error < log_allowed(first.log_mass))
       return result(first.log_mass, max(first.log_error, first.log_inherited),
                     first.worst_inherited);
 
@@ -46,13 +46,19 @@ public:
       const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
       const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
       const double log_ends = max(below, above);
-      const double enough = max(max(log_mass + log_tolerance, floor_), log_inherited + 1);
+      const double enough = max(max(log_allowed(log_mass), floor_), log_inherited + 1);
       const Fit& rough = panels_[worst];
       const double middle = rough.from + (rough.to - rough.from) / 2;
+      // No rule mends values that are themselves only bounds.
+      const bool is_lost = log_mass < log_beyond_digits &&
+                           panels_[heaviest].worst_inherited > -log_tail_tolerance * log_mass;
       const bool is_stuck =
-          panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
+          is_lost || panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
-        return result(log_mass,
+        const double log_tails =
+            min(log_sum(log_normal_tail(low, 0, 1), log_normal_tail(high, N - 1, N - 2)),
+                log_mass + log_tolerance + 1);
+        return result(log_sum(log_mass, log_tails),
                       log_sum(log_sum(log_error, min(log_ends, log_mass + 1e3)), log_inherited),
                       panels_[heaviest].worst_inherited);
       }
@@ -76,6 +82,12 @@ private:
   using Fit = ExponentialFit<N>;
   static constexpr std::size_t most_panels = 64;
   static constexpr double log_tolerance = log_mixture_tolerance;
+
+  /// The log of the error that this mass may have. A far tail needs digits in its log alone.
+  static double log_allowed(double log_mass) {
+    const double slack = -log_tail_tolerance * max(log_mass, -1e300);
+    return log_mass + (slack > 1 ? slack - 1 : max(guess_log(max(slack, 0.0)), log_tolerance));
+  }
 
   Fit fit(double from, double to) {
     std::array<Estimate, N> found;
@@ -119,6 +131,18 @@ private:
     if (slope < 0) return p.logs[end] + guess_log(min(-1 / slope, 1.3 * deviation));
     if (weight_.is_flat()) return infinity;
     return p.logs[end] + slope * deviation * slope * deviation / 2 + guess_log(2.6 * deviation);
+  }
+
+  /// The log of the mass that the weight leaves beyond an end, if the function's log goes on
+  /// straight. It is below the tolerance, but without it the mean would jump where the deviation
+  /// becomes 0.
+  [[nodiscard]] double log_normal_tail(const Fit& p, std::size_t end, std::size_t next) const {
+    if (weight_.is_flat() || !is_finite(p.logs[end] - p.logs[next])) return -infinity;
+    const double z = end == 0 ? -weight_.score(p.from) : weight_.score(p.to);
+    const double step = (p.to - p.from) * Chebyshev<N>::get().nodes[1] / weight_.deviation;
+    const double score = step / 2 - (p.logs[end] - p.logs[next]) / step; // of the tilted normal
+    if (!(z > 0 && z < 10 && score > 0)) return -infinity;
+    return p.logs[end] + std::log(weight_.deviation * mills_ratio(score));
   }
 
   static Estimate result(double log_mass, double log_error, double worst_inherited) {

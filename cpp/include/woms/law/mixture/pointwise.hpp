@@ -31,6 +31,8 @@ struct InvertedLaw {
   }
 
   [[nodiscard]] Estimate between(double first, double last, double floor) const {
+    // There, densities are far cheaper than one value of the cdf.
+    if (late_arrival(p, last, mixture_node_tolerance)) return {not_a_number, 0};
     const Estimate by_last = at(Quantity::cdf, last, floor);
     if (by_last.log == -infinity) return by_last;
     const Estimate early = difference(by_last, at(Quantity::cdf, first, floor));
@@ -57,9 +59,9 @@ Estimate mean_by_inversion(const ConstantProblem& problem, const MixtureQuestion
     };
     const double range = spread.x0_range / problem.sigma;
     if (range == 0) return at_start(0, drift_floor);
-    // The range may touch a wall, which is no valid start.
+    const double least = clearance(1e-9, middle.ahead, middle.behind, question.window.last);
     const auto inside = [&](double u, double own_floor) {
-      return at_start(u * (1 - 1e-9) * range, own_floor);
+      return at_start(max(min(u * range, middle.behind - least), least - middle.ahead), own_floor);
     };
     return integrate_log<mixture_nodes>(node_by_node(inside), {-0.5, 0.5, -0.5, 0.5}, drift_floor,
                                         simd);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cmath>
-#include <optional>
+#include <limits>
 
 #include "../methods.hpp"
 #include "../quantile.hpp"
@@ -27,11 +27,16 @@ public:
     if (spread_.lapse == 1) return {lapses, 0};
     // What lies far below the lapses needs no accuracy, and only a likelihood any below the floor.
     const bool is_likelihood = quantity == Quantity::density || quantity == Quantity::survival;
-    const double floor = max(lapses + log_mixture_tolerance, is_likelihood ? -infinity : log_floor);
-    const double time = rt - spread_.non_decision;
+    const double time = nearest_jump(problem_, rt - spread_.non_decision, delay_rounding(rt));
     const TimeWindow window(time - problem_.t0, spread_.non_decision_range);
-    return lapse_.mix(methods_.mean(problem_, {quantity, side, window, time}, spread_, floor),
-                      lapses);
+    const bool may_be_atom =
+        quantity == Quantity::density && window.range == 0 && closes_in(side, time);
+    const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance,
+                             is_likelihood ? -infinity : log_floor);
+    const Estimate decision =
+        methods_.mean(problem_, {quantity, side, window, time}, spread_, floor);
+    // Exits at a jump have a probability, to which a lapse's density adds nothing.
+    return lapse_.mix(decision, may_be_atom && decision.log > log_least_mass ? -infinity : lapses);
   }
 
   /// The time by which this share of the responses with that choice have come. NaN if there are
@@ -61,11 +66,27 @@ public:
       error = total.error + tail.error;
       return Tangent{tail.log - total.log, is_upper ? -slope : slope};
     };
-    return earliest +
-           solve_quantile(guess, std::log(is_upper ? 1 - share : share), is_upper, log_tail);
+    const double rt = earliest + solve_quantile(guess, std::log(is_upper ? 1 - share : share),
+                                                is_upper, log_tail);
+    // A level inside the exits at a jump gives exactly their time.
+    const double time = rt - spread_.non_decision;
+    const double jump = nearest_jump(problem_, time, 4 * delay_rounding(rt));
+    return jump == time ? rt : jump + spread_.non_decision;
   }
 
 private:
+  /// Whether a wall jumps towards the paths at this time.
+  [[nodiscard]] bool closes_in(int side, double t) const {
+    const CurveView& wall = problem_.wall(side > 0 ? 1 : 0);
+    return wall.is_step() && t > problem_.t0 && t < infinity &&
+           side * wall.at(t) < side * wall.before(t);
+  }
+
+  /// How far adding a delay and taking it off again can move a time.
+  [[nodiscard]] double delay_rounding(double rt) const {
+    return spread_.non_decision > 0 ? std::numeric_limits<double>::epsilon() * rt : 0;
+  }
+
   const ProblemView& problem_;
   const Variability& spread_;
   MixtureMethods& methods_;

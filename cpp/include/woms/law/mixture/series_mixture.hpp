@@ -67,13 +67,13 @@ private:
   SeriesMixture(const Corridor<double>& middle, const TimeWindow& window, double range,
                 double variance, Simd simd)
       : middle_(middle), window_(window), range_(range), variance_(variance),
-        log_first_(window.range > 0 ? window.log_first() : 0), simd_(simd) {}
+        log_first_(window.range > 0 ? window.log_first() : 0),
+        least_(clearance(1e-5, middle.ahead, middle.behind, window.last)), simd_(simd) {}
 
   /// A start is a share of the range, from -1/2 to 1/2. One on a wall moves in, to where the series
   /// serves.
   template <class V> [[nodiscard]] WOMS_INLINE Corridor<V> corridor(const V& start) const {
-    const double least = 1e-5 * min(middle_.ahead, middle_.behind);
-    const V shift = max(min(start * range_, middle_.ahead - least), least - middle_.behind);
+    const V shift = max(min(start * range_, middle_.ahead - least_), least_ - middle_.behind);
     return {middle_.ahead - shift, middle_.behind + shift, middle_.pull, middle_.closing};
   }
 
@@ -172,6 +172,7 @@ private:
   TimeWindow window_;
   double range_, variance_; ///< of the start and of the drift, with unit noise
   double log_first_;        ///< see TimeWindow
+  double least_;            ///< of a start's gaps
   Simd simd_;
 };
 

@@ -22,10 +22,9 @@ struct TimeWindow {
   double last, range;
 
   TimeWindow(double middle, double width) : last(middle), range(0) {
-    // So short a range changes nothing, and its ends would be all rounding.
-    if (!(width > 1e-9 * std::abs(middle))) return;
+    if (!(width > 1e-13 * std::abs(middle))) return; // its ends would be all rounding
     last = middle + width / 2;
-    range = width;
+    range = last - (last - width); // so that it is exactly the distance between the ends
   }
 
   [[nodiscard]] double first() const { return max(last - range, 0.0); }

@@ -21,6 +21,13 @@ struct MixtureQuestion {
   double time; ///< its middle on the curves' clock, exactly, since a jump may be there
 };
 
+/// A range of starts may touch a wall, which is no valid start. This is the gap that such a start
+/// keeps instead: a share of the least length that matters by time t, with unit noise.
+inline double clearance(double share, double ahead, double behind, double t) {
+  const double gap = min(ahead, behind);
+  return max(share * (t > 0 ? min(gap, std::sqrt(t)) : gap), 1e-15 * min(gap, 1e300));
+}
+
 /// The question's mean over its window, for one drift and one law of the start. `law.at(quantity,
 /// t, floor)` is its log at a time since t0, and `law.between(first, last, floor)` the log of the
 /// exits in between, or NaN where that would cancel.
@@ -33,6 +40,14 @@ Estimate mean_over_delay(Law& law, const MixtureQuestion& question, double gap, 
     const double log_range = std::log(window.range);
     const Estimate exits = law.between(window.first(), window.last, floor + log_range);
     if (!is_nan(exits.log)) return {exits.log - log_range, exits.error};
+  }
+  if (quantity != Quantity::density && window.unbegun() == 0) {
+    // These are monotonic. With little noise, most windows lie wholly before or after the exits.
+    const bool rises = quantity == Quantity::cdf;
+    const Estimate most = law.at(quantity, rises ? window.last : window.first(), floor);
+    if (!(most.log > floor)) return most;
+    const Estimate least = law.at(quantity, rises ? window.first() : window.last, floor);
+    if (most.log - least.log < mixture_node_tolerance) return most;
   }
   const auto at = [&law, asked = quantity](double t, double own_floor) {
     return law.at(asked, t, own_floor);

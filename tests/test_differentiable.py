@@ -11,6 +11,7 @@ from decision_models import MODELS
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pywoms as pw
+from pywoms import decision
 from pywoms.jax import differentiable
 
 TIME, SIDE = np.array([0.3, 0.8, 1.0, 2.0]), np.array([1, 1, -1, 0])
@@ -180,3 +181,23 @@ def test_bad_arguments():
     total = summed(differentiable(normal), TIME)
     with pytest.raises(NotImplementedError, match="third"):
         jax.jacfwd(jax.hessian(total))(jnp.array([0.4, 1.3]))
+
+
+def test_the_curvature_at_no_drift_sd(x64):
+    """The mean over a normal drift is p + p'' sd^2 / 2, so its log has the curvature p'' / p."""
+    problem = cases.build(theta=1, drift=1, lower=-1, upper=1)
+    f = pw.jax.differentiable(lambda sd: decision.log_likelihood(problem, 0.6, 1, drift_sd=sd))
+    assert jax.hessian(f)(0.0) == pytest.approx(-0.2585, abs=0.01)
+    assert jax.grad(f)(0.0) == pytest.approx(0, abs=1e-4)
+
+
+def test_the_curvature_at_no_leak(x64):
+    """There the series answers, and the inversion on either side of it."""
+    exits = cases.build(drift=1, lower=-1, upper=1).sample(1000, rng=1)
+
+    def each(t, side, theta):
+        return cases.build(theta=theta, drift=1, lower=-1, upper=1).log_likelihood(t, side)
+
+    totals = each(exits.time, exits.side, np.array([[-0.05], [0], [0.05]])).sum(axis=1)
+    found = jax.hessian(lambda x: pw.jax.differentiable(each)(exits.time, exits.side, x).sum())(0.0)
+    assert found == pytest.approx(np.diff(totals, 2)[0] / 0.05**2, rel=3e-3)

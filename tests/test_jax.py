@@ -165,3 +165,19 @@ def test_nuts_recovers_a_leak_and_a_regression():
     mean, deviation = np.array(printed.split(), float).reshape(3, 2).T
     assert (abs(mean - [1.5, 0.5, 1]) < 4.5 * deviation).all()
     assert ((deviation > 0.01) & (deviation < 0.15)).all()
+
+
+def test_a_shared_parameters_gradient_is_summed_under_shard_map():
+    source = """
+        import jax, numpy as np, pywoms as pw
+        t, side = np.linspace(0.3, 3, 8), np.array([1, 1, 1, 1, -1, -1, -1, 1])
+        def total(v, t, side):
+            logs = pw.jax.log_likelihood(t, side, drift=v, x0=0, lower=-1, upper=1)
+            return jax.lax.psum(logs.sum(), "i")
+        spec, mesh = jax.sharding.PartitionSpec, jax.sharding.Mesh(np.array(jax.devices()), ("i",))
+        specs = {"in_specs": (spec(), spec("i"), spec("i")), "out_specs": spec()}
+        found = jax.jit(jax.grad(jax.shard_map(total, mesh=mesh, **specs)))(0.5, t, side)
+        print(found - np.sum(side - 0.5 * t))
+    """
+    miss = run_python(source, XLA_FLAGS="--xla_force_host_platform_device_count=2")
+    assert abs(float(miss)) < 1e-4

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
+from pywoms import _rounding
 from pywoms._checks import Floats
 from pywoms._elementwise import Arrays
 from pywoms._extras import needs_extra
@@ -43,15 +44,35 @@ def to_equal_ranks(arguments: Sequence[Any]) -> list[jax.Array]:
 
 
 def evaluate(likelihood: Likelihood, arrays: Sequence[jax.Array]) -> jax.Array:
-    return _gradient(likelihood, (), *arrays)[0]
+    # A shared parameter must be seen to vary, so that its gradient is summed over the devices.
+    axes = frozenset().union(*map(_mesh_axes, arrays))
+    return _gradient(likelihood, (), *(_varying(array, axes) for array in arrays))[0]
 
 
 def _compute(likelihood: Likelihood, by: By, then_by: By, given: Sequence[Any]) -> Sequence[Floats]:
     arrays = [np.asarray(x) for x in given]
+    unit = _rounding.unit_of(*arrays)
     arrays = [a.copy() if a.dtype.kind in "biu" else a.astype(np.float64) for a in arrays]
     for array in arrays:
         array.setflags(write=False)
-    return likelihood.hessian(arrays, by, then_by) if then_by else likelihood.gradient(arrays, by)
+    with _rounding.rounded_to(unit):
+        if then_by:
+            return likelihood.hessian(arrays, by, then_by)
+        return likelihood.gradient(arrays, by)
+
+
+def _mesh_axes(array: jax.Array) -> frozenset[str]:
+    """Those along which it varies, under shard_map. JAX has moved them between its releases."""
+    kind = array.aval
+    return frozenset(kind.mat.varying if hasattr(kind, "mat") else getattr(kind, "vma", ()))
+
+
+def _varying(array: jax.Array, axes: frozenset[str]) -> jax.Array:
+    if not (missing := tuple(axes - _mesh_axes(array))):
+        return array
+    name, options = ("pcast", {"to": "varying"}) if hasattr(jax.lax, "pcast") else ("pvary", {})
+    varying: jax.Array = getattr(jax.lax, name)(array, missing, **options)
+    return varying
 
 
 # Compiling here, once for each likelihood and shape, also serves calls outside jit.
@@ -73,9 +94,11 @@ def _call(likelihood: Likelihood, by: By, then_by: By, *arrays: jax.Array) -> li
     # pmap has them all, or a fork has lost them. So it serves only where NumPy cannot see a buffer.
     copying = partial(jax.pure_callback, compute, results, vmap_method="expand_dims")
     if buffer_callback is None:
-        return list(copying(*arrays))
-    in_place = buffer_callback(fill, results, vmap_method="expand_dims")
-    return list(jax.lax.platform_dependent(*arrays, cpu=in_place, default=copying))
+        found = copying(*arrays)
+    else:
+        in_place = buffer_callback(fill, results, vmap_method="expand_dims")
+        found = jax.lax.platform_dependent(*arrays, cpu=in_place, default=copying)
+    return [_varying(x, _mesh_axes(arrays[0])) for x in found]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

@@ -3,6 +3,9 @@
 They are central, or one-sided and of the same order where a neighbour's value is not finite. A step
 starts as a share of its argument's size, or of 1. It is then rescaled until the log-likelihood
 changes by a sensible amount, so the units of an argument do not matter.
+
+No difference uses the value at the point itself. A special point, such as no leak, has a method of
+its own, and the small gap between its error and its neighbours' would be magnified.
 """
 
 from collections.abc import Callable, Sequence
@@ -110,8 +113,8 @@ def _slope(
     slope = np.where(is_central, slope, 0)
     for near, signed in zip(pair, (-step, step), strict=True):
         if any_true(is_this_side := is_valid & ~is_central & np.isfinite(near[0])):
-            (far,) = evaluate([_shifted(arrays, j, 2 * signed)])
-            rise = near - centre
-            rise = np.where(np.isfinite(far[0]), 2 * rise - (far - centre) / 2, rise)
+            middle, far = evaluate([_shifted(arrays, j, k * signed) for k in (2, 3)])
+            rise = 2.5 * (middle - near) - 1.5 * (far - middle)
+            rise = np.where(np.isfinite(rise[0]), rise, near - centre)  # if there is no more room
             slope = np.where(is_this_side, rise / signed, slope)
     return slope

@@ -135,7 +135,8 @@ class _ByDifferences:
         *_, steps = _differences.differentiate(
             self._values, arrays, sorted({*by, *then_by}), _differences.SECOND_ORDER
         )
-        inner, outer = ({j: steps[j] for j in places} for places in (by, then_by))
+        # Unequal steps keep a second difference off the point itself.
+        inner, outer = {j: steps[j] for j in by}, {j: 2 * steps[j] for j in then_by}
 
         def gradients(points: list[Arrays]) -> list[Floats]:
             each = (_differences.differentiate_with(self._values, x, inner) for x in points)

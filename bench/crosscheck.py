@@ -1,12 +1,21 @@
 """Compares the law with the walk on seeded random problems with every kind of curve.
 
-Fails if any is wrong, or if more than 0.5% warn.
+Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pywoms.decision on
+random models, and also lists the slowest calls.
 """
 
 import argparse
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import count, filterfalse, islice
 
+from bench.timing import duration, table
 from tests import generated, generated_models
+
+
+def check_problem(seed: int) -> generated_models.Outcome:
+    is_wrong, messages = generated.compare(seed)
+    return generated_models.Outcome(["the walk"] if is_wrong else [], messages)
 
 
 def main() -> int:
@@ -15,19 +24,21 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--responses", action="store_true", help="check pywoms.decision instead")
     args = parser.parse_args()
-    seeds = range(args.first, args.first + args.problems)
-    wrong = warned = 0
+    seeds: Iterable[int] = count(args.first)
+    if args.responses:
+        seeds = filterfalse(generated_models.is_costly, seeds)
+    seeds = list(islice(seeds, args.problems))
+    check = generated_models.compare if args.responses else check_problem
+    wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
-        for seed, (is_wrong, messages) in zip(
-            seeds,
-            pool.map(
-                (generated_models if args.responses else generated).compare, seeds, chunksize=2
-            ),
-            strict=True,
-        ):
-            wrong, warned = wrong + bool(is_wrong), warned + bool(messages)
-            if is_wrong or messages:
-                print(f"seed {seed}: {'wrong' if is_wrong else 'right'}", *messages[:1], flush=True)
+        for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):
+            wrong, warned = wrong + bool(outcome.faults), warned + bool(outcome.warnings)
+            slowest.append((*outcome.slowest, seed))
+            if outcome.faults or outcome.warnings:
+                print(f"seed {seed}:", outcome.faults or "right", *outcome.warnings[:1], flush=True)
+    if args.responses:
+        rows = [(duration(s), call, seed) for s, call, seed in sorted(slowest, reverse=True)[:10]]
+        table("The ten slowest calls", ["CPU time", "Call", "Seed"], rows)
     print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
     return int(wrong > 0 or warned > 0.005 * len(seeds))
 

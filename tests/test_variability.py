@@ -29,10 +29,8 @@ def test_generated_models(seeds):
         if not generated_models.is_costly(seed)
     }
     assert len(outcomes) > 12
-    assert not {
-        seed: faults for seed, (faults, warned) in outcomes.items() if faults and not warned
-    }
-    assert sum(bool(warned) for _, warned in outcomes.values()) <= 2
+    assert not {seed: o.faults for seed, o in outcomes.items() if o.faults and not o.warnings}
+    assert sum(bool(outcome.warnings) for outcome in outcomes.values()) <= 2
 
 
 def test_a_trial_does_not_depend_on_its_neighbours_leak():

@@ -12,6 +12,18 @@ from pywoms import decision
 
 Floats = NDArray[np.float64]
 
+# HSSM's own bounds are the box that its network was trained on, with the drift within 2 and the
+# leak within 1. It cuts off any likelihood outside them, so a fit there is confidently wrong.
+BOUNDS = {"v": (-20.0, 20.0), "a": (0.1, 6.0), "z": (0.02, 0.98), "g": (-15.0, 15.0), "t": (0, 3.0)}
+PRIORS = {
+    "a": {"name": "Uniform", "lower": 0.1, "upper": 6.0},
+    "z": {"name": "Uniform", "lower": 0.02, "upper": 0.98},
+    "g": {"name": "Normal", "mu": 0.0, "sigma": 3.0},
+    "t": {"name": "Uniform", "lower": 0.0, "upper": 3.0},
+}
+DRIFT_PRIOR = {name: {"name": "Normal", "mu": 0.0, "sigma": 3.0} for name in ("Intercept", "x")}
+TRUTH = {"v_Intercept": 2.5, "v_x": 0.4, "a": 1.2, "z": 0.45, "g": 2.0, "t": 0.3}
+
 
 def problem(v: Floats, a: Floats, z: Floats, g: Floats) -> pw.ExitProblem:
     """HSSM's walls are at -a and a, z is the start's share of the way up, and g is the leak."""
@@ -33,31 +45,37 @@ def one_trial(data: jax.Array, *parameters: jax.Array) -> jax.Array:
 
 if __name__ == "__main__":
     x = np.random.default_rng(1).normal(size=1000)
-    rt, choice, _ = decision.sample(problem(0.5 + 0.4 * x, 1.2, 0.45, 0.6), rng=2, non_decision=0.3)
+    x -= x.mean()  # as Bambi centres a regressor
+
+    def trials(point: dict[str, float]) -> pw.ExitProblem:
+        return problem(point["v_Intercept"] + point["v_x"] * x, *(point[k] for k in "azg"))
+
+    rt, choice, _ = decision.sample(trials(TRUTH), rng=2, non_decision=TRUTH["t"])
     model = hssm.HSSM(
         pd.DataFrame({"rt": rt, "response": 2 * choice - 1, "x": x}),
         model="ornstein",
         loglik=one_trial,
         loglik_kind="approx_differentiable",
-        model_config={"backend": "jax"},
-        include=[{"name": "v", "formula": "v ~ 1 + x"}],
+        model_config={"backend": "jax", "bounds": BOUNDS},
+        include=[
+            {"name": "v", "formula": "v ~ 1 + x", "prior": DRIFT_PRIOR},
+            *({"name": name, "prior": prior} for name, prior in PRIORS.items()),
+        ],
         p_outlier=0.05,  # HSSM's default, which is uniform on [0, 20]
     )
 
-    # HSSM's lapses have the density 1 / 20 for each choice, which is twice ours.
-    graph, point = model.pymc_model, {"a": 1.1, "z": 0.5, "g": 0.3, "t": 0.25}
-    drift = 0.4 + 0.3 * (x - x.mean())  # Bambi centres a regressor
-    decisions = decision.log_likelihood(
-        problem(drift, 1.1, 0.5, 0.3), rt, choice, non_decision=0.25
-    )
+    # This point is outside HSSM's own box. Its lapses have the density 1 / 20 for each choice,
+    # which is twice ours.
+    point = {"v_Intercept": 3.0, "v_x": 0.3, "a": 1.1, "z": 0.5, "g": 2.5, "t": 0.25}
+    decisions = decision.log_likelihood(trials(point), rt, choice, non_decision=point["t"])
     ours = np.log(0.95 * np.exp(decisions) + 0.05 / 20).sum()
-    plain = remove_value_transforms(graph)
-    point |= {"v_Intercept": 0.4, "v_x": 0.3}
+    plain = remove_value_transforms(model.pymc_model)
     theirs = plain.compile_logp()(point) - plain.compile_logp(plain.free_RVs)(point)
     print(f"The log-posterior less the priors: {theirs:.6f} in HSSM, and {ours:.6f} in pywoms")
     assert abs(theirs - ours) < 1e-4
 
     trace = model.sample(sampler="numpyro", draws=200, tune=200, chains=1, random_seed=1)
-    for name in point:
-        draws = trace.posterior[name]
-        print(f"{name}: {float(draws.mean()):.3f} ± {float(draws.std()):.3f}")
+    for name, true in TRUTH.items():
+        mean, deviation = float(trace.posterior[name].mean()), float(trace.posterior[name].std())
+        print(f"{name}: {mean:.3f} ± {deviation:.3f}, and truly {true}")
+        assert abs(mean - true) < 4.5 * deviation

@@ -21,7 +21,10 @@ def log_likelihood(theta: jax.Array, drift: jax.Array) -> jax.Array:
 if __name__ == "__main__":
     with pm.Model():
         pm.Potential("trials", log_likelihood(pm.Normal("theta", 0, 3), pm.Normal("drift", 0, 3)))
-        trace = pm.sample(300, tune=300, chains=2, cores=2, random_seed=1, progressbar=False)
+        # JAX hangs in a forked child as soon as it meets a new shape.
+        trace = pm.sample(
+            300, tune=300, chains=2, cores=2, mp_ctx="spawn", random_seed=1, progressbar=False
+        )
 
     for name, draws in trace.posterior.data_vars.items():
         print(f"{name}: {float(draws.mean()):.3f} ± {float(draws.std()):.3f}")

@@ -5,9 +5,9 @@
 #include <cstdint>
 #include <memory>
 
-#include <woms/base/columns.hpp>
-#include <woms/base/math.hpp>
-#include <woms/base/streams.hpp>
+#include <woms/base/random/streams.hpp>
+#include <woms/base/simd/columns.hpp>
+#include <woms/base/simd/math.hpp>
 #include <woms/simd.hpp>
 
 namespace {

@@ -41,10 +41,12 @@ def test_every_header_is_shielded_from_flags_and_macros():
     for name, path in HEADERS.items():
         text = path.read_text()
         if "namespace woms" in text:
-            assert includes(name)[-2:] == ["base/enter.hpp", "base/leave.hpp"], name
+            assert includes(name)[-2:] == ["base/config/enter.hpp", "base/config/leave.hpp"], name
             assert text.index('enter.hpp"') < text.index("namespace woms"), name
             assert text.endswith('leave.hpp"\n'), name
-        assert name == "base/ieee.hpp" or not re.search(r"std::is(nan|inf|finite)", text), name
+        assert name == "base/config/ieee.hpp" or not re.search(r"std::is(nan|inf|finite)", text), (
+            name
+        )
 
 
 def test_python_modules_import_each_other_in_no_circle():

@@ -21,7 +21,7 @@ target_compile_definitions(_core PRIVATE
 target_compile_options(_core PRIVATE
   "$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-fno-fast-math;-ffp-contract=off;-fno-math-errno>")
 # GCC's time to build. The kernels are unrolled by hand, so they gain nothing from -O3 or from the
-# passes that are turned off here. base/inline.hpp explains the macro.
+# passes that are turned off here. base/config/inline.hpp explains the macro.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND build_type STREQUAL "RELEASE")
   target_compile_definitions(_core PRIVATE WOMS_TRUST_FLATTEN)
   target_compile_options(_core PRIVATE -O2 -ftree-vectorize -fvect-cost-model=dynamic

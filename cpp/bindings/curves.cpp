@@ -1,5 +1,5 @@
 // Bindings for tables of knots.
-#include <woms/base/tabulate.hpp>
+#include <woms/base/table/tabulate.hpp>
 
 #include "common.hpp"
 

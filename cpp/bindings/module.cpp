@@ -1,6 +1,6 @@
 // pywoms._core, the private module beneath the Python package. Conversion only.
-#include <woms/base/cgroup.hpp>
-#include <woms/base/threads.hpp>
+#include <woms/base/parallel/cgroup.hpp>
+#include <woms/base/parallel/threads.hpp>
 #include <woms/simd.hpp>
 
 #include "common.hpp"

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <random>
 
-#include <woms/base/columns.hpp>
-#include <woms/base/streams.hpp>
+#include <woms/base/random/streams.hpp>
+#include <woms/base/simd/columns.hpp>
 #include <woms/walk/single_precision.hpp>
 
 #include "check.hpp"

@@ -14,7 +14,7 @@
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) > (b) ? (a) : (b))
 
-#include <woms/base/cgroup.hpp>
+#include <woms/base/parallel/cgroup.hpp>
 #include <woms/law.hpp>
 #include <woms/sample.hpp>
 

@@ -7,13 +7,13 @@
 #include <utility>
 #include <vector>
 
-#include "base/curve_view.hpp"
+#include "base/table/curve_view.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "base/tabulate.hpp"
+#include "base/table/tabulate.hpp"
 #endif
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -114,4 +114,4 @@ WOMS_HEAVY Curve Curve::from_function(const std::function<double(double)>& f, do
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

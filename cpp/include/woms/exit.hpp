@@ -6,11 +6,11 @@
 #include <type_traits>
 #include <vector>
 
-#include "base/advice.hpp"
-#include "base/constants.hpp"
-#include "base/inline.hpp"
+#include "base/config/advice.hpp"
+#include "base/config/constants.hpp"
+#include "base/config/inline.hpp"
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -109,4 +109,4 @@ WOMS_INLINE void store(const Output& out, std::size_t i, const Exit& exit) {
 } // namespace detail
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "base/words.hpp"
+#include "base/random/random_bits.hpp"
 #include "exit.hpp"
 #include "law/answers.hpp"
 #include "options.hpp"
@@ -15,7 +15,7 @@
 #include "law/error_bound.hpp"
 #endif
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -175,4 +175,4 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

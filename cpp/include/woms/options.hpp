@@ -7,7 +7,7 @@
 
 #include "problem.hpp"
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -60,4 +60,4 @@ inline ProblemView checked_view(const Problem& problem, const Options& options) 
 } // namespace detail
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

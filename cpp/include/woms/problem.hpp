@@ -6,11 +6,11 @@
 #include <string>
 #include <utility>
 
-#include "base/advice.hpp"
-#include "base/grid.hpp"
+#include "base/config/advice.hpp"
+#include "base/parallel/broadcast.hpp"
 #include "curve.hpp"
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -238,4 +238,4 @@ inline bool Problem::exits_surely() const { return detail::exits_surely(detail::
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

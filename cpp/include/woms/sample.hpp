@@ -13,7 +13,7 @@
 #include "walk/sample_loop.hpp"
 #endif
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -60,4 +60,4 @@ inline Exits sample_exits(const Problem& problem, std::size_t size, std::uint64_
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

@@ -7,9 +7,9 @@
 #include <stdexcept>
 #include <string>
 
-#include "base/dispatch.hpp"
+#include "base/simd/dispatch.hpp"
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -50,4 +50,4 @@ inline Simd active_simd() {
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

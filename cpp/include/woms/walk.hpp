@@ -1,7 +1,7 @@
 // One walk at a time, from any standard generator.
 #pragma once
 
-#include "base/words.hpp"
+#include "base/random/random_bits.hpp"
 #include "exit.hpp"
 #include "options.hpp"
 
@@ -9,7 +9,7 @@
 #include "walk/single_walk.hpp"
 #endif
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -54,4 +54,4 @@ Walk walk(const Problem& problem, Generator& generator, const Options& options =
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

@@ -3,9 +3,9 @@
 
 #include <cstdint>
 
-#include "base/streams.hpp"
+#include "base/random/streams.hpp"
 
-#include "base/enter.hpp"
+#include "base/config/enter.hpp"
 
 namespace woms {
 
@@ -27,4 +27,4 @@ private:
 
 } // namespace woms
 
-#include "base/leave.hpp"
+#include "base/config/leave.hpp"

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms {
 
@@ -40,4 +40,4 @@ inline constexpr int any_side = 2;
 } // namespace detail
 } // namespace woms
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

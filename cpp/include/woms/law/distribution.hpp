@@ -10,7 +10,7 @@
 #include "methods.hpp"
 #include "tabulated/inverse_sampler.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -273,4 +273,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -8,7 +8,7 @@
 #include "../problem.hpp"
 #include "answers.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -29,4 +29,4 @@ inline ErrorBound error_bound(const ConstantProblem& problem, double eps, double
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

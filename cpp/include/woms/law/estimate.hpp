@@ -4,9 +4,9 @@
 #include <cmath>
 #include <cstddef>
 
-#include "../base/constants.hpp"
+#include "../base/config/constants.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -42,4 +42,4 @@ inline Moments mix_moments(double p, const Moments& a, double q, const Moments& 
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 #include "answers.hpp"
 #include "wiener/line_problem.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -46,4 +46,4 @@ inline Gradient to_gradient(const Derivatives<double>& d) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

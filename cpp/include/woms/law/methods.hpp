@@ -24,7 +24,7 @@
 #include "mixture/drift_family.hpp"
 #include "wiener/stages.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -298,4 +298,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 
 #include "../problem.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -140,4 +140,4 @@ inline LogPartials add(const LogPartials& a, const LogPartials& b) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

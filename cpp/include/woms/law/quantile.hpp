@@ -3,12 +3,12 @@
 
 #include <cmath>
 
-#include "../base/ieee.hpp"
-#include "../base/lanes.hpp"
-#include "../base/roots.hpp"
+#include "../base/config/ieee.hpp"
+#include "../base/numeric/roots.hpp"
+#include "../base/simd/lanes.hpp"
 #include "tolerances.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -57,4 +57,4 @@ double solve_quantile(double t, double log_share, bool is_upper, const LogTail& 
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

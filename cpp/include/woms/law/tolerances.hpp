@@ -2,7 +2,7 @@
 // beside that method.
 #pragma once
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -50,4 +50,4 @@ inline constexpr double tail_mass = 1e-5;
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -10,7 +10,7 @@
 #include "spheroid.hpp"
 #include "step.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -273,4 +273,4 @@ WOMS_INLINE State move(const Frame& f, const State& at, const Plan<V>& plan,
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

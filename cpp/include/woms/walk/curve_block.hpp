@@ -10,7 +10,7 @@
 #include "plain_clock.hpp"
 #include "prospects.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -212,4 +212,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -6,7 +6,7 @@
 
 #include "../problem.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -58,4 +58,4 @@ inline bool has_mixed_kinds(const Tables& tables, const Grid& grid) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

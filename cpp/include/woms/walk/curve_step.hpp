@@ -11,7 +11,7 @@
 #include "outlook.hpp"
 #include "step.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -367,4 +367,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 #include "flow_table.hpp"
 #include "step.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -135,4 +135,4 @@ WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& fl
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -8,7 +8,7 @@
 
 #include "../problem.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -180,4 +180,4 @@ inline double longest_cell(const Cell<double>& cell, double span) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -14,7 +14,7 @@
 
 #include "flow_terms.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -296,4 +296,4 @@ using StoredFlows = std::array<const FlowTable*, Part::count>;
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

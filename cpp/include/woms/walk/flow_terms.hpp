@@ -5,7 +5,7 @@
 
 #include "flow.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -89,4 +89,4 @@ inline FlowTerms by_quadrature(const Cell<double>& cell, double span) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -6,7 +6,7 @@
 #include "ending.hpp"
 #include "pool.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -83,4 +83,4 @@ WOMS_NOINLINE bool give_up_if_hopeless(const WalkerPool<double>& pool, double st
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -3,7 +3,7 @@
 
 #include "flow.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -60,4 +60,4 @@ WOMS_INLINE V look_across_coefficient(std::size_t field, const Range<V>& range, 
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,12 +7,12 @@
 #include <array>
 #include <bitset>
 
-#include "../base/columns.hpp"
-#include "../base/streams.hpp"
+#include "../base/random/streams.hpp"
+#include "../base/simd/columns.hpp"
 #include "chunk.hpp"
 #include "single_precision.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -188,4 +188,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 #include "../problem.hpp"
 #include "step.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -39,4 +39,4 @@ WOMS_NOINLINE bool has_escaped(const ProblemView& problem, double t, double x, d
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -8,13 +8,13 @@
 #include <cstddef>
 #include <memory>
 
-#include "../base/threads.hpp"
+#include "../base/parallel/threads.hpp"
 #include "curve_walks.hpp"
 #include "double_walks.hpp"
 #include "float_walks.hpp"
 #include "hopeless.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -176,4 +176,4 @@ template <class Real> void run_batch(const Batch& batch) {
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

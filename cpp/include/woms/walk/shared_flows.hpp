@@ -10,7 +10,7 @@
 #include "curve_kinds.hpp"
 #include "flow_table.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -94,4 +94,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 
 #include "constant.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -133,4 +133,4 @@ WOMS_INLINE Mask<V> walks_on(const GapConstants<V>& f, const GapWalker<V>& at, c
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

@@ -7,7 +7,7 @@
 #include "curve_block.hpp"
 #include "ending.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -182,4 +182,4 @@ Walk trace(const ProblemView& problem, const Options& options, Source& words,
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

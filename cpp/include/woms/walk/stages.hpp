@@ -9,7 +9,7 @@
 #include "ending.hpp"
 #include "pool.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -226,4 +226,4 @@ WOMS_NOINLINE void store_any_ending(WalkerPool<double>& pool, std::size_t i, dou
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

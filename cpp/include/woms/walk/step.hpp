@@ -5,7 +5,7 @@
 #include "clock.hpp"
 #include "wedge.hpp"
 
-#include "../base/enter.hpp"
+#include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -162,4 +162,4 @@ WOMS_INLINE Mask<V> walks_on(const Walker<V>& at, const V& t_max, const V& max_s
 
 } // namespace woms::detail
 
-#include "../base/leave.hpp"
+#include "../base/config/leave.hpp"

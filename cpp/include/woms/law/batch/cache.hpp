@@ -7,10 +7,10 @@
 #include <mutex>
 #include <vector>
 
-#include "../../base/threads.hpp"
+#include "../../base/parallel/threads.hpp"
 #include "../distribution.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -74,4 +74,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

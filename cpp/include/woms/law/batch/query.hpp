@@ -7,11 +7,11 @@
 #include <set>
 #include <vector>
 
-#include "../../base/streams.hpp"
+#include "../../base/random/streams.hpp"
 #include "cache.hpp"
 #include "series_lanes.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -288,4 +288,4 @@ inline BatchReport invert_all(const BatchQuery& query, std::uint64_t seed, std::
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

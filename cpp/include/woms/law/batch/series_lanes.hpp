@@ -3,11 +3,11 @@
 
 #include <array>
 
-#include "../../base/columns.hpp"
-#include "../../base/dispatch.hpp"
+#include "../../base/simd/columns.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "../gradient.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -92,4 +92,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -8,11 +8,11 @@
 #include <tuple>
 #include <vector>
 
-#include "../../base/streams.hpp"
+#include "../../base/random/streams.hpp"
 #include "../mixture/responses.hpp"
 #include "query.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -229,4 +229,4 @@ inline BatchReport log_likelihoods(const BatchQuery& query, double* answers) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,13 +6,13 @@
 #include <cmath>
 #include <type_traits>
 
-#include "../../base/dispatch.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "contour.hpp"
 #include "integral.hpp"
 #include "scale_function.hpp"
 #include "shooting.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -302,4 +302,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

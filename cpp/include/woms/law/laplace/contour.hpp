@@ -14,7 +14,7 @@
 #include "eigenvalue.hpp"
 #include "step_size.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -158,4 +158,4 @@ inline double settling_time(const NormalizedProblem& p, double asked = infinity)
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

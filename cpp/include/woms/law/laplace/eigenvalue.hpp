@@ -8,7 +8,7 @@
 
 #include "../normalized.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -62,4 +62,4 @@ inline EigenvalueBounds bound_eigenvalue(const NormalizedProblem& p) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

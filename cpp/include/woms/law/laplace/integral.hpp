@@ -4,10 +4,10 @@
 #include <cmath>
 #include <cstdint>
 
-#include "../../base/math.hpp"
+#include "../../base/simd/math.hpp"
 #include "../normalized.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -72,4 +72,4 @@ struct Integral {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -9,11 +9,11 @@
 #include <cmath>
 #include <optional>
 
-#include "../../base/dual.hpp"
+#include "../../base/numeric/dual.hpp"
 #include "../normalized.hpp"
 #include "../tolerances.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -103,4 +103,4 @@ inline std::optional<LogPartials> late_arrival(const NormalizedProblem& p, doubl
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -16,10 +16,10 @@
 #include <cmath>
 #include <type_traits>
 
-#include "../../base/dual.hpp"
+#include "../../base/numeric/dual.hpp"
 #include "step_size.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -180,4 +180,4 @@ WOMS_LONG_INLINE void integrate_ode(OdeSolution<T>& u, const Segment& segment,
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

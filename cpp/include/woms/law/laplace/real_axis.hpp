@@ -9,7 +9,7 @@
 #include "scale_function.hpp"
 #include "shooting.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -116,4 +116,4 @@ inline Moments target_moments(const NormalizedProblem& p, Simd simd) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -5,13 +5,13 @@
 #include <array>
 #include <cmath>
 
-#include "../../base/dispatch.hpp"
-#include "../../base/math.hpp"
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/quadrature.hpp"
+#include "../../base/simd/dispatch.hpp"
+#include "../../base/simd/math.hpp"
 #include "../normalized.hpp"
 #include "../tolerances.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -129,4 +129,4 @@ inline LogPartials log_chance_of_target(const NormalizedProblem& p, Simd simd) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -10,7 +10,7 @@
 #include "../normalized.hpp"
 #include "ode.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -59,4 +59,4 @@ inline NormalizedProblem shortened(const NormalizedProblem& p, double edge, doub
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

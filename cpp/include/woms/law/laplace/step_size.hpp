@@ -7,10 +7,10 @@
 
 #include <cmath>
 
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/quadrature.hpp"
 #include "wkb.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -113,4 +113,4 @@ WOMS_LONG_INLINE OdeStep step_size(double theta, double drift, double left,
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -12,7 +12,7 @@
 #include "../tabulated/density_table.hpp"
 #include "laplace_solver.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -218,4 +218,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -12,9 +12,9 @@
 
 #include <array>
 
-#include "../../base/dual.hpp"
+#include "../../base/numeric/dual.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -77,4 +77,4 @@ WOMS_LONG_INLINE WkbSolutions<T> wkb_solutions(const Coefficient& theta, const C
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -14,7 +14,7 @@
 #include "pointwise.hpp"
 #include "series_mixture.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -212,4 +212,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

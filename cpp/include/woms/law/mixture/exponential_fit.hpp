@@ -9,13 +9,13 @@
 #include <array>
 #include <cmath>
 
-#include "../../base/dispatch.hpp"
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/chebyshev.hpp"
+#include "../../base/numeric/quadrature.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "../estimate.hpp"
 #include "../tabulated/log_quadrature.hpp"
-#include "chebyshev.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -191,4 +191,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -12,7 +12,7 @@
 #include "../tolerances.hpp"
 #include "exponential_fit.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -177,4 +177,4 @@ template <class G> auto node_by_node(G g) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

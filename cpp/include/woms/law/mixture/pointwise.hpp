@@ -7,7 +7,7 @@
 #include "../laplace/inversion.hpp"
 #include "trial.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -74,4 +74,4 @@ Estimate mean_by_inversion(const ConstantProblem& problem, const MixtureQuestion
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

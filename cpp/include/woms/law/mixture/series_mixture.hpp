@@ -8,7 +8,7 @@
 #include "../wiener/line_problem.hpp"
 #include "trial.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -178,4 +178,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,7 +6,7 @@
 #include "../laplace/integral.hpp"
 #include "log_integral.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -74,4 +74,4 @@ Estimate mean_over_window(const At& at, Quantity quantity, const TimeWindow& win
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

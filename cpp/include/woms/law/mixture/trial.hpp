@@ -4,7 +4,7 @@
 #include "../../problem.hpp"
 #include "time_window.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -71,4 +71,4 @@ inline Estimate difference(const Estimate& more, const Estimate& less) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

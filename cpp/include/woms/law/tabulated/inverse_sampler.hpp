@@ -10,11 +10,11 @@
 #include <utility>
 #include <vector>
 
-#include "../../base/dispatch.hpp"
-#include "../../base/math.hpp"
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/quadrature.hpp"
+#include "../../base/simd/dispatch.hpp"
+#include "../../base/simd/math.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -131,4 +131,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -8,11 +8,11 @@
 #include <array>
 #include <vector>
 
-#include "../../base/math.hpp"
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/quadrature.hpp"
+#include "../../base/simd/math.hpp"
 #include "../tolerances.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -120,4 +120,4 @@ template <class F> double log_integral(double from, double to, const F& f) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -8,10 +8,10 @@
 #include <cmath>
 #include <vector>
 
-#include "../../base/roots.hpp"
+#include "../../base/numeric/roots.hpp"
 #include "flux.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -124,4 +124,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

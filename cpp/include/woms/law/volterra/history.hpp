@@ -5,11 +5,11 @@
 #include <array>
 #include <vector>
 
-#include "../../base/roots.hpp"
+#include "../../base/numeric/roots.hpp"
 #include "../tabulated/density_table.hpp"
 #include "time_stepper.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -70,4 +70,4 @@ public:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -9,7 +9,7 @@
 #include "history.hpp"
 #include "periodicity.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -111,4 +111,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -3,10 +3,10 @@
 
 #include <cmath>
 
-#include "../../base/roots.hpp"
+#include "../../base/numeric/roots.hpp"
 #include "../../problem.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -105,4 +105,4 @@ inline double closing_time(const ProblemView& problem) {
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

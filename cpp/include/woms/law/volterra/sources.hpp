@@ -8,11 +8,11 @@
 #include <optional>
 #include <vector>
 
-#include "../../base/dispatch.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "../tabulated/flux.hpp"
 #include "time_change.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -263,4 +263,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -11,7 +11,7 @@
 #include "panel.hpp"
 #include "survivor_density.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -396,4 +396,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -4,7 +4,7 @@
 #include "../../problem.hpp"
 #include "series.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -67,4 +67,4 @@ inline LineTrial<double> line_trial(const ProblemView& p, double time, int side)
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -9,10 +9,10 @@
 
 #include <array>
 
-#include "../../base/math.hpp"
+#include "../../base/simd/math.hpp"
 #include "../normalized.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -156,4 +156,4 @@ template <class V> WOMS_INLINE V log_line_density(const Corridor<V>& c, const V&
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

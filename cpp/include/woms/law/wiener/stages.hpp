@@ -9,12 +9,12 @@
 #include <array>
 #include <cmath>
 
-#include "../../base/dispatch.hpp"
-#include "../../base/quadrature.hpp"
+#include "../../base/numeric/quadrature.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "../../problem.hpp"
 #include "series.hpp"
 
-#include "../../base/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -245,4 +245,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -5,7 +5,7 @@
 
 #include "knots.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -178,4 +178,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -4,10 +4,10 @@
 #include <array>
 #include <cmath>
 
-#include "ieee.hpp"
+#include "../config/ieee.hpp"
 #include "lanes.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -197,4 +197,4 @@ template <class W> WOMS_INLINE auto normals(const W& radius_word, const W& angle
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -13,7 +13,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "compiled.hpp"
+#include "../config/compiled.hpp"
 
 #if defined(__GNUC__) && defined(WOMS_DEFINES_HEAVY) && !defined(WOMS_NO_VECTORS)
 #define WOMS_VECTORS
@@ -29,9 +29,9 @@
 #endif
 #endif
 
-#include "inline.hpp"
+#include "../config/inline.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -260,4 +260,4 @@ WOMS_INLINE std::size_t count_bits(std::uint64_t word) {
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -7,7 +7,7 @@
 
 #include "lanes.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -74,4 +74,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -184,4 +184,4 @@ template <class Visit> void for_each_element(const Grid& grid, const Visit& visi
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

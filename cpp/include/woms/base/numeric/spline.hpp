@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -82,4 +82,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

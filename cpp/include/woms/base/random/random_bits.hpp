@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <random>
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -35,4 +35,4 @@ struct AnyWordSource {
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -4,9 +4,9 @@
 #include <array>
 #include <cmath>
 
-#include "../../base/math.hpp"
+#include "../simd/math.hpp"
 
-#include "../../base/enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -80,4 +80,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/leave.hpp"
+#include "../config/leave.hpp"

@@ -24,7 +24,7 @@
 #include "cgroup.hpp"
 #endif
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -195,4 +195,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

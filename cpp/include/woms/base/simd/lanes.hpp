@@ -13,7 +13,7 @@
 
 #include "isa_single.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -335,4 +335,4 @@ template <class V> WOMS_INLINE double sum_of_lanes(const V& wide) {
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -3,9 +3,9 @@
 
 #include <cmath>
 
-#include "math.hpp"
+#include "../simd/math.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -73,4 +73,4 @@ inline Range<double> turning_range(const Cubic<double>& c, double span, double e
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

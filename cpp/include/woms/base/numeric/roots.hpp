@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "constants.hpp"
+#include "../config/constants.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -30,4 +30,4 @@ double solve_increasing(double low, double x, double high, double tolerance, con
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

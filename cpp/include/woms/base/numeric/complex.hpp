@@ -1,9 +1,9 @@
 // Complex numbers whose parts are a double or a vector of lanes.
 #pragma once
 
-#include "math.hpp"
+#include "../simd/math.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -75,4 +75,4 @@ WOMS_LONG_INLINE double size_of(double a) { return magnitude(a); }
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

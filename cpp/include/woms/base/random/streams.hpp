@@ -6,9 +6,9 @@
 #include <array>
 #include <cstdint>
 
-#include "lanes.hpp"
+#include "../simd/lanes.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -62,4 +62,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -9,11 +9,11 @@
 #include <utility>
 #include <vector>
 
+#include "../config/require.hpp"
+#include "../numeric/spline.hpp"
 #include "range_table.hpp"
-#include "require.hpp"
-#include "spline.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -297,4 +297,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -5,7 +5,7 @@
 
 #include "lanes.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms {
 
@@ -82,4 +82,4 @@ void dispatch_long([[maybe_unused]] Simd simd, Args&... args) {
 } // namespace detail
 } // namespace woms
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

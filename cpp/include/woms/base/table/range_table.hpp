@@ -8,9 +8,9 @@
 #include <algorithm>
 #include <vector>
 
-#include "cubic.hpp"
+#include "../numeric/cubic.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -87,4 +87,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

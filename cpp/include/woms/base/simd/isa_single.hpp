@@ -3,7 +3,7 @@
 
 #include "isa.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -156,4 +156,4 @@ struct Avx512Single {
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

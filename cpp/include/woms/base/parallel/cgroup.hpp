@@ -6,9 +6,9 @@
 #include <fstream>
 #include <string>
 
-#include "constants.hpp"
+#include "../config/constants.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -53,4 +53,4 @@ inline Allowance read_allowance(const std::string& membership = "/proc/self/cgro
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

@@ -8,7 +8,7 @@
 
 #include "complex.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -101,4 +101,4 @@ template <class T, std::size_t N> WOMS_LONG_INLINE Dual<T, N> logarithm(const Du
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

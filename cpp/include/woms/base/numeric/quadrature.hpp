@@ -5,9 +5,9 @@
 #include <cmath>
 #include <cstddef>
 
-#include "constants.hpp"
+#include "../config/constants.hpp"
 
-#include "enter.hpp"
+#include "../config/enter.hpp"
 
 namespace woms::detail {
 
@@ -93,4 +93,4 @@ private:
 
 } // namespace woms::detail
 
-#include "leave.hpp"
+#include "../config/leave.hpp"

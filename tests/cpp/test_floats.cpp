@@ -5,7 +5,7 @@
 
 #include <woms/base/random/streams.hpp>
 #include <woms/base/simd/columns.hpp>
-#include <woms/walk/single_precision.hpp>
+#include <woms/walk/constant/single_precision.hpp>
 
 #include "check.hpp"
 

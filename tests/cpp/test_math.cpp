@@ -3,7 +3,7 @@
 #include <array>
 #include <random>
 
-#include <woms/walk/clock.hpp>
+#include <woms/walk/shape/clock.hpp>
 #include <woms/xoshiro.hpp>
 
 #include "check.hpp"

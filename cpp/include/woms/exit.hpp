@@ -49,7 +49,7 @@ struct Wedge {
 };
 
 /// The skeleton of one path: steps + 1 points, and the shape that led from each to the next.
-/// Shapes live on the Brownian clock, with unit noise where they start (walk/clock.hpp).
+/// Shapes live on the Brownian clock, with unit noise where they start (walk/shape/clock.hpp).
 struct Walk {
   std::vector<double> time, position;
   std::vector<double> size; ///< a spheroid's d, or the half-width of a strip inside the wedge

@@ -10,7 +10,7 @@
 #include "simd.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "walk/sample_loop.hpp"
+#include "walk/driver/sample_loop.hpp"
 #endif
 
 #include "base/config/enter.hpp"

@@ -6,7 +6,7 @@
 #include "options.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "walk/single_walk.hpp"
+#include "walk/driver/single_walk.hpp"
 #endif
 
 #include "base/config/enter.hpp"

@@ -1,4 +1,5 @@
-// The trees of flow_table.hpp that a batch stores: one for each process that several samples share.
+// The trees of transition_table.hpp that a batch stores: one for each process that several samples
+// share.
 #pragma once
 
 #include <algorithm>
@@ -8,9 +9,9 @@
 #include <optional>
 
 #include "curve_kinds.hpp"
-#include "flow_table.hpp"
+#include "transition_table.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -94,4 +95,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -1,11 +1,11 @@
 // What every step of the walk shares, for one lane or many: fitting a wedge between two walls, and
-// telling when a walk is over. constant.hpp and curve_step.hpp supply the walls, and the move.
+// telling when a walk is over. constant_step.hpp and curve_step.hpp supply the walls, and the move.
 #pragma once
 
 #include "clock.hpp"
 #include "wedge.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -162,4 +162,4 @@ WOMS_INLINE Mask<V> walks_on(const Walker<V>& at, const V& t_max, const V& max_s
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

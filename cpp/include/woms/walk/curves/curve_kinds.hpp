@@ -4,9 +4,9 @@
 
 #include <bitset>
 
-#include "../problem.hpp"
+#include "../../problem.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -58,4 +58,4 @@ inline bool has_mixed_kinds(const Tables& tables, const Grid& grid) {
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -3,11 +3,11 @@
 
 #include <cmath>
 
-#include "../exit.hpp"
-#include "flow_table.hpp"
-#include "step.hpp"
+#include "../../exit.hpp"
+#include "../curves/transition_table.hpp"
+#include "../shape/step.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -135,4 +135,4 @@ WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& fl
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -11,9 +11,9 @@
 
 #include <cmath>
 
-#include "../base/simd/math.hpp"
+#include "../../base/simd/math.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -280,4 +280,4 @@ WOMS_NOINLINE Outcome<double> decide_exactly(const Line<double>& line, const Noi
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

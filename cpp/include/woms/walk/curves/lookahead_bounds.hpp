@@ -1,9 +1,9 @@
 // How far a walker may look ahead along a curve with many knots, and bounds on what it sees.
 #pragma once
 
-#include "flow.hpp"
+#include "transition.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -18,7 +18,7 @@ template <class V> struct Outlook {
 /// whole. If that is not enough, they are found again for that share.
 inline constexpr double retry_share = 0.25;
 
-/// The most that theta's integral over a step may be, to suit the cells of flow.hpp.
+/// The most that theta's integral over a step may be, to suit the cells of transition.hpp.
 inline constexpr double most_leak = 1.2;
 
 /// Between these ratios of sigma's greatest value to its least, a step across its knots may stand
@@ -60,4 +60,4 @@ WOMS_INLINE V look_across_coefficient(std::size_t field, const Range<V>& range, 
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

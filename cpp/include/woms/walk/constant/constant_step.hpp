@@ -6,11 +6,11 @@
 
 #include <algorithm>
 
-#include "../problem.hpp"
-#include "spheroid.hpp"
-#include "step.hpp"
+#include "../../problem.hpp"
+#include "../shape/spheroid.hpp"
+#include "../shape/step.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -273,4 +273,4 @@ WOMS_INLINE State move(const Frame& f, const State& at, const Plan<V>& plan,
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -2,12 +2,12 @@
 // in bulk.
 #pragma once
 
-#include "../options.hpp"
-#include "constant.hpp"
-#include "curve_block.hpp"
-#include "ending.hpp"
+#include "../../options.hpp"
+#include "../constant/constant_step.hpp"
+#include "../curves/curve_block.hpp"
+#include "to_exit.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -182,4 +182,4 @@ Walk trace(const ProblemView& problem, const Options& options, Source& words,
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

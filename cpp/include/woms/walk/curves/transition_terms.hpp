@@ -3,9 +3,9 @@
 
 #include <cmath>
 
-#include "flow.hpp"
+#include "transition.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -89,4 +89,4 @@ inline FlowTerms by_quadrature(const Cell<double>& cell, double span) {
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

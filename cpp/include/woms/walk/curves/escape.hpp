@@ -4,10 +4,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "../problem.hpp"
-#include "step.hpp"
+#include "../../problem.hpp"
+#include "../shape/step.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -39,4 +39,4 @@ WOMS_NOINLINE bool has_escaped(const ProblemView& problem, double t, double x, d
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -7,9 +7,9 @@
 
 #include <cmath>
 
-#include "../base/simd/math.hpp"
+#include "../../base/simd/math.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -100,4 +100,4 @@ template <class Source> double position_inside(double size, double s, Source& wo
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -4,11 +4,11 @@
 #include <array>
 #include <optional>
 
-#include "../base/simd/dispatch.hpp"
+#include "../../base/simd/dispatch.hpp"
 #include "curve_step.hpp"
-#include "flow_table.hpp"
+#include "transition_table.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -86,4 +86,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -7,10 +7,10 @@
 #include <stdexcept>
 
 #include "bent_clock.hpp"
-#include "plain_clock.hpp"
-#include "prospects.hpp"
+#include "closed_form_clock.hpp"
+#include "escape.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -212,4 +212,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -1,9 +1,9 @@
 // How the walkers of constant problems start, step and finish in bulk. sample_loop.hpp drives them.
 #pragma once
 
-#include "stages.hpp"
+#include "../driver/step_kernels.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -68,4 +68,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -12,9 +12,9 @@
 #include <utility>
 #include <vector>
 
-#include "flow_terms.hpp"
+#include "transition_terms.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -296,4 +296,4 @@ using StoredFlows = std::array<const FlowTable*, Part::count>;
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

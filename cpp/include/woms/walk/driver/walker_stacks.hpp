@@ -7,12 +7,12 @@
 #include <array>
 #include <bitset>
 
-#include "../base/random/streams.hpp"
-#include "../base/simd/columns.hpp"
+#include "../../base/random/streams.hpp"
+#include "../../base/simd/columns.hpp"
+#include "../constant/single_precision.hpp"
 #include "chunk.hpp"
-#include "single_precision.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -188,4 +188,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -7,10 +7,10 @@
 #include <algorithm>
 #include <array>
 
-#include "../base/simd/columns.hpp"
-#include "../base/table/curve_view.hpp"
+#include "../../base/simd/columns.hpp"
+#include "../../base/table/curve_view.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -148,4 +148,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,10 +6,10 @@
 
 #include <array>
 
-#include "ending.hpp"
-#include "pool.hpp"
+#include "to_exit.hpp"
+#include "walker_stacks.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -226,4 +226,4 @@ WOMS_NOINLINE void store_any_ending(WalkerPool<double>& pool, std::size_t i, dou
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

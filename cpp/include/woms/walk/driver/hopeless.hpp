@@ -3,10 +3,10 @@
 
 #include <cmath>
 
-#include "ending.hpp"
-#include "pool.hpp"
+#include "to_exit.hpp"
+#include "walker_stacks.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -83,4 +83,4 @@ WOMS_NOINLINE bool give_up_if_hopeless(const WalkerPool<double>& pool, double st
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

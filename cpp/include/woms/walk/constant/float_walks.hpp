@@ -1,9 +1,9 @@
 // As double_walks.hpp, in single precision.
 #pragma once
 
-#include "stages.hpp"
+#include "../driver/step_kernels.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -146,4 +146,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,7 +6,7 @@
 
 #include "curve_lanes.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -143,4 +143,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

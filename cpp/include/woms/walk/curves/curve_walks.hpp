@@ -2,12 +2,12 @@
 // them.
 #pragma once
 
-#include "../base/parallel/threads.hpp"
+#include "../../base/parallel/threads.hpp"
+#include "../driver/step_kernels.hpp"
 #include "curve_block.hpp"
-#include "shared_flows.hpp"
-#include "stages.hpp"
+#include "shared_transitions.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -98,4 +98,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -2,12 +2,12 @@
 //
 // 24 bits are too few for a position, but enough for the gap to the nearer wall, which shrinks as
 // the walk ends. So the walker faces that wall, and turns round when the other becomes nearer. The
-// steps are those of constant.hpp.
+// steps are those of constant_step.hpp.
 #pragma once
 
-#include "constant.hpp"
+#include "constant_step.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -133,4 +133,4 @@ WOMS_INLINE Mask<V> walks_on(const GapConstants<V>& f, const GapWalker<V>& at, c
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

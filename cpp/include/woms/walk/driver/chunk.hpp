@@ -5,11 +5,11 @@
 #include <array>
 #include <utility>
 
-#include "../base/simd/dispatch.hpp"
-#include "../exit.hpp"
-#include "../options.hpp"
+#include "../../base/simd/dispatch.hpp"
+#include "../../exit.hpp"
+#include "../../options.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -81,4 +81,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,9 +6,9 @@
 
 #include <array>
 
-#include "../problem.hpp"
+#include "../../problem.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -180,4 +180,4 @@ inline double longest_cell(const Cell<double>& cell, double span) {
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

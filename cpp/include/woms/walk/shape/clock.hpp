@@ -12,9 +12,9 @@
 
 #include <cmath>
 
-#include "../base/simd/math.hpp"
+#include "../../base/simd/math.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -97,4 +97,4 @@ template <class V> WOMS_INLINE Elapsed<V> elapse_briefly(const V& theta, const V
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -6,12 +6,12 @@
 // look across them. Those choices depend on the past alone, so they never affect the law.
 #pragma once
 
+#include "../shape/step.hpp"
 #include "curve_columns.hpp"
 #include "curve_kinds.hpp"
-#include "outlook.hpp"
-#include "step.hpp"
+#include "lookahead_bounds.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -367,4 +367,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -1,5 +1,5 @@
 // The sample loop. Each thread takes a chunk of samples at a time, starts their walkers a block at
-// a time, and steps the tallest stack of pool.hpp until all have finished.
+// a time, and steps the tallest stack of walker_stacks.hpp until all have finished.
 //
 // Each walks on its own stream and no lane affects another, so scheduling never changes a result.
 #pragma once
@@ -8,13 +8,13 @@
 #include <cstddef>
 #include <memory>
 
-#include "../base/parallel/threads.hpp"
-#include "curve_walks.hpp"
-#include "double_walks.hpp"
-#include "float_walks.hpp"
+#include "../../base/parallel/threads.hpp"
+#include "../constant/double_walks.hpp"
+#include "../constant/float_walks.hpp"
+#include "../curves/curve_walks.hpp"
 #include "hopeless.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -176,4 +176,4 @@ template <class Real> void run_batch(const Batch& batch) {
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -1,8 +1,8 @@
 // Bindings for the exact law. Python has validated every argument.
 #include <utility>
 
-#include <woms/law/batch/trials.hpp>
-#include <woms/law/error_bound.hpp>
+#include <woms/decision/trials.hpp>
+#include <woms/law/linear/paper_bound.hpp>
 #include <woms/simd.hpp>
 
 #include "common.hpp"

@@ -12,7 +12,7 @@
 
 #ifdef WOMS_DEFINES_HEAVY
 #include "law/distribution.hpp"
-#include "law/error_bound.hpp"
+#include "law/linear/paper_bound.hpp"
 #endif
 
 #include "base/config/enter.hpp"

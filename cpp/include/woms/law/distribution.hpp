@@ -1,5 +1,5 @@
 // One problem's exact law. It deals with the edges of each question's domain, leaves the rest to
-// the method that methods.hpp picks, and compares the error with the stated accuracy.
+// the method that router.hpp picks, and compares the error with the stated accuracy.
 #pragma once
 
 #include <map>
@@ -7,7 +7,7 @@
 
 #include "../exit.hpp"
 #include "../options.hpp"
-#include "methods.hpp"
+#include "router.hpp"
 #include "tabulated/inverse_sampler.hpp"
 
 #include "../base/config/enter.hpp"

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "../../base/random/streams.hpp"
+#include "../linear/wiener/series_lanes.hpp"
 #include "cache.hpp"
-#include "series_lanes.hpp"
 
 #include "../../base/config/enter.hpp"
 

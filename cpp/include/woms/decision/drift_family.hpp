@@ -1,0 +1,215 @@
+// The trials that differ only in a constant added to the drift, and the solutions that they share.
+//
+// With no leak, Girsanov's factor gives a density for every drift from one solution. Otherwise the
+// log of an answer is nearly a polynomial in the drift, and is interpolated between solutions at
+// Chebyshev points. The same points serve the mean over a normal drift. A uniform start is part of
+// each solution, since the integral equation is linear in it.
+#pragma once
+
+#include <algorithm>
+#include <map>
+#include <vector>
+
+#include "../law/linear/volterra/volterra_solver.hpp"
+#include "pointwise.hpp"
+#include "series_mixture.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// What the trials of a family need, which sets where it is solved.
+struct FamilyExtent {
+  std::vector<double> drifts;    ///< the trials' own constants: sorted, and distinct
+  double low, high;              ///< with their variability
+  double longest;                ///< time since t0
+  std::size_t trials, densities; ///< all that are distinct, and those that ask for a density
+};
+
+/// The width in drift over which an answer's log is nearly a polynomial, in units of the drift that
+/// noise could imitate: sigma / sqrt(t).
+inline constexpr double widest_cell = 9;
+
+/// The widest family that can serve a trial of this duration. In a wider one its cells would be far
+/// too coarse, so a trial with a wild drift or deviation never sets another's.
+inline double widest_family(const ProblemView& problem, double time, double drift_sd) {
+  constexpr double most_cells = 32;
+  const ConstantProblem p = constant_problem_at(problem, problem.t0);
+  const double width = p.upper - p.lower;
+  const double length = is_finite(width) ? width : min(p.upper - p.x0, p.x0 - p.lower);
+  const double reach = min(std::sqrt(max(time, 0.0)), length / p.sigma);
+  return most_cells * max(widest_cell * p.sigma / reach, 2 * drift_reach * drift_sd);
+}
+
+/// One solution, as mean_over_delay reads it.
+struct SolvedLaw {
+  VolterraSolver& solver;
+  double t0;
+  const MixtureQuestion& question;
+  std::size_t side = question.side > 0 ? 1 : 0;
+
+  [[nodiscard]] Estimate at(Quantity quantity, double since, double floor) const {
+    const double t = question.window.range == 0 ? question.time : t0 + since;
+    if (quantity == Quantity::survival)
+      return t == infinity ? known(solver.never())
+             : t > t0      ? solver.log_survival(t, floor)
+                           : Estimate{0, 0};
+    if (!(t > t0 && t < infinity)) {
+      const bool is_whole = quantity == (t < infinity ? Quantity::sf : Quantity::cdf);
+      return is_whole ? known(solver.probability(side)) : Estimate{-infinity, 0};
+    }
+    if (quantity == Quantity::density) {
+      const Estimate atom = solver.log_atom(t, side);
+      return atom.log > -infinity ? atom : solver.log_density(t, side, floor);
+    }
+    const Estimate mass =
+        known(quantity == Quantity::cdf ? solver.cdf(t, side) : solver.later(t, side));
+    if (mass.log > log_least_mass) return mass;
+    // Where it underflows, the density shows which way the mass lies.
+    return {min(solver.log_density(t, side, floor).log, log_least_mass), -log_floor};
+  }
+
+  [[nodiscard]] Estimate between(double first, double last, double floor) const {
+    if (!(t0 + last > t0)) return {-infinity, 0};
+    if (const auto exits = solver.log_exits_between(t0 + first, t0 + last, side)) return *exits;
+    const Estimate early =
+        difference(at(Quantity::cdf, last, floor), at(Quantity::cdf, first, floor));
+    return is_nan(early.log)
+               ? difference(at(Quantity::sf, first, floor), at(Quantity::sf, last, floor))
+               : early;
+  }
+
+private:
+  [[nodiscard]] Estimate known(double mass) const {
+    const double error = solver.take_error();
+    return {std::log(mass), error > 0 ? error / mass : 0};
+  }
+};
+
+class DriftFamily {
+public:
+  DriftFamily(const ProblemView& problem, double x0_range, const FamilyExtent& extent, Simd simd,
+              Poll poll)
+      : problem_(problem), x0_range_(x0_range), extent_(extent), simd_(simd),
+        poll_(std::move(poll)), sigma_(problem[Field::sigma].at(problem.t0)) {
+    // An answer's log bends on the scale of the drift that noise could imitate.
+    const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma_;
+    cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
+                                          : spread > widest_cell   ? 2
+                                                                   : 1);
+  }
+
+  /// Whether doubles can place a normal drift within a cell. If not, it changes a log by under
+  /// 1e-9.
+  [[nodiscard]] bool resolves(double drift, double drift_sd) const {
+    return drift_sd > max(1e-7 * cell_, 1e-13 * std::abs(drift));
+  }
+
+  /// From the solution at the trial's own drift.
+  Estimate solved(const MixtureQuestion& question, double drift, double floor) {
+    SolvedLaw law{solver(drift), problem_.t0, question};
+    return mean_over_delay(law, question, gap(law.side), floor, simd_);
+  }
+
+  /// A density, with no leak, constant noise, one start and walls that do not jump.
+  Estimate by_girsanov(const MixtureQuestion& question, double drift, double drift_sd,
+                       double floor) {
+    const double base = extent_.drifts[extent_.drifts.size() / 2];
+    const std::size_t side = question.side > 0 ? 1 : 0;
+    const double t0 = problem_.t0;
+    VolterraSolver& solution = solver(base);
+    const auto at = [&](double t, double) {
+      Estimate e = SolvedLaw{solution, t0, question}.at(Quantity::density, t, floor);
+      if (e.log == -infinity) return e;
+      const double miss = (problem_.wall(side).at(t0 + t) - problem_.x0 - base * t) / sigma_;
+      e.log += log_girsanov_mean(miss, t, (drift - base) / sigma_,
+                                 drift_sd / sigma_ * drift_sd / sigma_);
+      return e;
+    };
+    if (question.window.range == 0) return at(question.window.last, floor);
+    return mean_over_window(at, Quantity::density, question.window, gap(side), floor, simd_);
+  }
+
+  /// The mean over a normal drift.
+  Estimate averaged(const MixtureQuestion& question, double drift, double drift_sd, double floor) {
+    std::array<double, 6> edges{};
+    std::size_t count = 0;
+    for (double i = cell_of(drift - drift_reach * drift_sd); count < edges.size(); ++i) {
+      edges[count++] = extent_.low + i * cell_;
+      if (count > 1 && edges[count - 1] >= drift + (drift_reach - 0.01) * drift_sd) break;
+    }
+    const auto at = node_by_node(
+        [&](double node, double own_floor) { return solved(question, node, own_floor); });
+    return LogIntegral<drift_nodes, decltype(at)>(at, {drift, drift_sd}, floor, simd_)
+        .over(edges.data(), count, -infinity, infinity);
+  }
+
+  /// From the solutions around the trial's drift, on a cell that is halved until they fit. It is
+  /// NaN once the cell holds too few drifts to be worth them.
+  Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
+    using Rule = Chebyshev<drift_nodes>;
+    double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
+    for (double span = cell_; drifts_between(from, from + span) > drift_nodes;) {
+      Rule::Values logs = Rule::get().nodes_on(from, from + span);
+      double error = 0, top = -infinity;
+      for (double& node : logs) {
+        const Estimate e = solved(question, node, floor);
+        node = e.log;
+        error = max(e.error, error);
+        top = max(e.log, top);
+      }
+      if (top == -infinity) return {top, 0};
+      const Rule::Values series = Rule::get().series(logs);
+      const Estimate found{Rule::at(series, (drift - from) / span),
+                           error + 3 * Rule::misfit(series)};
+      if (found.error < interpolation_tolerance * (1 - min(found.log, 0.0) / 30) ||
+          found.log + found.error < floor)
+        return found;
+      span /= 2;
+      if (drift >= from + span) from += span;
+    }
+    return {not_a_number, 0};
+  }
+
+private:
+  static constexpr double interpolation_tolerance = 1e-5;
+  /// Beyond this many solutions they are dropped, and solved again if needed.
+  static constexpr std::size_t most_solvers = 512;
+
+  [[nodiscard]] double cell_of(double drift) const {
+    return max(std::floor((drift - extent_.low) / cell_), 0.0);
+  }
+
+  [[nodiscard]] std::size_t drifts_between(double from, double to) const {
+    const auto& all = extent_.drifts;
+    return static_cast<std::size_t>(std::upper_bound(all.begin(), all.end(), to) -
+                                    std::lower_bound(all.begin(), all.end(), from));
+  }
+
+  [[nodiscard]] double gap(std::size_t side) const {
+    return max(std::abs(problem_.wall(side).at(problem_.t0) - problem_.x0) - x0_range_ / 2, 0.0) /
+           sigma_;
+  }
+
+  VolterraSolver& solver(double drift) {
+    if (const auto found = solvers_.find(drift); found != solvers_.end()) return found->second;
+    poll_();
+    if (solvers_.size() == most_solvers) solvers_.clear();
+    ProblemView shifted = problem_;
+    shifted.curves[Field::drift].offset = drift;
+    return solvers_.try_emplace(drift, shifted, simd_, poll_, x0_range_).first->second;
+  }
+
+  ProblemView problem_;
+  double x0_range_;
+  const FamilyExtent& extent_;
+  Simd simd_;
+  Poll poll_;
+  double sigma_;
+  double cell_; ///< the width in drift of the first interpolation
+  std::map<double, VolterraSolver> solvers_;
+};
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

@@ -1,0 +1,194 @@
+// The integral of a positive function over one panel, from its logs at Chebyshev points.
+//
+// A likelihood's log is nearly a polynomial, even where the likelihood is a narrow spike. So the
+// log is interpolated, and the exponential of that is integrated, which needs no more of the
+// function.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "../base/numeric/chebyshev.hpp"
+#include "../base/numeric/quadrature.hpp"
+#include "../base/simd/dispatch.hpp"
+#include "../law/estimate.hpp"
+#include "../law/tabulated/log_quadrature.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// A normal density that multiplies the function. With an infinite deviation it is 1.
+struct NormalWeight {
+  double mean = 0, deviation = infinity;
+
+  [[nodiscard]] bool is_flat() const { return deviation == infinity; }
+  [[nodiscard]] double score(double x) const { return is_flat() ? 0 : (x - mean) / deviation; }
+  [[nodiscard]] double log_peak() const {
+    return is_flat() ? 0 : -std::log(std::sqrt(2 * pi) * deviation);
+  }
+};
+
+/// The change in an exponent that a Gauss rule of 16 nodes follows to 1e-7: in all, and by which
+/// its middle stands above its ends.
+inline constexpr double most_rise = 30, most_bow = 10;
+
+template <std::size_t N> struct ExponentialFit {
+  using Rule = Chebyshev<N>;
+  using Values = typename Rule::Values;
+
+  double from, to;
+  Values logs; ///< with the weight
+  double log_mass = -infinity;
+  double log_error = -infinity;     ///< of the mass, which a shorter panel would reduce
+  double log_inherited = -infinity; ///< likewise, from the function's own errors
+  double worst_inherited = 0;       ///< the error of the log at the highest node
+
+  ExponentialFit(double low, double high, const std::array<Estimate, N>& found,
+                 const NormalWeight& weight, Simd simd)
+      : from(low), to(high) {
+    const Rule& rule = Rule::get();
+    const double first_score = weight.score(from), last_score = weight.score(to);
+    const double log_peak = weight.log_peak();
+    Values own;
+    double top = -infinity, least = infinity, sum = 0;
+    for (std::size_t k = 0; k < N; ++k) {
+      const double z = first_score + (last_score - first_score) * rule.nodes[k];
+      own[k] = found[k].log;
+      logs[k] = own[k] + log_peak - z * z / 2;
+      top = max(own[k], top);
+      least = min(own[k], least);
+      sum += own[k];
+    }
+    if (is_nan(sum)) log_mass = not_a_number;
+    if (is_nan(sum) || top == -infinity) return;
+
+    double misfit = infinity;
+    const double log_width = std::log(to - from);
+    if (least > -1e200) {
+      for (double& log : own) log -= top;
+      const Exponent exponent{rule.series(own), first_score, last_score};
+      misfit = max(Rule::misfit(exponent.series) - 1e-14 * std::abs(least), 1e-16);
+      if (misfit < 1) {
+        log_mass = top + log_peak + log_width + exponent.log_mean(0, 1, -infinity, simd);
+        log_error = log_mass + guess_log(misfit * (1 + 2 * misfit));
+      }
+    }
+    if (!(misfit < plain_from)) {
+      // The weight is below its value nearest the mean.
+      const double z = max(max(first_score, -last_score), 0.0);
+      for (std::size_t k = 0; k < N; ++k) own[k] = found[k].log;
+      const double weights = min(log_peak + log_width, weight.is_flat() ? infinity : 0) - z * z / 2;
+      integrate_plainly(log_width,
+                        min(concave_bound(logs) + log_width, concave_bound(own) + weights),
+                        misfit < 1);
+    }
+    inherit(found, last_score - first_score > 8);
+  }
+
+private:
+  /// With a greater misfit in the log, the function itself may be the smoother of the two.
+  static constexpr double plain_from = 1e-5;
+
+  /// The fitted log, with the weight's exponent, on [0, 1].
+  struct Exponent {
+    Values series;
+    double first_score, last_score;
+
+    struct Sample {
+      double top, least, sum, bow; ///< of the exponent; and the mean of exp(exponent - top)
+    };
+
+    template <class V>
+    static WOMS_INLINE void run(const Exponent& e, double from, double to, Sample& out) {
+      const auto& rule = Gauss<16>::get();
+      std::array<double, 16> values;
+      for (std::size_t k = 0; k < values.size(); k += width<V>) {
+        const V u = fma(load<V>(&rule.nodes[k]), to - from, from);
+        const V z = fma(u, e.last_score - e.first_score, e.first_score);
+        unload(fma(-0.5 * z, z, Rule::at(e.series, u)), &values[k]);
+      }
+      out = {values[0], values[0], 0, 0};
+      for (const double value : values) out = {max(out.top, value), min(out.least, value), 0, 0};
+      out.bow = std::abs(values[7] + values[8] - values[0] - values[15]) / 2;
+      for (std::size_t k = 0; k < values.size(); k += width<V>)
+        out.sum += sum_of_lanes(exponential_term(load<V>(&values[k]) - out.top) *
+                                load<V>(&rule.weights[k]));
+    }
+
+    /// The log of the integral of its exponential, by Gauss rules on halves. What is far below
+    /// `log_known` is left out.
+    [[nodiscard]] double log_mean(double from, double to, double log_known, Simd simd) const {
+      constexpr double log_slight = -20;
+      Sample s{};
+      dispatch<Exponent>(simd, *this, from, to, s);
+      const double log = s.top + std::log(s.sum * (to - from));
+      const double rise = s.top - s.least, middle = (from + to) / 2;
+      if (!((rise > most_rise || s.bow > most_bow) && to - from > 1e-14) ||
+          log + 5 + 0.02 * rise < log_known + log_slight)
+        return log;
+      const auto height = [this](double u) {
+        const double z = first_score + (last_score - first_score) * u;
+        return Rule::at(series, u) - z * z / 2;
+      };
+      const bool rises = height((middle + to) / 2) > height((from + middle) / 2);
+      const double higher = log_mean(rises ? middle : from, rises ? to : middle, log_known, simd);
+      return log_sum(higher, log_mean(rises ? from : middle, rises ? middle : to,
+                                      max(higher, log_known), simd));
+    }
+  };
+
+  /// The highest that a concave function with these values can be between the nodes.
+  static double concave_bound(const Values& e) {
+    const Values& x = Rule::get().nodes;
+    double bound = -infinity;
+    for (std::size_t k = 0; k + 1 < N; ++k) {
+      const double span = x[k + 1] - x[k], ends = max(e[k], e[k + 1]);
+      const double left = k > 0 ? e[k] + (e[k] - e[k - 1]) / (x[k] - x[k - 1]) * span : infinity;
+      const double right =
+          k + 2 < N ? e[k + 1] + (e[k + 1] - e[k + 2]) / (x[k + 2] - x[k + 1]) * span : infinity;
+      const double peak = std::fmin(left, right);
+      bound = max(peak < infinity ? max(peak, ends) : ends, bound);
+    }
+    return bound;
+  }
+
+  /// By the Clenshaw-Curtis rule, as where the function vanishes at an end. If that is rough too,
+  /// all that is known is the bound.
+  void integrate_plainly(double log_width, double log_bound, bool has_fit) {
+    const double top = *std::max_element(logs.begin(), logs.end());
+    Values values;
+    double mean = 0;
+    for (std::size_t k = 0; k < N; ++k) {
+      values[k] = exponential_term(logs[k] - top);
+      mean += Rule::get().weights[k] * values[k];
+    }
+    const double misfit = Rule::misfit(Rule::get().series(values)) / mean;
+    const double log_plain = top + log_width + std::log(mean);
+    const double log_plain_error = misfit < 1e-2 ? log_plain + std::log(misfit) : log_bound;
+    if (has_fit && log_error <= log_plain_error) return;
+    log_mass = min(log_plain, log_bound);
+    log_error = log_plain_error;
+  }
+
+  /// A weight that is narrower than the nodes' spacing draws on all of them.
+  void inherit(const std::array<Estimate, N>& found, bool is_narrow) {
+    const auto highest =
+        static_cast<std::size_t>(std::max_element(logs.begin(), logs.end()) - logs.begin());
+    worst_inherited = found[highest].error;
+    double share = min(worst_inherited, 1.0);
+    for (std::size_t k = 0; k < N; ++k) {
+      if (!(found[k].error > 2 * share) || logs[k] == -infinity) continue;
+      const double say = is_narrow
+                             ? 0.1 * exponential_term(min(found[k].log - found[highest].log, 0.0))
+                             : exponential_term(logs[k] - logs[highest]);
+      share = max(min(found[k].error, 1.0) * say, share);
+    }
+    log_inherited = log_mass + guess_log(share);
+  }
+};
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

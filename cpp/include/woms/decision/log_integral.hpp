@@ -1,0 +1,180 @@
+// Globally adaptive quadrature of a positive function that is known by its log. The panel with the
+// greatest error is halved, and an open end moves outwards, until the total is accurate.
+//
+// Every panel has nodes at its ends, so a step cannot hide beside one. A spike between two nodes
+// shows in the slopes of the logs around it.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "../law/tolerances.hpp"
+#include "exponential_fit.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+struct IntegrationRange {
+  double from, to;        ///< where it starts
+  double lowest, highest; ///< how far it may grow
+};
+
+/// f(nodes, floor, found) gives the function's log and its error at N nodes. A log below `floor`
+/// need only be rough, and so need the result.
+template <std::size_t N, class F> class LogIntegral {
+public:
+  LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd)
+      : f_(f), weight_(weight), floor_(floor), simd_(simd) {}
+
+  /// Starts with a panel between each two of these edges.
+  Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
+    const Fit first = fit(edges[0], edges[1]);
+    if (count == 2 && edges[0] <= lowest && edges[1] >= highest &&
+        first.log_error < log_allowed(first.log_mass))
+      return result(first.log_mass, max(first.log_error, first.log_inherited),
+                    first.worst_inherited);
+
+    panels_.reserve(8);
+    panels_.push_back(first);
+    for (std::size_t i = 1; i + 1 < count; ++i) panels_.push_back(fit(edges[i], edges[i + 1]));
+    for (;;) {
+      const auto [log_mass, log_inherited, log_error, worst, heaviest] = totals();
+      if (is_nan(log_mass)) return {not_a_number, infinity};
+      const Fit &low = panels_.front(), &high = panels_.back();
+      const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
+      const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
+      const double log_ends = max(below, above);
+      const double enough = max(max(log_allowed(log_mass), floor_), log_inherited + 1);
+      const Fit& rough = panels_[worst];
+      const double middle = rough.from + (rough.to - rough.from) / 2;
+      // No rule mends values that are themselves only bounds.
+      const bool is_lost = log_mass < log_beyond_digits &&
+                           panels_[heaviest].worst_inherited > -log_tail_tolerance * log_mass;
+      const bool is_stuck =
+          is_lost || panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
+      if (max(log_error, log_ends) <= enough || is_stuck) {
+        const double log_tails =
+            min(log_sum(log_normal_tail(low, 0, 1), log_normal_tail(high, N - 1, N - 2)),
+                log_mass + log_tolerance + 1);
+        return result(log_sum(log_mass, log_tails),
+                      log_sum(log_sum(log_error, min(log_ends, log_mass + 1e3)), log_inherited),
+                      panels_[heaviest].worst_inherited);
+      }
+
+      // New panels are measured against the total so far.
+      log_known_ = log_error < log_mass ? log_mass : log_known_;
+      const double span = high.to - low.from;
+      if (log_ends <= enough) {
+        const Fit second = fit(middle, rough.to);
+        panels_[worst] = fit(rough.from, middle);
+        panels_.insert(panels_.begin() + static_cast<std::ptrdiff_t>(worst) + 1, second);
+      } else if (below > above) {
+        panels_.insert(panels_.begin(), fit(max(low.from - span, lowest), low.from));
+      } else {
+        panels_.push_back(fit(high.to, min(high.to + span, highest)));
+      }
+    }
+  }
+
+private:
+  using Fit = ExponentialFit<N>;
+  static constexpr std::size_t most_panels = 64;
+  static constexpr double log_tolerance = log_mixture_tolerance;
+
+  /// The log of the error that this mass may have. A far tail needs digits in its log alone.
+  static double log_allowed(double log_mass) {
+    const double slack = -log_tail_tolerance * max(log_mass, -1e300);
+    return log_mass + (slack > 1 ? slack - 1 : max(guess_log(max(slack, 0.0)), log_tolerance));
+  }
+
+  Fit fit(double from, double to) {
+    std::array<Estimate, N> found;
+    const double log_reach = weight_.is_flat() ? guess_log(to - from) : 0;
+    f_(Chebyshev<N>::get().nodes_on(from, to),
+       max(floor_, log_known_ + log_tolerance) - 3 - log_reach, found);
+    return {from, to, found, weight_, simd_};
+  }
+
+  struct Totals {
+    double log_mass, log_inherited, log_error;
+    std::size_t worst, heaviest;
+  };
+
+  [[nodiscard]] Totals totals() const {
+    Totals t{-infinity, -infinity, -infinity, 0, 0};
+    for (std::size_t i = 0; i < panels_.size(); ++i) {
+      const Fit& p = panels_[i];
+      if (is_nan(p.log_mass)) return {not_a_number, 0, 0, 0, 0};
+      if (p.log_error > panels_[t.worst].log_error) t.worst = i;
+      if (p.log_mass > panels_[t.heaviest].log_mass) t.heaviest = i;
+      t.log_inherited = max(p.log_inherited, t.log_inherited);
+    }
+    const double top = panels_[t.heaviest].log_mass, worst = panels_[t.worst].log_error;
+    double mass = 0, error = 0;
+    for (const Fit& p : panels_) {
+      mass += p.log_mass == top ? 1 : std::exp(p.log_mass - top);
+      error += p.log_error == worst ? 1 : rough_exp2(max(p.log_error - worst, -50.0) / ln2);
+    }
+    t.log_mass = top + std::log(mass);
+    t.log_error = worst + guess_log(error);
+    return t;
+  }
+
+  /// A bound on the log of the mass beyond an end, if the log is concave there.
+  [[nodiscard]] double log_beyond(const Fit& p, std::size_t end, std::size_t next) const {
+    if (p.logs[end] == -infinity) return -infinity;
+    const double slope =
+        (p.logs[end] - p.logs[next]) / ((p.to - p.from) * Chebyshev<N>::get().nodes[1]);
+    const double deviation = weight_.deviation;
+    if (slope < 0) return p.logs[end] + guess_log(min(-1 / slope, 1.3 * deviation));
+    if (weight_.is_flat()) return infinity;
+    return p.logs[end] + slope * deviation * slope * deviation / 2 + guess_log(2.6 * deviation);
+  }
+
+  /// The log of the mass that the weight leaves beyond an end, if the function's log goes on
+  /// straight. It is below the tolerance, but without it the mean would jump where the deviation
+  /// becomes 0.
+  [[nodiscard]] double log_normal_tail(const Fit& p, std::size_t end, std::size_t next) const {
+    if (weight_.is_flat() || !is_finite(p.logs[end] - p.logs[next])) return -infinity;
+    const double z = end == 0 ? -weight_.score(p.from) : weight_.score(p.to);
+    const double step = (p.to - p.from) * Chebyshev<N>::get().nodes[1] / weight_.deviation;
+    const double score = step / 2 - (p.logs[end] - p.logs[next]) / step; // of the tilted normal
+    if (!(z > 0 && z < 10 && score > 0)) return -infinity;
+    return p.logs[end] + std::log(weight_.deviation * mills_ratio(score));
+  }
+
+  static Estimate result(double log_mass, double log_error, double worst_inherited) {
+    if (log_mass == -infinity) return {log_mass, 0};
+    const double excess = log_error - log_mass;
+    return {log_mass, excess < -1 ? rough_exp2(max(excess, -50.0) / ln2)
+                                  : max(1 + max(excess, 0.0), worst_inherited)};
+  }
+
+  const F& f_;
+  NormalWeight weight_;
+  double floor_;
+  Simd simd_;
+  double log_known_ = -infinity;
+  std::vector<Fit> panels_;
+};
+
+template <std::size_t N, class F>
+Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, Simd simd,
+                       const NormalWeight& weight = {}) {
+  const std::array<double, 2> edges{range.from, range.to};
+  return LogIntegral<N, F>(f, weight, floor, simd)
+      .over(edges.data(), 2, range.lowest, range.highest);
+}
+
+/// Makes an integrand of a function of one node and the floor.
+template <class G> auto node_by_node(G g) {
+  return [g](const auto& nodes, double floor, auto& found) {
+    for (std::size_t k = 0; k < nodes.size(); ++k) found[k] = g(nodes[k], floor);
+  };
+}
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

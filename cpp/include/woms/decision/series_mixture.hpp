@@ -1,0 +1,181 @@
+// The mean density over trials with no leak between straight lines, as in Ratcliff's diffusion
+// model. The mean over the drift is closed-form, and the series gives the nodes in the start and
+// the time.
+#pragma once
+
+#include <cmath>
+
+#include "../law/linear/wiener/line_problem.hpp"
+#include "trial.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// With no leak, a change of drift multiplies a density by Girsanov's factor. That is Gaussian in
+/// the change, so this is the log of its mean over a normal one. With unit noise, `miss` is how far
+/// the wall is from where the old drift leads.
+template <class V>
+WOMS_INLINE V log_girsanov_mean(const V& miss, const V& t, double change, double variance) {
+  const V spread = fma(t, variance, 1.0);
+  const V rest = fma(t, -change, miss);
+  return fma(t, -change / 2, miss) * change +
+         0.5 * (variance * rest * rest / spread - logarithm(spread));
+}
+
+class SeriesMixture {
+public:
+  /// `trial` is at the window's last time. It is NaN where the series does not serve.
+  static Estimate of(const LineTrial<double>& trial, const TimeWindow& window,
+                     const Variability& spread, double floor, Simd simd) {
+    const Corridor<double> middle = trial.corridor();
+    const double plain = trial.log_density<false>(middle)[By::value];
+    if (is_nan(plain)) return {not_a_number, 0};
+    const double scale = 1 / trial.numbers.sigma;
+    const SeriesMixture mixture{middle, window, spread.x0_range * scale,
+                                spread.drift_sd * scale * spread.drift_sd * scale, simd};
+    if (mixture.range_ > 0)
+      return integrate_log<mixture_nodes>(mixture, {-0.5, 0.5, -0.5, 0.5}, floor, simd);
+    if (window.range == 0) return {mixture.with_drift(plain, middle, window.last), 0};
+    return mixture.over_window(0, floor);
+  }
+
+  /// The integrand over the start. One panel in time usually does, and is tried for all starts at
+  /// once.
+  void operator()(const MixtureNodes& starts, double floor, MixtureLogs& found) const {
+    MixtureNodes logs, errors{};
+    if (window_.range == 0) {
+      Points points;
+      for (std::size_t k = 0; k < starts.size(); ++k) points.set(k, starts[k], 0);
+      evaluate(points, starts.size());
+      std::copy_n(points.logs.begin(), logs.size(), logs.begin());
+    } else if (log_first_ > -0.5) {
+      first_panel<8>(starts, logs, errors);
+    } else {
+      first_panel<most_times>(starts, logs, errors);
+    }
+    for (std::size_t k = 0; k < starts.size(); ++k) {
+      const bool is_enough = errors[k] < tolerance || window_.range == 0;
+      found[k] = is_enough ? Estimate{logs[k], errors[k]} : over_window(starts[k], floor);
+    }
+  }
+
+private:
+  static constexpr double tolerance = 1e-5;
+  static constexpr std::size_t most_times = 12;
+
+  SeriesMixture(const Corridor<double>& middle, const TimeWindow& window, double range,
+                double variance, Simd simd)
+      : middle_(middle), window_(window), range_(range), variance_(variance),
+        log_first_(window.range > 0 ? window.log_first() : 0),
+        least_(clearance(1e-5, middle.ahead, middle.behind, window.last)), simd_(simd) {}
+
+  /// A start is a share of the range, from -1/2 to 1/2. One on a wall moves in, to where the series
+  /// serves.
+  template <class V> [[nodiscard]] WOMS_INLINE Corridor<V> corridor(const V& start) const {
+    const V shift = max(min(start * range_, middle_.ahead - least_), least_ - middle_.behind);
+    return {middle_.ahead - shift, middle_.behind + shift, middle_.pull, middle_.closing};
+  }
+
+  template <class V>
+  [[nodiscard]] WOMS_INLINE V with_drift(const V& log, const Corridor<V>& c, const V& t) const {
+    return variance_ == 0 ? log
+                          : log + log_girsanov_mean(fma(-c.pull, t, c.ahead), t, 0, variance_);
+  }
+
+  /// Starts, with the logs of times over the window's last.
+  struct Points {
+    std::array<double, most_times * mixture_nodes> starts, log_times;
+    std::array<double, most_times * mixture_nodes> logs; ///< of the density times that ratio
+
+    void set(std::size_t i, double start, double log_time) {
+      starts[i] = start;
+      log_times[i] = log_time;
+    }
+
+    template <class V>
+    static WOMS_INLINE void run(Points& points, const SeriesMixture& self, std::size_t count) {
+      for (std::size_t i = 0; i < count; i += width<V>) {
+        const Corridor<V> c = self.corridor(load<V>(&points.starts[i]));
+        const V u = load<V>(&points.log_times[i]);
+        const V t = self.window_.last * exponential(u);
+        unload(self.with_drift(log_line_density(c, t), c, t) + u, &points.logs[i]);
+      }
+    }
+  };
+
+  void evaluate(Points& points, std::size_t count) const {
+    for (std::size_t i = count; i < ParameterColumns::padded(count); ++i) points.set(i, 0, 0);
+    dispatch<Points>(simd_, points, *this, count);
+  }
+
+  [[nodiscard]] Estimate over_window(double start, double floor) const {
+    const auto at = [&](const MixtureNodes& log_times, double, MixtureLogs& found) {
+      Points points;
+      for (std::size_t k = 0; k < log_times.size(); ++k) points.set(k, start, log_times[k]);
+      evaluate(points, log_times.size());
+      for (std::size_t k = 0; k < found.size(); ++k) found[k] = {points.logs[k], 0};
+    };
+    return mean_in_log_time(at, window_, corridor(start).ahead, floor, simd_);
+  }
+
+  /// The first panel of mean_in_log_time, with N times, and a lane for each start.
+  template <std::size_t N>
+  void first_panel(const MixtureNodes& starts, MixtureNodes& out, MixtureNodes& errors) const {
+    Points points;
+    for (std::size_t k = 0; k < starts.size(); ++k) {
+      const double onset = window_.log_onset(corridor(starts[k]).ahead, log_first_);
+      for (std::size_t i = 0; i < N; ++i)
+        points.set(i * mixture_nodes + k, starts[k], onset * (1 - Chebyshev<N>::get().nodes[i]));
+    }
+    evaluate(points, N * mixture_nodes);
+    dispatch<FirstPanel<N>, mixture_nodes>(simd_, *this, points, out, errors);
+  }
+
+  template <std::size_t N> struct FirstPanel {
+    template <class V>
+    static WOMS_INLINE void run(const SeriesMixture& self, const Points& points, MixtureNodes& out,
+                                MixtureNodes& errors) {
+      using Rule = Chebyshev<N>;
+      const auto& rule = Gauss<16>::get();
+      for (std::size_t k = 0; k < out.size(); k += width<V>) {
+        std::array<V, N> logs;
+        V top = -infinity, least = infinity;
+        for (std::size_t i = 0; i < N; ++i) {
+          logs[i] = load<V>(&points.logs[i * mixture_nodes + k]);
+          top = max(logs[i], top);
+          least = min(logs[i], least);
+        }
+        const auto series = Rule::get().series(logs);
+        V mean = 0.0;
+        if (pack(top - least < 1.0) == all_lanes<V>) { // the nodes' own rule is then as good
+          for (std::size_t i = 0; i < N; ++i)
+            mean = fma(exponential_term(logs[i] - top), Rule::get().weights[i], mean);
+        } else {
+          for (std::size_t i = 0; i < rule.nodes.size(); ++i)
+            mean = fma(exponential_term(Rule::at(series, V(rule.nodes[i])) - top), rule.weights[i],
+                       mean);
+        }
+        const V onset = load<V>(&points.log_times[k]);
+        const Mask<V> misses_early =
+            both(self.log_first_ < onset, top + (log_mixture_tolerance - 3) < logs[0]);
+        const Mask<V> is_resolved =
+            both(top - least < most_rise, 2.0 * magnitude(series[2]) < most_bow);
+        unload(top + logarithm(mean * onset * (-self.window_.last / self.window_.range)), &out[k]);
+        unload(select(unless(is_resolved, misses_early), Rule::misfit(series), infinity),
+               &errors[k]);
+      }
+    }
+  };
+
+  Corridor<double> middle_;
+  TimeWindow window_;
+  double range_, variance_; ///< of the start and of the drift, with unit noise
+  double log_first_;        ///< see TimeWindow
+  double least_;            ///< of a start's gaps
+  Simd simd_;
+};
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

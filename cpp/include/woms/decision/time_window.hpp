@@ -1,0 +1,77 @@
+// The mean of a density, cdf or sf over a uniform delay.
+#pragma once
+
+#include <cmath>
+
+#include "../law/linear/laplace/bromwich_types.hpp"
+#include "log_integral.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// The nodes of a panel in time or in the start.
+inline constexpr std::size_t mixture_nodes = 8;
+/// Those of a panel in the drift, which are costly, and often need no second panel.
+inline constexpr std::size_t drift_nodes = 13;
+using MixtureNodes = std::array<double, mixture_nodes>;
+using MixtureLogs = std::array<Estimate, mixture_nodes>;
+
+/// The decision times, since t0, that a response time allows. They may begin before 0.
+struct TimeWindow {
+  double last, range;
+
+  TimeWindow(double middle, double width) : last(middle), range(0) {
+    if (!(width > 1e-13 * std::abs(middle))) return; // its ends would be all rounding
+    last = middle + width / 2;
+    range = last - (last - width); // so that it is exactly the distance between the ends
+  }
+
+  [[nodiscard]] double first() const { return max(last - range, 0.0); }
+  /// The log of its first time over its last.
+  [[nodiscard]] double log_first() const {
+    return last > range ? std::log1p(-range / last) : -largest_exponent / 2;
+  }
+  /// The same for a time before which exits across this gap are likely to be negligible, given that
+  /// log.
+  [[nodiscard]] double log_onset(double gap, double lowest) const {
+    return lowest > -1 ? lowest : max(-max(std::log1p(36 * last / (gap * gap)), 0.3), lowest);
+  }
+  /// The share of delays after which the decision has not begun.
+  [[nodiscard]] double unbegun() const { return last <= 0 ? 1 : max(1 - last / range, 0.0); }
+};
+
+/// The mean over a window of what rises like exp(-gap^2 / (2 t)), and is smoother in the log of
+/// time. `at` is an integrand for LogIntegral: the log of the quantity times r, as a function of
+/// the log of r = t / last.
+template <class At>
+Estimate mean_in_log_time(const At& at, const TimeWindow& window, double gap, double floor,
+                          Simd simd) {
+  const double lowest = window.log_first(), log_scale = std::log(window.last / window.range);
+  const Estimate e = integrate_log<mixture_nodes>(at, {window.log_onset(gap, lowest), 0, lowest, 0},
+                                                  floor - log_scale, simd);
+  return {e.log + log_scale, e.error};
+}
+
+/// The integral of a quantity over the window's positive times, over its range. `at(t, floor)` is
+/// its log, and `gap` the start's distance from the wall that counts, with unit noise.
+template <class At>
+Estimate mean_over_window(const At& at, Quantity quantity, const TimeWindow& window, double gap,
+                          double floor, Simd simd) {
+  const double last = window.last;
+  if (quantity == Quantity::sf || quantity == Quantity::survival) {
+    const double first = max(window.first(), 1e-12 * last), log_range = std::log(window.range);
+    const Estimate e = integrate_log<mixture_nodes>(node_by_node(at), {first, last, first, last},
+                                                    floor + log_range, simd);
+    return {e.log - log_range, e.error};
+  }
+  const auto in_log_time = [&](double u, double own_floor) {
+    const Estimate e = at(last * std::exp(u), own_floor);
+    return Estimate{e.log + u, e.error};
+  };
+  return mean_in_log_time(node_by_node(in_log_time), window, gap, floor, simd);
+}
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

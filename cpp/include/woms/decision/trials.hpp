@@ -1,0 +1,232 @@
+// Answers for a table of trials, on a team of threads. The trials are sorted into families that
+// differ only in a constant drift, and equal ones are answered once.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+#include <mutex>
+#include <tuple>
+#include <vector>
+
+#include "../base/random/streams.hpp"
+#include "../law/batch/query.hpp"
+#include "responses.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+enum class ResponseQuestion : std::uint8_t { log_likelihood, cdf, quantile };
+
+class TrialBatch {
+public:
+  /// The arrays of `spreads` are the members of Variability. Only the answers that are NaN are
+  /// filled in.
+  TrialBatch(const BatchQuery& query, const Grid& spreads, ResponseQuestion question,
+             double* answers)
+      : query_(query), spreads_(spreads), question_(question), answers_(answers) {}
+
+  BatchReport run() {
+    const std::size_t size = query_.grid.size();
+    if (size == 0) return {};
+    ParameterColumns problems(query_.grid, Block::capacity), spreads(spreads_, Block::capacity);
+    std::array<std::uint64_t, Block::capacity> places;
+    trials_.reserve(std::min(size, most_trials + Block::capacity));
+    for (std::size_t first = 0; first < size; first += Block::capacity) {
+      const std::size_t count = std::min(Block::capacity, size - first);
+      problems.load(first, count);
+      spreads.load(first, count);
+      query_.grid.read_places(first, count, places.data());
+      for (std::size_t i = 0; i < count; ++i) {
+        if (!is_nan(answers_[places[i]])) continue;
+        ProblemView view = view_of(query_.tables, problems, i);
+        const double drift = std::exchange(view.curves[Field::drift].offset, 0.0);
+        trials_.push_back({{view, spreads[3][i]},
+                           {drift,
+                            problems[Field::argument][i],
+                            problems[Field::side][i],
+                            {spreads[0][i], spreads[1][i], spreads[2][i], spreads[3][i],
+                             spreads[4][i], spreads[5][i]}},
+                           places[i]});
+      }
+      if (trials_.size() >= most_trials || first + count == size) answer_trials();
+    }
+    return report_;
+  }
+
+private:
+  /// In memory at once. More would share more solutions.
+  static constexpr std::size_t most_trials = 1U << 17U;
+
+  struct Shared {
+    ProblemView problem; ///< with no constant in its drift
+    double x0_range;
+  };
+  struct Own {
+    double drift, argument, side;
+    Variability spread;
+  };
+  struct Trial {
+    Shared shared;
+    Own own;
+    std::uint64_t place;
+  };
+  struct Key {
+    std::uint64_t family;
+    double drift;
+    std::uint64_t own;
+    std::size_t trial;
+  };
+  /// The keys from `first` up to `end`, which are equal trials.
+  struct Run {
+    std::size_t first, end, family;
+  };
+
+  template <class T> static std::array<std::uint64_t, words_in<T>> words_of(const T& value) {
+    std::array<std::uint64_t, words_in<T>> words;
+    std::memcpy(words.data(), &value, sizeof words);
+    return words;
+  }
+  template <class T> static std::uint64_t hash_of(const T& value) {
+    std::uint64_t hash = 0;
+    for (const std::uint64_t word : words_of(value))
+      hash = (hash ^ word ^ (hash >> 29U)) * golden_gamma;
+    return hash;
+  }
+
+  [[nodiscard]] const Trial& trial_of(const Run& run) const {
+    return trials_[keys_[run.first].trial];
+  }
+
+  void sort_into_families() {
+    keys_.clear();
+    runs_.clear();
+    families_.clear();
+    for (std::size_t i = 0; i < trials_.size(); ++i)
+      keys_.push_back(
+          {hash_of(trials_[i].shared), trials_[i].own.drift, hash_of(trials_[i].own), i});
+    std::sort(keys_.begin(), keys_.end(), [](const Key& a, const Key& b) {
+      return std::tie(a.family, a.drift, a.own) < std::tie(b.family, b.drift, b.own);
+    });
+    double widest = 0; // that the last family may become
+    for (std::size_t k = 0; k < keys_.size(); ++k) {
+      const Trial& trial = trials_[keys_[k].trial];
+      const bool is_kin =
+          k > 0 && words_of(trial.shared) == words_of(trial_of(runs_.back()).shared);
+      if (is_kin && words_of(trial.own) == words_of(trial_of(runs_.back()).own)) {
+        ++runs_.back().end;
+        continue;
+      }
+      const double reach = drift_reach * trial.own.spread.drift_sd;
+      const double low = trial.own.drift - reach, high = trial.own.drift + reach;
+      const double time =
+          question_ == ResponseQuestion::quantile
+              ? infinity
+              : trial.own.argument - trial.own.spread.non_decision - trial.shared.problem.t0;
+      const double own_widest =
+          widest_family(trial.shared.problem, time, trial.own.spread.drift_sd);
+      widest = min(own_widest, widest);
+      if (!is_kin || max(high, families_.back().high) - min(low, families_.back().low) > widest) {
+        families_.push_back({{}, low, high, 0, 0, 0});
+        widest = own_widest;
+      }
+      runs_.push_back({k, k + 1, families_.size() - 1});
+      FamilyExtent& extent = families_.back();
+      if (extent.drifts.empty() || extent.drifts.back() != trial.own.drift)
+        extent.drifts.push_back(trial.own.drift);
+      extent.low = min(low, extent.low);
+      extent.high = max(high, extent.high);
+      if (time < infinity) extent.longest = max(time, extent.longest);
+      ++extent.trials;
+      if (question_ == ResponseQuestion::log_likelihood && trial.own.side != 0) ++extent.densities;
+    }
+  }
+
+  void answer_trials() {
+    sort_into_families();
+    // Each thread solves for itself, so a family with curves is not worth dividing finely.
+    const std::size_t grain =
+        any_curve(query_.tables)
+            ? std::min<std::size_t>(runs_.size() / (families_.size() + 1) + 1, 4096)
+            : 1;
+    std::mutex mutex;
+    Team(runs_.size(), grain, query_.threads, query_.progress).run([&](Team::Member& member) {
+      BatchReport report;
+      std::optional<MixtureMethods> methods;
+      std::size_t family = families_.size(), first = 0;
+      while (const std::size_t count = member.take(32, first)) {
+        for (std::size_t r = first; r < first + count; ++r) {
+          if (runs_[r].family != family) {
+            family = runs_[r].family;
+            methods.emplace(families_[family], query_.simd, [&member] { member.check_in(0); });
+          }
+          answer(runs_[r], *methods, report);
+        }
+        member.check_in(count);
+      }
+      const std::lock_guard<std::mutex> lock(mutex);
+      report_.add(report);
+    });
+    trials_.clear();
+  }
+
+  void answer(const Run& run, MixtureMethods& methods, BatchReport& report) const {
+    const auto& [drift, argument, code, spread] = trial_of(run).own;
+    ProblemView problem = trial_of(run).shared.problem;
+    problem.curves[Field::drift].offset = drift;
+    const int side = static_cast<int>(code);
+    ResponseLaw law(problem, spread, methods);
+    double value = 0, error = 0, allowed = stated::log_likelihood;
+    if (question_ == ResponseQuestion::quantile) {
+      value = law.quantile(argument, side, error);
+    } else if (question_ == ResponseQuestion::cdf) {
+      const Estimate e = law.log_of(Quantity::cdf, argument, side);
+      value = e.log > 0 ? 1 : std::exp(e.log);
+      // A chance too small to see needs no relative accuracy.
+      error = is_nan(value)                                                 ? infinity
+              : value * min(e.error, 1.0) > stated::probability_with_curves ? e.error
+                                                                            : 0;
+    } else {
+      const Estimate e =
+          law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side);
+      value = side == 0 && e.log > 0 ? 0 : e.log;
+      error = is_nan(value) ? infinity : e.error;
+      if (!is_nan(value)) allowed += stated::log_tail_with_curves * std::abs(value);
+    }
+    report.methods[static_cast<std::size_t>(methods.last())] += 1;
+    report.methods[static_cast<std::size_t>(LawMethod::repeated)] += run.end - run.first - 1;
+    for (std::size_t k = run.first; k < run.end; ++k) {
+      const std::uint64_t place = trials_[keys_[k].trial].place;
+      answers_[place] = value;
+      if (error > allowed) report.add({1, place, error});
+    }
+  }
+
+  const BatchQuery& query_;
+  const Grid& spreads_;
+  ResponseQuestion question_;
+  double* answers_;
+  std::vector<Trial> trials_;
+  std::vector<Key> keys_;
+  std::vector<Run> runs_;
+  std::vector<FamilyExtent> families_;
+  BatchReport report_;
+};
+
+/// ExitProblem's log-likelihood. Trials with curves and drifts of their own are left to their
+/// families.
+inline BatchReport log_likelihoods(const BatchQuery& query, double* answers) {
+  const Grid& grid = query.grid;
+  if (!shares_drifts(any_curve(query.tables), grid.varies(Field::drift), grid.size()))
+    return answer_all(query, Question::log_likelihood, answers);
+  BatchReport report = answer_all(query, Question::log_likelihood, answers, true);
+  if (report.methods[static_cast<std::size_t>(LawMethod::series)] == grid.size()) return report;
+  Grid none({grid.size()});
+  none.set(5, 1); // lapse_max
+  report.add(TrialBatch(query, none, ResponseQuestion::log_likelihood, answers).run());
+  return report;
+}
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

@@ -1,0 +1,195 @@
+// The density of the surviving paths at one moment, fitted across space so that the solver can
+// restart from it. A restart forgets the exits so far, whose terms would cancel ever more closely,
+// and is also what a jump in a wall acts on.
+//
+// The density is log-concave, as a Gaussian cut to intervals always is. So it is swept from an
+// edge, and once it has fallen below the floor there is no more of it.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "history_sum.hpp"
+
+#include "../../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// A wall at the moment of a restart.
+struct BoundaryState {
+  double at;
+  bool is_active; ///< paths are leaving by it
+  double layer;   ///< see SpatialPanel
+};
+
+class SurvivorDensity {
+public:
+  /// `reach` is the finest scale that the density has at a wall, apart from its layer.
+  SurvivorDensity(Sources& sources, const std::array<BoundaryState, 2>& boundaries, double reach,
+                  double tolerance, double log_survival)
+      : sources_(sources), boundaries_(boundaries), tolerance_(tolerance),
+        log_survival_(log_survival) {
+    const double width = boundaries[1].at - boundaries[0].at;
+    for (std::size_t side = 0; side < 2; ++side) {
+      if (!boundaries[side].is_active) continue;
+      const double first = min(2 * reach, 4 / boundaries[side].layer);
+      sweep({side, boundaries[side].at, -outward(side), {}}, boundaries[side].layer, first,
+            boundaries[1 - side].is_active ? width / 2 : width);
+    }
+    if (!runs_.empty()) return;
+    const Source& source = sources.all[0];
+    const double middle = min(max(densest_place(), boundaries[0].at), boundaries[1].at);
+    for (std::size_t side = 0; side < 2; ++side) {
+      sweep({start_origin, middle, outward(side), {}}, -1,
+            2 * std::sqrt(source.clock) / source.scale, std::abs(boundaries[side].at - middle));
+    }
+  }
+
+  /// The log of the mass that may be wrong.
+  [[nodiscard]] double log_error() const { return log_error_; }
+
+  [[nodiscard]] double log_mass(double low = -infinity, double high = infinity) const {
+    double total = -infinity;
+    for (const PanelRun& run : runs_) {
+      const auto [from, to] = run.distances(low, high);
+      for (const SpatialPanel& panel : run.panels) total = log_sum(total, panel.log_mass(from, to));
+    }
+    return total;
+  }
+
+  /// Whether it has any mass beyond x, on this side.
+  [[nodiscard]] bool passes(std::size_t side, double x) const {
+    return (side == 0 ? log_mass(-infinity, x) : log_mass(x, infinity)) > -infinity;
+  }
+
+  /// Replaces the sources by what lies between these walls, times exp(log_factor).
+  void restart(const std::array<double, 2>& walls, double log_factor) {
+    sources_.all.clear();
+    for (PanelRun& run : runs_) {
+      const auto [from, to] = run.distances(walls[0], walls[1]);
+      std::vector<SpatialPanel> kept;
+      for (SpatialPanel panel : run.panels) {
+        panel.from = max(panel.from, from);
+        panel.to = min(panel.to, to);
+        panel.series.powers[0] += log_factor;
+        if (panel.from < panel.to) kept.push_back(panel);
+      }
+      // It follows its wall for as long as that is near.
+      const bool follows = run.origin != start_origin &&
+                           std::abs(walls[run.origin] - run.edge) <= std::abs(run.edge);
+      if (kept.empty()) continue;
+      sources_.all.emplace_back(follows ? run.origin : start_origin,
+                                run.edge - (follows ? walls[run.origin] : 0), run.direction,
+                                std::move(kept));
+    }
+  }
+
+private:
+  struct PanelRun {
+    std::size_t origin;
+    double edge, direction;
+    std::vector<SpatialPanel> panels;
+
+    [[nodiscard]] Range<double> distances(double low, double high) const {
+      return direction > 0 ? Range<double>{low - edge, high - edge}
+                           : Range<double>{edge - high, edge - low};
+    }
+  };
+
+  /// Where the heaviest part of the last restart has drifted to.
+  [[nodiscard]] double densest_place() const {
+    double heaviest = -infinity;
+    double place = 0;
+    for (const Source& source : sources_.all) {
+      const double origin = source.origin == start_origin ? 0 : boundaries_[source.origin].at;
+      for (std::size_t i = 0; source.sign() > 0 && i < source.roots(); ++i) {
+        for (std::size_t k = 0; k < order; ++k) {
+          if (source[i].log[k] <= heaviest) continue;
+          heaviest = source[i].log[k];
+          place = origin + (source[i].base + source[i].shift[k] - source.offset) / source.scale;
+        }
+      }
+    }
+    return place;
+  }
+
+  struct Trial {
+    SpatialPanel panel;
+    double level;   ///< about the log of its mass
+    double allowed; ///< misfit
+    bool is_last;
+  };
+
+  Trial fit(const PanelRun& run, double layer, double from, double to) {
+    const auto& rule = Gauss<order>::get();
+    SpatialPanel panel{from, to - from, from, to, layer, {}};
+    const double log_length = std::log(to - from);
+    Targets targets{{}, {}, {}, 0, deepest - 50 - log_length};
+    targets.bias.fill(1);
+    for (std::size_t origin = 0; origin < origins; ++origin) {
+      const double edge = run.edge - (origin == start_origin ? 0 : boundaries_[origin].at);
+      for (std::size_t k = 0; k < order; ++k)
+        targets.place[origin][k] = edge + run.direction * (from + panel.length * rule.nodes[k]);
+    }
+    const Sums sums = sources_.sum(targets);
+    Nodes logs{};
+    Nodes smooth{};
+    double cancellation = 1;
+    for (std::size_t k = 0; k < order; ++k) {
+      const double net = max(sums.net[k], max(least_net_share * sums.gross[k], 1e-300));
+      cancellation = max(cancellation, sums.gross[k] / net);
+      logs[k] = sums.log[k] + std::log(net);
+      smooth[k] = logs[k] - std::log(panel.factor(from + panel.length * rule.nodes[k]));
+    }
+    panel.series = NodalPolynomial(smooth);
+    // Far from the wall, its factor can be the only thing that is not smooth.
+    if (const NodalPolynomial plain(logs); from > 0 && plain.misfit < panel.series.misfit)
+      panel = {from, to - from, from, to, -1, plain};
+    const double level = quadrature_error(logs, 0.0).most + log_length;
+    // The exits' own error shows where the terms cancel, and no shorter panel would remove it.
+    const double allowed =
+        tolerance_ * (tolerance_factor(level - log_survival_, level) + 0.1 * cancellation);
+    return {panel, level, allowed,
+            logs[order - 1] + log_length < deepest && logs[order - 1] < logs[order - 2]};
+  }
+
+  void sweep(PanelRun run, double layer, double length, double room) {
+    int halvings = 0;
+    for (double from = 0; from < room && run.panels.size() < most_panels;) {
+      const double to = room - from < 1.3 * length ? room : from + length;
+      const Trial trial = fit(run, layer, from, to);
+      const double misfit = trial.panel.series.misfit;
+      const bool is_void = trial.level < deepest;
+      const double gain = is_void ? 4 : 0.85 * std::pow(trial.allowed / (misfit + 1e-300), 1.0 / 7);
+      length = (to - from) * min(max(gain, 0.25), 4.0);
+      if (!is_void && !(misfit <= trial.allowed)) {
+        if (trial.level < log_floor - 20 && trial.is_last) break; // the last restart ended here too
+        length = min(length, 0.7 * (to - from));
+        if (++halvings < 12) continue;
+        log_error_ = log_sum(log_error_, trial.level + std::log(min(misfit, 1.0)));
+      }
+      if (!is_void) run.panels.push_back(trial.panel);
+      if (trial.is_last || !(to > from) || to > 1e300) break;
+      if (trial.panel.layer > 0 && layer * to < 20)
+        length = min(length, 6 / layer); // a Gauss rule must follow the factor
+      from = to;
+      halvings = 0;
+    }
+    if (run.panels.size() == most_panels) log_error_ = log_survival_;
+    runs_.push_back(std::move(run));
+  }
+
+  /// It goes on below the floor, so that its end does not show above it.
+  static constexpr double deepest = log_floor - 100;
+  static constexpr std::size_t most_panels = 2000;
+
+  Sources& sources_;
+  std::array<BoundaryState, 2> boundaries_;
+  double tolerance_, log_survival_;
+  double log_error_ = -infinity;
+  std::vector<PanelRun> runs_;
+};
+
+} // namespace woms::detail
+
+#include "../../../base/config/leave.hpp"

@@ -1,0 +1,399 @@
+// Adaptive time stepping for the Volterra equation: it sizes each panel, passes knots and jumps,
+// and restarts.
+//
+// No panel crosses a knot, and none depends on the questions asked. So an answer depends only on
+// the curves up to its own time, and is smooth in it.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "panel.hpp"
+#include "survivor_density.hpp"
+
+#include "../../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// The exits of one panel, or those that a jump overtakes at one instant.
+struct Entry {
+  double start, end;
+  bool is_atom;
+  Span span;
+  std::array<Flux, 2> flux;
+  std::array<double, 2> log_mass;
+  double log_survival;         ///< at its end
+  std::array<double, 2> error; ///< of each log density
+  double survival_error;       ///< of that log
+  double mass_error;           ///< of any probability up to its end
+};
+
+class TimeStepper {
+public:
+  /// The start is uniform on a range of this width around x0.
+  TimeStepper(const ProblemView& problem, Simd simd, double x0_range)
+      : problem_(problem), unit_(problem[Field::sigma].at(problem.t0)), sources_(simd),
+        onset_time_(problem.t0) {
+    read_pieces(problem.t0);
+    for (std::size_t side = 0; side < 2; ++side)
+      onsets_[side] = Onset::from_point(wall(pieces_, side));
+    const double range = x0_range / unit_;
+    if (!(range > narrowest_start * reach_before_exits())) return;
+    SpatialPanel uniform{0, range, 0, range, -1, {}};
+    uniform.series.powers[0] = -std::log(range);
+    sources_.all = {Source(start_origin, -range / 2, 1, {uniform})};
+    for (std::size_t side = 0; side < 2; ++side) {
+      const double gap = std::abs(wall(pieces_, side)) - range / 2;
+      onsets_[side] = Onset::from_cliff(gap > narrowest_start * range ? gap : 0);
+      if (onsets_[side].barrier == 0) next_step_ = range * range / 4;
+    }
+  }
+
+  /// Why it can go no further.
+  enum class State : std::uint8_t { going, spent, stuck };
+  [[nodiscard]] State state() const { return state_; }
+  [[nodiscard]] double log_survival() const { return log_survival_; }
+
+  /// Adds a panel that ends no later than `pause`, and the jump that follows it if there is one.
+  void advance(double pause, std::vector<Entry>& entries) {
+    const double stop = min(next_knot_, pause);
+    const double room = (stop - knot_) - offset_;
+    const Pieces pieces = pieces_after(offset_);
+    const std::optional<Panel> panel = solve(pieces, room);
+    if (!panel) {
+      state_ = State::stuck;
+      return;
+    }
+    const bool arrives = span_ == room;
+    Entry entry{knot_ + offset_,
+                arrives ? stop : min(knot_ + (offset_ + span_), just_before(stop)),
+                false,
+                panel->span,
+                panel->flux,
+                {},
+                0,
+                {},
+                0,
+                0};
+    entry.start = min(entry.start, entry.end);
+    offset_ += span_;
+    accept(*panel, entry);
+
+    const Pieces before = pieces_after(offset_);
+    note_boundaries(*panel, before);
+    const bool is_kink = arrives && read_pieces(stop);
+    const std::array<double, 2> walls{wall(pieces_, 0), wall(pieces_, 1)};
+    const auto jumps = [&](std::size_t side) {
+      return arrives && problem_.wall(side).is_step() && walls[side] != wall(before, side);
+    };
+    if (is_kink) begin_after_kink(stop, before);
+    if (jumps(0) || jumps(1) || needs_restart(*panel)) {
+      SurvivorDensity survivors = fit_survivors();
+      const double log_factor = reconcile(survivors, &entry);
+      record(entry, entries);
+      for (std::size_t side = 0; side < 2; ++side) {
+        if (jumps(side)) begin_after_jump(side, survivors);
+      }
+      if (jumps(0) || jumps(1)) overtake(survivors, log_factor, walls, stop, entries);
+      survivors.restart(
+          {jumps(0) ? walls[0] : boundaries_[0].at, jumps(1) ? walls[1] : boundaries_[1].at},
+          log_factor);
+    } else {
+      record(entry, entries);
+    }
+    if (!(log_survival_ > log_floor + 4))
+      state_ = is_nan(log_survival_) ? State::stuck : State::spent;
+  }
+
+private:
+  /// On the log of a density, in the bulk. Masses come out ten to a hundred times better.
+  static constexpr double tolerance = 3e-7;
+
+  /// A restart costs a few panels. It is made once the terms cancel by this factor or the survivors
+  /// fall by it, since either magnifies the errors so far, or once the sources have grown slow to
+  /// sum.
+  static constexpr double most_cancellation = 10;
+  static constexpr std::size_t most_panels = 24;
+
+  /// The longest panel, in squared widths of the interval. Beyond it the iteration converges
+  /// slowly.
+  static constexpr double widest_panel = 0.6;
+
+  /// A panel gets this many tries. Its error may be this many tolerances if that is noise, and a
+  /// restart may fail to account for this share of the survivors. Beyond any of them the solver is
+  /// stuck.
+  static constexpr int most_attempts = 200;
+  static constexpr double most_noise = 1e4, most_unexplained = 0.01;
+
+  /// A range of starts is a point if it is below this share of the noise's reach when exits begin.
+  /// It touches a wall if the gap is below this share of the range.
+  static constexpr double narrowest_start = 1e-9;
+
+  static double wall(const Pieces& pieces, std::size_t side) {
+    return pieces[Field::lower + side].c0;
+  }
+  static double variance(const Pieces& pieces) {
+    return pieces[Field::sigma].c0 * pieces[Field::sigma].c0;
+  }
+
+  /// About how far the noise has spread the paths when a wall can first matter: because noise or
+  /// drift has crossed the gap, or a knot has changed the problem.
+  [[nodiscard]] double reach_before_exits() const {
+    double time = min(next_knot_ - knot_, TimeChange::longest(pieces_[Field::theta]));
+    for (std::size_t side = 0; side < 2; ++side) {
+      const double gap = std::abs(wall(pieces_, side));
+      if (gap < infinity) time = min(gap / (1 / gap + std::abs(pull_at(pieces_, side))), time);
+    }
+    return std::sqrt(time);
+  }
+
+  /// Moves on to the pieces that start at t. Returns whether any has a kink or a jump there.
+  bool read_pieces(double t) {
+    bool is_kink = false;
+    next_knot_ = infinity;
+    for (std::size_t j = 0; j < pieces_.size(); ++j) {
+      const auto [start, end, c] = problem_[j].from(t);
+      const bool is_position = j == Field::mu || j >= Field::lower;
+      const double scale = j == Field::theta ? 1 : 1 / unit_;
+      pieces_[j] = {(c.c0 - (is_position ? problem_.x0 : 0)) * scale, c.c1 * scale, c.c2 * scale,
+                    c.c3 * scale};
+      if (j >= Field::lower && !(std::abs(pieces_[j].c0) < 1e150))
+        pieces_[j] = {pieces_[j].c0 * infinity, 0, 0, 0};
+      is_kink = is_kink || (ends_[j] == t &&
+                            (problem_[j].table->kind() != Interpolation::cubic || end == infinity));
+      ends_[j] = end;
+      next_knot_ = min(next_knot_, end);
+    }
+    knot_ = t;
+    offset_ = 0;
+    return is_kink;
+  }
+
+  /// Time is counted from the last knot, so that a panel can be far shorter than an ulp of t.
+  [[nodiscard]] Pieces pieces_after(double offset) const {
+    Pieces pieces = pieces_;
+    for (Cubic<double>& piece : pieces) piece = piece.from(offset);
+    return pieces;
+  }
+
+  /// The longest panel that the method allows, whatever its error.
+  [[nodiscard]] double longest(const Pieces& pieces, double since, double room) const {
+    double span = min(min(next_step_, TimeChange::longest(pieces[Field::theta])), 1e300);
+    // The density's peak must not hide between the first nodes.
+    for (const Onset& onset : onsets_) {
+      if (onset.barrier > 0) span = min(span, max(onset.barrier / 2, 10 * since));
+    }
+    span = room < 1.2 * span ? room : min(span, room / 2);
+    // Few paths may cross from wall to wall within it.
+    const Cubic<double>& a = pieces[Field::lower];
+    const Cubic<double>& b = pieces[Field::upper];
+    const Cubic<double> width{b.c0 - a.c0, b.c1 - a.c1, b.c2 - a.c2, b.c3 - a.c3};
+    const auto fits = [&] {
+      const double least = width.over(span).value.low;
+      return !is_finite(width.c0) ||
+             (least > 0 && span * variance(pieces) < widest_panel * least * least);
+    };
+    while (span > 1e-300 && !fits()) span *= 0.7;
+    return span > 1e-300 ? span : 0;
+  }
+
+  /// Tries shorter and shorter panels until one is accurate. Sets span_ to its length.
+  std::optional<Panel> solve(const Pieces& pieces, double room) {
+    const double since = (knot_ - onset_time_) + offset_;
+    std::array<Onset, 2> onsets = onsets_;
+    for (std::size_t side = 0; side < 2; ++side) {
+      // If the drift has brought the paths near, a high barrier would only cancel against the
+      // series.
+      if (since > 0 && onsets[side].barrier > 1e6 * since &&
+          levels_[side] > -0.1 * onsets[side].barrier / since)
+        onsets[side] = {};
+    }
+    double last_excess = infinity;
+    for (int attempt = 0; attempt < most_attempts; ++attempt) {
+      span_ = longest(pieces, since, room);
+      if (!(span_ > 1e-15 * offset_ || (span_ == room && room > 0))) break;
+      const double first = std::sqrt(since);
+      std::optional<Panel> panel(
+          std::in_place, sources_, pieces,
+          Span{onset_time_, first, span_ / (first + std::sqrt(since + span_))}, onsets);
+      // A kink can make the terms cancel at once, which no shorter panel would mend.
+      if (max(panel->cancellation[0], panel->cancellation[1]) > 10 * most_cancellation &&
+          has_exits()) {
+        SurvivorDensity survivors = fit_survivors();
+        survivors.restart({boundaries_[0].at, boundaries_[1].at}, reconcile(survivors, nullptr));
+        continue;
+      }
+      double excess = 0;
+      for (std::size_t side = 0; side < 2; ++side) {
+        if (!panel->flux[side].is_active) continue;
+        const double level = panel->level[side];
+        const double cancellation = panel->cancellation[side];
+        const double allowed =
+            tolerance * (tolerance_factor(level - log_survival_, level) + 0.02 * cancellation);
+        const bool is_lost = is_nan(panel->error[side]) ||
+                             cancellation > 100 * most_cancellation * tolerance_factor(0, level);
+        excess = max(excess, is_lost ? infinity : panel->error[side] / allowed);
+      }
+      // The error goes as a power of the width in r.
+      const double gain = 0.8 * std::pow(excess + 1e-30, -1.0 / 7);
+      const double width = panel->span.width * min(max(gain, 0.3), excess == 0 ? 30.0 : 3.0);
+      // An error that a shorter panel does not reduce is noise, and is recorded instead.
+      const bool is_noise = attempt > 5 && excess < most_noise && excess > 0.5 * last_excess;
+      if (excess <= 1 || is_noise) {
+        const double next = is_noise ? 4 * span_ : width * (2 * panel->span.last() + width);
+        next_step_ = span_ == room && gain > 1 ? max(min(next_step_, 1e6 * span_), next) : next;
+        return panel;
+      }
+      next_step_ = min(width * (2 * first + width), 0.7 * span_);
+      last_excess = excess;
+    }
+    return std::nullopt;
+  }
+
+  void accept(const Panel& panel, Entry& entry) {
+    for (Source& source : sources_.all) source.pass(panel.time_change);
+    for (std::size_t side = 0; side < 2; ++side) {
+      const Flux& flux = panel.flux[side];
+      entry.log_mass[side] = flux.log_mass(panel.span, 0, 1);
+      entry.error[side] = panel.error[side];
+      if (!flux.is_active) continue;
+      sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
+      const double excess = max(panel.error[side] - 10 * tolerance, 0.0);
+      mass_error_ += excess * std::exp(entry.log_mass[side]);
+    }
+    ++panels_;
+    levels_ = panel.level;
+    log_before_ = log_survival_;
+    log_survival_ += std::log1p(
+        -min(std::exp(log_sum(entry.log_mass[0], entry.log_mass[1]) - log_survival_), 1.0));
+  }
+
+  [[nodiscard]] bool needs_restart(const Panel& panel) const {
+    return max(panel.cancellation[0], panel.cancellation[1]) > most_cancellation ||
+           log_survival_ < log_restarted_ - std::log(most_cancellation) ||
+           (has_exits() && panels_ >= most_panels) ||
+           std::abs(std::log(sources_.all[0].scale)) > 100;
+  }
+
+  [[nodiscard]] bool has_exits() const { return sources_.all.back().sign() < 0; }
+
+  /// Notes what a restart at the end of this panel would need to know.
+  void note_boundaries(const Panel& panel, const Pieces& pieces) {
+    for (std::size_t side = 0; side < 2; ++side) {
+      const Flux& flux = panel.flux[side];
+      const double pull = flux.is_active ? pull_at(pieces, side) / variance(pieces) : 0;
+      const double growth = flux.is_active ? flux.final_growth(panel.span) / variance(pieces) : 0;
+      boundaries_[side] = {wall(pieces, side), flux.is_active,
+                           2 * std::sqrt(max(pull * pull + 2 * growth, 0.0))};
+    }
+    reach_ = min(panel.span.last(), 3 * std::sqrt(max(span_, min(next_step_, 1e4 * span_)))) *
+             std::sqrt(variance(pieces));
+  }
+
+  SurvivorDensity fit_survivors() {
+    panels_ = 0;
+    return {sources_, boundaries_, reach_, tolerance, max(log_survival_, log_before_ - 30)};
+  }
+
+  /// Nothing in the method conserves mass, so the survivors' own is a check on what has left. The
+  /// two are then made to agree: if the panel took much, by scaling its exits, and otherwise by
+  /// scaling their density, by the factor whose log is returned.
+  double reconcile(const SurvivorDensity& survivors, Entry* entry) {
+    const double log_mass = survivors.log_mass();
+    const double miss =
+        std::abs(std::exp(log_mass - log_before_) - std::exp(log_survival_ - log_before_));
+    const double unexplained =
+        max(miss - 3 * tolerance * std::exp(log_restarted_ - log_before_), 0.0) +
+        std::exp(survivors.log_error() - log_before_);
+    mass_error_ += unexplained * std::exp(log_before_);
+    accumulated_log_error_ += unexplained + 0.1 * miss;
+    double log_factor = log_survival_ - log_mass;
+    if (entry != nullptr && log_survival_ < log_before_ - 0.05 && log_mass < log_before_ - 0.02) {
+      const double fix = log_before_ + std::log(-std::expm1(log_mass - log_before_)) -
+                         log_sum(entry->log_mass[0], entry->log_mass[1]);
+      for (std::size_t side = 0; side < 2; ++side) {
+        entry->log_mass[side] += fix;
+        entry->flux[side].series.powers[0] += fix;
+      }
+      log_survival_ = log_mass;
+      log_factor = 0;
+    }
+    if (!(unexplained < most_unexplained) && log_before_ > log_floor / 2) state_ = State::stuck;
+    log_restarted_ = log_survival_;
+    return log_factor;
+  }
+
+  void record(Entry entry, std::vector<Entry>& entries) const {
+    if (state_ == State::stuck) return;
+    for (double& error : entry.error) error += accumulated_log_error_;
+    entry.log_survival = log_survival_;
+    entry.survival_error = accumulated_log_error_;
+    entry.mass_error = mass_error_;
+    entries.push_back(entry);
+  }
+
+  /// The first panel must resolve the time that the change in pull takes to outrun the noise.
+  void begin_after_kink(double t, const Pieces& before) {
+    onset_time_ = t;
+    onsets_ = {};
+    next_step_ *= min(variance(before) / variance(pieces_), 1.0);
+    for (std::size_t side = 0; side < 2; ++side) {
+      const double change =
+          pull_at(pieces_, side) / variance(pieces_) - pull_at(before, side) / variance(before);
+      if (boundaries_[side].is_active && is_finite(change))
+        next_step_ = min(next_step_, 4 / (change * change * variance(pieces_)));
+    }
+  }
+
+  void begin_after_jump(std::size_t side, const SurvivorDensity& survivors) {
+    const double now = wall(pieces_, side);
+    const double gap = outward(side) * (now - boundaries_[side].at) / std::sqrt(variance(pieces_));
+    if (!is_finite(now)) return;
+    if (survivors.passes(side, now)) {
+      const double pull = pull_at(pieces_, side);
+      onsets_[side] = Onset::from_cliff();
+      next_step_ = min(next_step_, min(gap * gap, 4 * variance(pieces_) / (pull * pull)));
+    } else if (boundaries_[side].is_active) {
+      onsets_[side] = Onset::from_slope(gap);
+    }
+  }
+
+  /// Records the paths that a jump leaves outside. If the walls cross, each takes those nearer to
+  /// it.
+  void overtake(const SurvivorDensity& survivors, double log_factor, std::array<double, 2> walls,
+                double t, std::vector<Entry>& entries) {
+    if (walls[0] > walls[1]) walls[0] = walls[1] = (walls[0] + walls[1]) / 2;
+    const std::array<double, 2> log_mass{survivors.log_mass(-infinity, walls[0]) + log_factor,
+                                         survivors.log_mass(walls[1], infinity) + log_factor};
+    const double share = std::exp(log_sum(log_mass[0], log_mass[1]) - log_survival_);
+    log_survival_ = share < 0.5 ? log_survival_ + std::log1p(-share)
+                                : survivors.log_mass(walls[0], walls[1]) + log_factor;
+    log_restarted_ = log_survival_;
+    record({t, t, true, {}, {}, log_mass, 0, {}, 0, 0}, entries);
+  }
+
+  ProblemView problem_;
+  double unit_;
+  Sources sources_;
+  State state_ = State::going;
+
+  Pieces pieces_{}; ///< from the last knot
+  std::array<double, Field::coefficients> ends_{-1, -1, -1, -1, -1, -1};
+  double knot_ = 0, next_knot_ = 0, offset_ = 0;
+
+  double onset_time_;
+  std::array<Onset, 2> onsets_{};
+  std::array<double, 2> levels_{};         ///< of the last panel
+  double next_step_ = infinity, span_ = 0; ///< the next panel's length, and the last one's
+  std::array<BoundaryState, 2> boundaries_{};
+  double reach_ = 0;
+  std::size_t panels_ = 0; ///< since the last restart
+
+  double log_survival_ = 0, log_before_ = 0,
+         log_restarted_ = 0;                          ///< now, a panel ago, and at the restart
+  double mass_error_ = 0, accumulated_log_error_ = 0; ///< absolute, and in every later log
+};
+
+} // namespace woms::detail
+
+#include "../../../base/config/leave.hpp"

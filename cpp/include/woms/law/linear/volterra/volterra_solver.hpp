@@ -1,0 +1,415 @@
+// The solver for problems with curves. It marches as far as a question needs, and answers from the
+// history, or from the cycle that repeats.
+#pragma once
+
+#include <optional>
+
+#include "../../solver.hpp"
+#include "../../tabulated/periodic_tail.hpp"
+
+#include "../../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+class VolterraSolver final : public Solver {
+public:
+  /// The start is uniform on a range of this width around x0.
+  VolterraSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
+      : problem_(problem), poll_(std::move(poll)), stepper_(problem, simd, x0_range),
+        tail_(problem), sure_(exits_surely(problem)),
+        gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
+    for (const CurveView& curve : problem.curves)
+      most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
+    is_present_ = walls_ahead(problem);
+  }
+
+  double probability(std::size_t side) override {
+    if (!is_present_[side] || (sure_ && !is_present_[1 - side])) return is_present_[side] ? 1 : 0;
+    const std::size_t count = bulk(side);
+    if (is_trapped(count)) return fail();
+    return within_tolerance(count)
+               ? min(history_.before(count, side) + std::exp(log_repeats(count, side)), 1.0)
+               : fail();
+  }
+
+  double log_never() override {
+    const std::size_t count = bulk();
+    return within_tolerance(count) ? log_staying(count) : fail();
+  }
+
+  Moments moments(std::size_t side) override {
+    if (has_heavy_tail(side)) return {infinity, infinity};
+    const std::size_t count = bulk(side);
+    if (!within_tolerance(count)) return {fail(), fail()};
+    if (is_trapped(count)) return {infinity, infinity};
+    const double log_body = std::log(history_.before(count, side));
+    const double log_tail = log_repeats(count, side);
+    const Moments body = moments_of(0, count, side);
+    if (log_tail == -infinity) return body;
+    // The number of cycles after the last one solved is geometric.
+    const Moments cycle = moments_of(tail_.first_entry(), count, side);
+    const double life = tail_.length() / -std::expm1(tail_.log_ratio());
+    const Moments tail{cycle.mean + life,
+                       std::hypot(cycle.deviation, life * std::exp(tail_.log_ratio() / 2))};
+    const double log_total = log_sum(log_body, log_tail);
+    return mix_moments(std::exp(log_body - log_total), body, std::exp(log_tail - log_total), tail);
+  }
+
+  double log_laplace(double rate, std::size_t side) override {
+    if (!is_present_[side]) return -infinity;
+    const auto discount = [&](double t) { return Term{-rate * (t - problem_.t0), 1}; };
+    const DensityTable& table = history_.sides[side];
+    double total = -infinity;
+    // Under a negative rate the long run decides, however few paths see it.
+    for (std::size_t i = 0; i < table.size() || extend(); ++i) {
+      total = log_sum(total, table.log_sum_of(i, i + 1, discount));
+      const Entry& e = history_.entries[i];
+      if (e.start > gone_[side] || (rate > 0 && e.log_survival + discount(e.end).log <
+                                                    max(total + log_negligible_share, log_floor)))
+        return within_tolerance(i + 1) ? total : fail();
+    }
+    if (!within_tolerance(table.size())) return fail();
+    if (!tail_.is_settled()) return rate > 0 ? total : with_growing_tail(total, rate, side);
+    if (tail_.log_mass(side) == -infinity && !is_trapped()) return total;
+    const double log_ratio = tail_.log_ratio() - rate * tail_.length();
+    if (log_ratio >= 0) return infinity;
+    return log_sum(total, table.log_sum_of(tail_.first_entry(), table.size(), discount) +
+                              log_ratio - std::log(-std::expm1(log_ratio)));
+  }
+
+  Estimate log_density(double t, std::size_t side, double /*floor*/) override {
+    if (!is_finite(problem_.wall(side).before(t))) return {-infinity, 0};
+    if (reach(t, -infinity)) return history_.sides[side].log_density(t);
+    if (!tail_.is_settled()) return extrapolate(t, side);
+    const Folded at = fold(t);
+    return at.applied(history_.sides[side].log_density(at.time));
+  }
+
+  Estimate log_atom(double t, std::size_t side) override {
+    if (!is_jump(t) || t > gone_[side]) return {-infinity, 0};
+    if (reach(t, -infinity) || !tail_.is_settled()) return history_.sides[side].log_atom(t);
+    const Folded at = fold(t);
+    return at.applied(history_.sides[side].log_atom(at.time));
+  }
+
+  Estimate log_survival(double t, double /*floor*/) override {
+    const bool is_within = reach(t, -infinity);
+    if (!is_within && !tail_.is_settled()) return extrapolate(t, either_side);
+    const Folded at = is_within ? Folded{t, 0, 0, 0} : fold(t);
+    Estimate e = history_.log_survival(at.time);
+    if (is_within || sure_) {
+      e = at.applied(e);
+    } else { // only those that will leave become fewer
+      const double staying = log_staying(history_.entries.size());
+      e.log = log_sum(staying,
+                      at.log_factor + e.log + std::log1p(-min(std::exp(staying - e.log), 1.0)));
+    }
+    return e.log > -ln2 ? Estimate{std::log1p(-(cdf(t, 0) + cdf(t, 1))), e.error} : e;
+  }
+
+  double cdf(double t, std::size_t side) override {
+    if (!is_present_[side]) return 0;
+    t = min(t, gone_[side]);
+    if (reach(t, log_negligible_share))
+      return within_tolerance(history_.count_until(t)) ? history_.sides[side].cdf(t) : fail();
+    if (!within_tolerance(history_.entries.size())) return fail();
+    if (!tail_.is_settled() || is_trapped()) return history_.sides[side].cdf(t);
+    const Folded at = fold(t);
+    const double start = history_.before(tail_.first_entry(), side);
+    if (at.log_factor < -1) { // what is still to come is the smaller part, and keeps it monotonic
+      const std::size_t count = history_.entries.size();
+      const double repeats = std::exp(log_repeats(count, side));
+      const double rest = history_.before(count, side) - history_.sides[side].cdf(at.time);
+      return (history_.before(count, side) + repeats) - std::exp(at.log_factor) * (rest + repeats);
+    }
+    const double whole = std::expm1(at.log_factor) / std::expm1(tail_.log_ratio());
+    return start + whole * std::exp(tail_.log_mass(side)) +
+           std::exp(at.log_factor) * (history_.sides[side].cdf(at.time) - start);
+  }
+
+  double later(double t, std::size_t side) override {
+    if (!is_present_[side] || t >= gone_[side]) return 0;
+    if (sure_ && !is_present_[1 - side]) return std::exp(log_survival(t, log_floor).log);
+    std::size_t count = bulk(side);
+    if (is_trapped(count)) return fail();
+    const auto log_later = [&] {
+      const Folded at = t >= tail_.end() && has_repeats(count) ? fold(t) : Folded{t, 0, 0, 0};
+      const double rest = history_.sides[side].log_later(at.time, count);
+      return at.log_factor + log_sum(rest, log_repeats(count, side));
+    };
+    if (!has_repeats(count) && log_later() < log_pending_at_bulk_ + 20) {
+      const DensityTable& table = history_.sides[side];
+      double log_found = history_.sides[side].log_later(t); // at least
+      while (log_pending() > max(log_found + log_negligible_share, log_floor) &&
+             table.end() < gone_[side] && extend()) {
+        if (const DensityPanel& last = table[table.size() - 1]; last.start >= t)
+          log_found = max(last.log_mass, log_found);
+      }
+      count = history_.entries.size();
+    }
+    return within_tolerance(count) ? std::exp(log_later()) : fail();
+  }
+
+  /// The log of the mass that leaves after `first` and by `last`, without the cancellation of two
+  /// values of cdf. Empty if that is beyond the table. NaN if no two values could give it either:
+  /// it is below the floor, or the times are too near for their digits.
+  std::optional<Estimate> log_exits_between(double first, double last, std::size_t side) {
+    const Range<double> wall = problem_.wall(side).extremes(first, just_after(last)).value;
+    if ((wall.low == wall.high && !is_finite(wall.low)) || first >= latest())
+      return Estimate{-infinity, 0};
+    const double middle = (first + last) / 2;
+    if (last - first < shortest_window * last &&
+        !is_jump(nearest_jump(problem_, middle, last - middle)))
+      return Estimate{not_a_number, 0};
+    if (!reach(last, -infinity) && (tail_.is_settled() || is_stuck())) return {};
+    const Estimate exits = history_.sides[side].log_between(first, last);
+    return exits.log > log_least_mass ? exits : Estimate{not_a_number, 0};
+  }
+
+  double ppf(double q, std::size_t side) override {
+    if (q == 1 && side == either_side) return sure_ || never() == 0 ? latest() : infinity;
+    while (history_.before(history_.entries.size(), side) < q && !bulk_ && extend()) {
+    }
+    std::size_t count = bulk_.value_or(history_.entries.size());
+    if (history_.before(count, side) >= q) {
+      const double t = history_.quantile(q, side, count);
+      return within_tolerance(history_.count_until(t)) ? t : fail();
+    }
+    count = bulk();
+    if (!within_tolerance(count)) return fail();
+    if (!has_repeats(count) || is_trapped())
+      return q < history_.before(count, side) * (1 + 1e-14) ? history_.entries[count - 1].end
+                                                            : infinity;
+    // Find the cycle, and then the time within the one that was solved.
+    const double start = history_.before(tail_.first_entry(), side);
+    const double log_mass =
+        side == either_side ? log_sum(tail_.log_mass(0), tail_.log_mass(1)) : tail_.log_mass(side);
+    const double log_ratio = tail_.log_ratio();
+    const double share = (q - start) * std::exp(std::log(-std::expm1(log_ratio)) - log_mass);
+    if (!(share < 1)) return infinity;
+    const double cycles = std::log1p(-share) / log_ratio;
+    const double part =
+        std::expm1((cycles - std::floor(cycles)) * log_ratio) / std::expm1(log_ratio);
+    const double t = max(history_.quantile(start + part * std::exp(log_mass), side, count),
+                         tail_.end() - tail_.length());
+    const double repeated = t + std::floor(cycles) * tail_.length();
+    return is_jump(t) ? nearest_jump(problem_, repeated, fold_rounding * repeated) : repeated;
+  }
+
+  double quantile(std::size_t side, double share, bool from_above) override {
+    return ppf(probability(side) * (from_above ? min(1 - share, 1 - 1e-14) : share), side);
+  }
+
+private:
+  /// With a greater error in its probabilities, an answer is NaN.
+  static constexpr double most_error = 1e-3;
+  /// As shares of the time: the error of folding it into a cycle, and the shortest window whose
+  /// exits a difference gives.
+  static constexpr double fold_rounding = 1e-12, shortest_window = 1e-8;
+
+  double fail() {
+    report_error(infinity);
+    return not_a_number;
+  }
+
+  /// Whether the first `count` entries can answer for what they cover. If they are all there is and
+  /// the march is stuck, the paths still inside are unaccounted for.
+  bool within_tolerance(std::size_t count) {
+    const bool is_cut = count >= history_.entries.size() && is_stuck();
+    double error = count == 0 || history_.entries.empty()
+                       ? 0
+                       : history_.entries[std::min(count, history_.entries.size()) - 1].mass_error;
+    if (is_cut)
+      error += std::exp(
+          history_.entries.empty() ? 0 : tail_.log_pending(history_.entries.back().log_survival));
+    if (error > stated::probability_with_curves) report_error(error);
+    return error < most_error;
+  }
+
+  [[nodiscard]] bool is_stuck() const {
+    return stepper_.state() == TimeStepper::State::stuck ||
+           history_.entries.size() >= most_entries_;
+  }
+  [[nodiscard]] double log_pending() const { return tail_.log_pending(stepper_.log_survival()); }
+
+  /// In a well too deep for any exit to show.
+  [[nodiscard]] bool is_trapped() const { return tail_.is_settled() && !(tail_.log_ratio() < 0); }
+  [[nodiscard]] bool is_trapped(std::size_t count) const {
+    return has_repeats(count) && is_trapped();
+  }
+
+  /// Solves one more panel, if there is any more to solve.
+  bool extend() {
+    if (stepper_.state() != TimeStepper::State::going || is_stuck() || tail_.is_settled() ||
+        log_pending() == -infinity)
+      return false;
+    if (poll_ && history_.entries.size() % 16 == 15) poll_();
+    const std::size_t before = history_.entries.size();
+    stepper_.advance(min(tail_.end(), latest_time), history_.entries);
+    history_.update();
+    if (history_.entries.size() == before) return false;
+    if (history_.entries.back().end == tail_.end()) tail_.close(history_);
+    const std::size_t count = history_.entries.size();
+    const auto mass_of = [&](std::size_t side) { // of a wall that has more exits to come
+      return history_.entries.back().end < gone_[side] ? history_.before(count, side) : 1;
+    };
+    const double least = min(mass_of(0), mass_of(1));
+    if (!bulk_ && log_pending() < max(std::log(least) + log_negligible_share, log_floor)) {
+      bulk_ = count;
+      log_pending_at_bulk_ = log_pending();
+    }
+    return true;
+  }
+
+  /// Marches to t, unless what has still to leave is by then negligible. Returns whether it got
+  /// there.
+  bool reach(double t, double log_share) {
+    const auto is_there = [&] {
+      return !history_.entries.empty() && history_.entries.back().end >= t;
+    };
+    while (!is_there() && !(log_share > -infinity && bulk_) && extend()) {
+    }
+    return is_there();
+  }
+
+  /// The number of entries that hold all but a negligible share of each side, or all that there
+  /// are. It does not depend on what else has been asked.
+  std::size_t bulk() {
+    while (!bulk_ && extend()) {
+    }
+    return bulk_.value_or(history_.entries.size());
+  }
+
+  /// The same for one side, which needs nothing after its wall has gone.
+  std::size_t bulk(std::size_t side) {
+    if (gone_[side] == infinity || !reach(gone_[side], log_negligible_share)) return bulk();
+    return std::min(history_.count_until(gone_[side]), bulk_.value_or(history_.entries.size()));
+  }
+
+  [[nodiscard]] bool has_repeats(std::size_t count) const {
+    return tail_.is_settled() && count == history_.entries.size();
+  }
+
+  /// The log of the mass of all the cycles after the first `count` entries.
+  [[nodiscard]] double log_repeats(std::size_t count, std::size_t side) const {
+    if (!has_repeats(count) || is_trapped()) return -infinity;
+    return tail_.log_mass(side) + tail_.log_ratio() - std::log(-std::expm1(tail_.log_ratio()));
+  }
+
+  [[nodiscard]] double log_staying(std::size_t count) const {
+    const double inside = count == 0 ? 0 : history_.entries[count - 1].log_survival;
+    const double leaving = log_sum(log_repeats(count, 0), log_repeats(count, 1));
+    return leaving < inside ? inside + std::log1p(-std::exp(leaving - inside)) : -infinity;
+  }
+
+  [[nodiscard]] Moments moments_of(std::size_t first, std::size_t end, std::size_t side) const {
+    const auto log_sum_of = [&](const auto& f) {
+      return history_.sides[side].log_sum_of(first, end,
+                                             [&](double t) { return f(t - problem_.t0); });
+    };
+    const double log_mass = log_sum_of([](double) { return Term{0, 1}; });
+    const double mean = std::exp(log_sum_of([](double t) { return Term{0, t}; }) - log_mass);
+    const double log_square =
+        log_sum_of([mean](double t) { return Term{0, (t / mean - 1) * (t / mean - 1)}; });
+    return {mean, mean * std::exp((log_square - log_mass) / 2)};
+  }
+
+  /// `total` is the log of the transform at a negative rate, up to where the exits underflowed. The
+  /// rest diverges if the last exits die out more slowly than the payment grows.
+  double with_growing_tail(double total, double rate, std::size_t side) {
+    const Range<double> wall = problem_.wall(side).ending().range;
+    if (!is_finite(side == 0 ? wall.high : wall.low) || latest() < infinity) return total;
+    const DensityTable& table = history_.sides[side];
+    std::size_t last = table.size();
+    while (last > 0 && !table[last - 1].flux.is_active) --last;
+    if (last == 0) return total;
+    const DensityPanel& panel = table[last - 1];
+    const double decay = rate - panel.flux.final_growth(panel.span);
+    if (decay <= 0) return infinity;
+    const double log_rest =
+        panel.flux.log_density(panel.span, 1) - rate * (panel.end - problem_.t0) - std::log(decay);
+    if (log_rest - total > std::log(stated::probability_with_curves))
+      report_error(std::exp(log_rest));
+    return total;
+  }
+
+  /// With one wall, and neither leak nor drift in the long run, the mean is infinite.
+  bool has_heavy_tail(std::size_t side) {
+    const auto lasts = [&](std::size_t s) {
+      return is_finite(s == 0 ? problem_.wall(0).ending().range.high
+                              : problem_.wall(1).ending().range.low);
+    };
+    return sure_ && lasts(side) && !lasts(1 - side) && forgetting_rate(problem_) == 0 &&
+           latest() == infinity;
+  }
+
+  double latest() {
+    if (!latest_) latest_ = closing_time(problem_);
+    return *latest_;
+  }
+
+  [[nodiscard]] bool is_jump(double t) const {
+    return problem_.wall(0).before(t) != problem_.wall(0).at(t) ||
+           problem_.wall(1).before(t) != problem_.wall(1).at(t);
+  }
+
+  /// A late time, as one in the cycle that repeats.
+  struct Folded {
+    double time, cycles, log_factor, error;
+
+    [[nodiscard]] Estimate applied(const Estimate& e) const {
+      return {e.log + log_factor, e.error + error};
+    }
+  };
+
+  [[nodiscard]] Folded fold(double t) const {
+    const double start = tail_.end() - tail_.length();
+    const double phase = std::fmod(t - start, tail_.length());
+    const double cycles = std::round((t - start - phase) / tail_.length());
+    const double time = min(max(start + phase, just_after(start)), just_before(tail_.end()));
+    const double log_factor = cycles * tail_.log_ratio();
+    return {is_jump(t) ? nearest_jump(problem_, time, fold_rounding * t) : time, cycles, log_factor,
+            (1 - log_factor) * tail_.error()};
+  }
+
+  /// A log density, or for either_side the log of the survivors, after the last entry.
+  Estimate extrapolate(double t, std::size_t side) {
+    if (t >= latest()) return {-infinity, 0};
+    if (is_stuck()) return {fail(), infinity};
+    const Entry& last = history_.entries.back();
+    if (stepper_.state() == TimeStepper::State::going)
+      return {side == either_side ? last.log_survival : -infinity, last.survival_error};
+    // Fewer than exp(log_floor) are left. They go on leaving as fast, or faster as the walls close
+    // in.
+    const auto squeeze = [&](double u) {
+      const double ratio =
+          problem_[Field::sigma].at(u) / (problem_.wall(1).at(u) - problem_.wall(0).at(u));
+      return pi * pi / 2 * ratio * ratio;
+    };
+    const std::size_t main = last.log_mass[1] > last.log_mass[0] ? 1 : 0;
+    const double rate =
+        last.is_atom ? 0 : max(-last.flux[main].final_growth(last.span) - squeeze(last.end), 0.0);
+    const double fall = rate * (t - last.end) + Gauss<12>::get().integrate(last.end, t, squeeze);
+    const double from = side == either_side || last.is_atom
+                            ? max(last.log_survival, 2 * log_floor)
+                            : last.flux[side].log_density(last.span, 1);
+    return {from - fall, 1 + fall};
+  }
+
+  ProblemView problem_;
+  Poll poll_;
+  TimeStepper stepper_;
+  PeriodicTail tail_;
+  History history_;
+  bool sure_;
+  std::array<double, 2> gone_; ///< when each wall goes off for good
+  std::array<bool, 2> is_present_{};
+  std::size_t most_entries_ = 300'000; ///< some seconds' work, and more for each knot
+  std::optional<std::size_t> bulk_;
+  double log_pending_at_bulk_ = -infinity;
+  std::optional<double> latest_;
+};
+
+} // namespace woms::detail
+
+#include "../../../base/config/leave.hpp"

@@ -1,0 +1,108 @@
+// What the curves alone say about a problem's long run: when its walls meet, and how it repeats.
+#pragma once
+
+#include <cmath>
+
+#include "../base/numeric/roots.hpp"
+#include "../problem.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// After `start` the problem repeats, or is constant, which repeats with any period.
+struct Periodicity {
+  double start;
+  double period; ///< 0 if it is constant; infinite if its periods have no common multiple
+
+  /// Of the problem's curves from `first_field` on.
+  explicit Periodicity(const ProblemView& problem, std::size_t first_field = 0)
+      : start(problem.t0), period(0) {
+    for (std::size_t field = first_field; field < Field::coefficients; ++field) {
+      const CurveView& curve = problem[field];
+      if (curve.is_periodic()) {
+        period = period == 0 ? curve.last_time() : common_multiple(period, curve.last_time());
+      } else {
+        start = max(start, curve.last_time());
+      }
+    }
+  }
+
+private:
+  static double common_multiple(double a, double b) {
+    const auto [shorter, longer] = ordered(a, b);
+    for (int n = 1; n <= 100; ++n) {
+      const double count = n * longer / shorter;
+      if (std::abs(count - std::round(count)) < 1e-14 * count) return n * longer;
+    }
+    return infinity;
+  }
+};
+
+/// Whether each wall is ever there, from t0 on.
+inline std::array<bool, 2> walls_ahead(const ProblemView& problem) {
+  return {problem.wall(0).extremes(problem.t0, 1e308).value.high > -infinity,
+          problem.wall(1).extremes(problem.t0, 1e308).value.low < infinity};
+}
+
+/// The time from which a wall is off for good; infinite if it never is.
+inline double vanishing_time(const CurveView& wall) {
+  const Range<double> last = wall.ending().range;
+  if (last.low != last.high || is_finite(last.low)) return infinity;
+  if (wall.table == nullptr) return 0;
+  std::size_t k = wall.table->count(wall.row) - 1;
+  while (k > 0 && !is_finite(wall.table->values(wall.row)[k - 1])) --k;
+  return wall.table->times(wall.row)[k];
+}
+
+/// A lower bound on the rate at which the survivors forget where they were, in the long run: the
+/// gap between the two slowest modes is at least |theta|, and 3 pi^2 sigma^2 / (2 width^2). With
+/// one wall and no leak there is no gap, and this is the rate at which exits die out instead.
+inline double forgetting_rate(const ProblemView& problem) {
+  const Range<double> lower = problem.wall(0).ending().range;
+  const Range<double> upper = problem.wall(1).ending().range;
+  const double width = (is_finite(upper.high) ? upper.high : upper.low) -
+                       (is_finite(lower.low) ? lower.low : lower.high);
+  const Range<double> sigma = problem[Field::sigma].ending().range;
+  const double rate = max(std::abs(problem[Field::theta].ending().mean),
+                          10 * (sigma.low / width) * (sigma.low / width));
+  const double drift = problem[Field::drift].ending().mean / sigma.high;
+  return rate > 0 || is_finite(width) ? rate : drift * drift / 2;
+}
+
+/// When the walls first meet; infinite if they never do.
+inline double closing_time(const ProblemView& problem) {
+  const Periodicity periodicity(problem, Field::lower);
+  const auto are_apart = [&](double from, double to) {
+    return problem.wall(0).extremes(from, to).value.high <
+           problem.wall(1).extremes(from, to).value.low;
+  };
+  double t = problem.t0;
+  if (are_apart(t, 1e308)) return infinity;
+  for (int pieces = 0; t <= periodicity.start + periodicity.period && pieces < 10'000'000;
+       ++pieces) {
+    const Piece lower = problem.wall(0).from(t);
+    const Piece upper = problem.wall(1).from(t);
+    const Cubic<double> width{upper.value.c0 - lower.value.c0, upper.value.c1 - lower.value.c1,
+                              upper.value.c2 - lower.value.c2, upper.value.c3 - lower.value.c3};
+    const double end = min(lower.end, upper.end);
+    if (width.c0 <= 0) return t;
+    if (end == infinity) break;
+    const auto closes_within = [&](double span) {
+      return turning_range(width, span, width.at(span)).low <= 0;
+    };
+    if (is_finite(width.c0) && closes_within(end - t)) {
+      return t + solve_increasing(0, (end - t) / 2, end - t, 0x1p-52 * end, [&](double span) {
+               return Tangent{closes_within(span) ? 1.0 : -1.0, 0}; // no slope, so it bisects
+             });
+    }
+    // It leaps over any run of pieces in which the walls' ranges do not even overlap.
+    double span = end - t;
+    for (t = end; t + span < 1e300 && are_apart(t, t + span); span *= 2) t += span;
+  }
+  return infinity;
+}
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

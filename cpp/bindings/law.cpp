@@ -71,8 +71,9 @@ py::tuple sample_inverse(Laws& laws, const py::list& arrays, const Shape& shape,
                          int threads, const py::object& progress, const py::tuple& out) {
   Grid grid = grid_of(arrays, shape, stream_strides);
   const woms::detail::Output buffers = output_of(out, grid.size());
-  return laws.run(grid, threads, progress,
-                  [&](const BatchQuery& all) { return invert_all(all, seed, start, buffers); });
+  return laws.run(grid, threads, progress, [&](const BatchQuery& all) {
+    return sample_by_quantile(all, seed, start, buffers);
+  });
 }
 
 /// The exponent is the argument.

@@ -62,28 +62,28 @@ py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, d
   using namespace woms::detail;
   const auto problem = first_problem(tables, bindings::grid_of(arrays, {}));
   const double sigma = problem[Field::sigma].at(t);
-  const FlowTable table(FlowTable::curves_of(problem, Part::whole));
-  const auto weights = FlowWeights::of(problem[Field::sigma], problem[Field::mu],
-                                       problem[Field::drift], Part::whole, x, 1 / sigma);
+  const TransitionTable table(TransitionTable::curves_of(problem, Part::whole));
+  const auto weights = TransitionWeights::of(problem[Field::sigma], problem[Field::mu],
+                                             problem[Field::drift], Part::whole, x, 1 / sigma);
   std::array<std::vector<double>, 3> out;
   Progress so_far{{1, 0, 0}, t};
   for (const double s : clock) {
     // With equal places, it goes cell by cell.
     const double latest = table.advance(so_far, weights, {}, {}, 1e300, s).end;
-    const auto flow_until = [&](double end) {
+    const auto transition_until = [&](double end) {
       double time = so_far.time;
-      return so_far.flow.then(weights(table.next_cell(time, end)));
+      return so_far.transition.then(weights(table.next_cell(time, end)));
     };
     // Bisection on the bits, since a cell may be endless.
     std::uint64_t low = to_word(so_far.time);
     for (std::uint64_t high = to_word(latest); high - low > 1;) {
       const std::uint64_t middle = low + (high - low) / 2;
-      (flow_until(to_real(middle)).clock() <= s ? low : high) = middle;
+      (transition_until(to_real(middle)).clock() <= s ? low : high) = middle;
     }
-    const Flow<double> flow = flow_until(to_real(low));
+    const Transition<double> transition = transition_until(to_real(low));
     out[0].push_back(to_real(low));
-    out[1].push_back(x + flow.push);
-    out[2].push_back(sigma * flow.decay);
+    out[1].push_back(x + transition.push);
+    out[2].push_back(sigma * transition.decay);
   }
   return py::make_tuple(to_array(out[0]), to_array(out[1]), to_array(out[2]));
 }

@@ -10,7 +10,7 @@ function(woms_test name source)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
-foreach(name test_math test_shapes test_flows test_floats test_api)
+foreach(name test_math test_shapes test_transitions test_floats test_api)
   woms_test(${name} ${name} -O2)
   if(WOMS_SANITIZE)
     woms_test(${name}_sanitized ${name} -O0

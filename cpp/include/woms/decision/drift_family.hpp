@@ -63,7 +63,7 @@ struct SolvedLaw {
       return atom.log > -infinity ? atom : solver.log_density(t, side, floor);
     }
     const Estimate mass =
-        known(quantity == Quantity::cdf ? solver.cdf(t, side) : solver.later(t, side));
+        known(quantity == Quantity::cdf ? solver.cdf(t, side) : solver.sf(t, side));
     if (mass.log > log_least_mass) return mass;
     // Where it underflows, the density shows which way the mass lies.
     return {min(solver.log_density(t, side, floor).log, log_least_mass), -log_floor};

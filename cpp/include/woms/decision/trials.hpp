@@ -183,9 +183,9 @@ private:
       const Estimate e = law.log_of(Quantity::cdf, argument, side);
       value = e.log > 0 ? 1 : std::exp(e.log);
       // A chance too small to see needs no relative accuracy.
-      error = is_nan(value)                                                 ? infinity
-              : value * min(e.error, 1.0) > stated::probability_with_curves ? e.error
-                                                                            : 0;
+      error = is_nan(value)                                         ? infinity
+              : value * min(e.error, 1.0) > stated::cdf_with_curves ? e.error
+                                                                    : 0;
     } else {
       const Estimate e =
           law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side);

@@ -160,13 +160,13 @@ private:
     if (side == any_side) {
       const Estimate e = log_survival(t, log_floor);
       const double survival = std::exp(e.log);
-      const double allowed = methods_.has_curves() ? stated::tail_mass : stated::probability;
+      const double allowed = methods_.has_curves() ? stated::tail_mass : stated::cdf;
       if (survival * min(e.error, 1.0) > allowed) report_error(survival * e.error);
       return survival;
     }
     if (t < problem_.t0 || side == Side::none || (solver_ != nullptr && t == problem_.t0))
       return probability(side);
-    return solver_ == nullptr || t == infinity ? 0 : solver_->later(t, index(side));
+    return solver_ == nullptr || t == infinity ? 0 : solver_->sf(t, index(side));
   }
 
   double ppf(double q, int side) {

@@ -36,7 +36,7 @@ public:
   virtual Estimate log_survival(double t, double floor) = 0;
   virtual double cdf(double t, std::size_t side) = 0;
   /// The probability of leaving by this side after t.
-  virtual double later(double t, std::size_t side) = 0;
+  virtual double sf(double t, std::size_t side) = 0;
 
   /// The time at which cdf reaches q > 0, for one side or either_side; infinite if it never does.
   virtual double ppf(double q, std::size_t side) = 0;

@@ -107,7 +107,7 @@ public:
   }
 
   /// Fills in the NaN among these log-likelihoods, where a constant problem needs no Distribution.
-  void invert_log_likelihoods(double* values) {
+  void laplace_log_likelihoods(double* values) {
     const ParameterColumns& c = columns;
     for (std::size_t i = 0; i < count; ++i) {
       if (!is_nan(values[i])) continue;
@@ -195,7 +195,7 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
     }
     block.count_series(found.data());
     if (question == Question::log_likelihood && !block.keeps_laws())
-      block.invert_log_likelihoods(found.data());
+      block.laplace_log_likelihoods(found.data());
     if (!series_only) {
       block.complete(found.data(), [&](Distribution& law, std::size_t i) {
         found[i] = law.answer(question, reuse, block.argument(i), block.side(i));
@@ -256,8 +256,8 @@ void store_draws(const BasicExitBuffers<Real>& out, const Draws<N>& draws,
 }
 
 /// It leaves `steps` as they are.
-inline BatchReport invert_all(const BatchQuery& query, std::uint64_t seed, std::uint64_t start,
-                              const Output& out) {
+inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t seed,
+                                      std::uint64_t start, const Output& out) {
   const Streams streams(seed);
   return for_each_block(query, Question::sample, [&](Block& block, const Reuse& reuse) {
     std::array<std::uint64_t, Block::capacity + ParameterColumns::padding> indices;

@@ -51,7 +51,7 @@ public:
   }
 
   /// Call it when the history has reached the end of the cycle.
-  void close(const History& history) {
+  void close(const SolvedExits& history) {
     const auto& entries = history.entries;
     const double log_before = log_sum(log_mass_[0], log_mass_[1]);
     log_mass_ = {-infinity, -infinity};

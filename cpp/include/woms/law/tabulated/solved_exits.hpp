@@ -13,7 +13,7 @@
 
 namespace woms::detail {
 
-class History {
+class SolvedExits {
 public:
   std::vector<Entry> entries;
   std::array<DensityTable, 2> sides;

@@ -31,14 +31,14 @@ public:
   }
 
   Estimate log_survival(double t, double floor) override {
-    const double survival = later(t, 0) + later(t, 1) + never();
+    const double survival = sf(t, 0) + sf(t, 1) + never();
     if (survival > 0.5) return {std::log1p(-min(cdf(t, 0) + cdf(t, 1), 1.0)), 0};
     return survival <= least_mass ? LaplaceSolver::log_survival(t, floor)
                                   : Estimate{std::log(survival), 0};
   }
 
   double cdf(double t, std::size_t side) override { return split(t - t0_, side).before; }
-  double later(double t, std::size_t side) override { return split(t - t0_, side).after; }
+  double sf(double t, std::size_t side) override { return split(t - t0_, side).after; }
 
   double quantile(std::size_t side, double share, bool from_above) override {
     if (side == either_side && min(probability(0), probability(1)) == 0)
@@ -97,7 +97,7 @@ private:
       const LogPartials found =
           pointwise(log_floor).log_of(is_early ? Quantity::cdf : Quantity::sf, sides_[side], t);
       const double mass = std::exp(found.value());
-      if (mass * min(found.error, 1.0) > stated::probability) report_error(mass * found.error);
+      if (mass * min(found.error, 1.0) > stated::cdf) report_error(mass * found.error);
       part = is_early ? Split{min(law.head, mass), infinity} : Split{infinity, min(law.tail, mass)};
     }
     const double lesser = min(part.after, part.before) * (whole / law.total());
@@ -122,7 +122,7 @@ private:
     SideLaw law = whole > least_mass ? tabulate(side) : SideLaw{{}, whole};
     // The scale function shares nothing with the inversion, so this checks the whole table.
     const double miss = std::abs(law.total() - whole);
-    expect(miss <= stated::probability * whole, miss);
+    expect(miss <= stated::cdf * whole, miss);
     return known.emplace(std::move(law));
   }
 

@@ -7,22 +7,22 @@
 
 namespace woms::detail {
 
-struct DoubleWalks : WalkerPool<double> {
-  DoubleWalks(const Batch& request, Chunk& samples) : WalkerPool(request, samples) {
-    if (!has_own_problems) sweep<double, SetUp>(pool(), 0, ParameterColumns::padding);
+struct DoubleWalks : WalkerStacks<double> {
+  DoubleWalks(const Batch& request, Chunk& samples) : WalkerStacks(request, samples) {
+    if (!has_own_problems) sweep<double, SetUp>(stacks(), 0, ParameterColumns::padding);
   }
 
-  WalkerPool& pool() { return *this; }
+  WalkerStacks& stacks() { return *this; }
 
   /// Returns the lanes that it has started.
   std::uint64_t start(std::size_t first, std::size_t count) {
-    if (has_own_problems) sweep<double, SetUp>(pool(), first, count);
-    sweep<double, Seed, Launch>(pool(), first, count);
+    if (has_own_problems) sweep<double, SetUp>(stacks(), first, count);
+    sweep<double, Seed, Launch>(stacks(), first, count);
     return ~std::uint64_t{0};
   }
 
   void step(std::size_t shape, std::size_t first, std::size_t count) {
-    step_block(pool(), shape, first, count);
+    step_block(stacks(), shape, first, count);
   }
 
   void finish(std::size_t first, std::uint64_t at_wall, std::uint64_t others) {
@@ -47,7 +47,7 @@ struct DoubleWalks : WalkerPool<double> {
         store(out.doubles, chunk.place(row),
               {at.time, Side::none, x, static_cast<std::int64_t>(at.steps)});
       } else {
-        store_any_ending(pool(), first + lane, unit);
+        store_any_ending(stacks(), first + lane, unit);
       }
     }
   }
@@ -55,13 +55,13 @@ struct DoubleWalks : WalkerPool<double> {
 private:
   struct SetUp {
     template <class V>
-    static WOMS_INLINE void step(WalkerPool& pool, std::size_t i, std::size_t k) {
-      const Chunk& chunk = pool.chunk;
-      const std::size_t slot = pool.first_slot + k;
+    static WOMS_INLINE void step(WalkerStacks& stacks, std::size_t i, std::size_t k) {
+      const Chunk& chunk = stacks.chunk;
+      const std::size_t slot = stacks.first_slot + k;
       WalkConstants<V> frame;
-      pool.starts.put(k, start_walker(chunk.numbers<V>(slot), chunk.read<V>(Field::t_max, slot),
-                                      chunk.read<V>(Field::eps, slot), frame));
-      pool.frames.put(i, frame);
+      stacks.starts.put(k, start_walker(chunk.numbers<V>(slot), chunk.read<V>(Field::t_max, slot),
+                                        chunk.read<V>(Field::eps, slot), frame));
+      stacks.frames.put(i, frame);
     }
   };
 };

@@ -8,15 +8,15 @@
 namespace woms::detail {
 
 /// Samples that floats cannot serve are set aside in the chunk.
-struct FloatWalks : WalkerPool<float> {
-  FloatWalks(const Batch& request, Chunk& samples) : WalkerPool(request, samples) {
+struct FloatWalks : WalkerStacks<float> {
+  FloatWalks(const Batch& request, Chunk& samples) : WalkerStacks(request, samples) {
     if (has_own_problems) return;
     sweep<double, Normalize>(*this, 0, 1);
     for (std::size_t k = 1; k < walker_block; ++k) problems_.copy(0, k);
     sweep<float, SetUp>(*this, 0, walker_block);
   }
 
-  WalkerPool& pool() { return *this; }
+  WalkerStacks& stacks() { return *this; }
 
   /// Whether there may be any that it can serve.
   [[nodiscard]] bool is_useful() const { return has_own_problems || served_ != 0; }
@@ -28,8 +28,8 @@ struct FloatWalks : WalkerPool<float> {
       for (std::size_t k = count; k < walker_block; ++k) problems_.copy(0, k);
       sweep<float, SetUp>(*this, first, count);
     }
-    sweep<double, Seed>(pool(), first, count);
-    sweep<float, Launch>(pool(), first, count);
+    sweep<double, Seed>(stacks(), first, count);
+    sweep<float, Launch>(stacks(), first, count);
     for (const std::size_t lane : LaneSet{~served_ & first_bits(count)}) {
       chunk.set_aside(first_slot + lane);
       times_[first_slot + lane] = steps_[first_slot + lane] = 0;
@@ -38,7 +38,7 @@ struct FloatWalks : WalkerPool<float> {
   }
 
   void step(std::size_t shape, std::size_t first, std::size_t count) {
-    step_block(pool(), shape, first, count);
+    step_block(stacks(), shape, first, count);
   }
 
   /// Keeps each ending by its slot, for `store_chunk`.

@@ -1,5 +1,5 @@
 // The Brownian clock of a block of walkers where it has no closed form (`bends_the_clock`). It is
-// found cell by cell, and across many knots from a table of flows.
+// found cell by cell, and across many knots from a table of transitions.
 #pragma once
 
 #include <array>
@@ -10,9 +10,9 @@
 
 namespace woms::detail {
 
-/// The cell that a step ends in, and the flow until its start.
+/// The cell that a step ends in, and the transition until its start.
 template <class V> struct LastCell {
-  Flow<V> before;
+  Transition<V> before;
   V start, span, clock; ///< `clock` is the cell's own, over its span
 };
 
@@ -20,7 +20,7 @@ template <class Host, std::size_t Length> class BentClock {
 public:
   explicit BentClock(CurveLanes<Host, Length>& lanes) : lanes_(lanes) {}
 
-  /// Finds the flow over each step that is aimed at, which it may shorten.
+  /// Finds the transition over each step that is aimed at, which it may shorten.
   void look_ahead() {
     crossing_ = 0;
     lanes_.template sweep<FirstCell>(*this);
@@ -29,7 +29,7 @@ public:
       if (lanes_.tables.is_dense(j))
         lanes_.curves[j].locate(crossing_, &lanes_.until(0), lasts_[j]);
     }
-    for (const std::size_t k : LaneSet{crossing_}) flow_to_the_end(k);
+    for (const std::size_t k : LaneSet{crossing_}) transition_to_the_end(k);
   }
 
   /// The clock at the end of those steps.
@@ -46,39 +46,40 @@ public:
 private:
   using Place = CurveView::Place;
 
-  /// The flow until the step's end, or else until the first knot of a coefficient.
+  /// The transition until the step's end, or else until the first knot of a coefficient.
   struct FirstCell {
     template <class V> static WOMS_INLINE void step(BentClock& self, std::size_t i, std::size_t k) {
       const auto step = self.lanes_.template step_at<V>(i, k);
       const Aim<V> aim = self.lanes_.aims.template get<V>(k);
       const V end = min(step.first_knot(), aim.until);
-      const Flow<V> flow = step.cell(aim.scale).flow(end - step.at.time);
-      self.whole_.put(k, flow);
+      const Transition<V> transition = step.cell(aim.scale).transition(end - step.at.time);
+      self.whole_.put(k, transition);
       self.last_cells_.template put<V>(
-          k, {{1.0, 0.0, 0.0}, step.at.time, end - step.at.time, flow.clock()});
+          k, {{1.0, 0.0, 0.0}, step.at.time, end - step.at.time, transition.clock()});
       self.crossing_ |= pack(end < aim.until) << k;
     }
   };
 
   /// A step that crosses the lead's knots ends on the last, which spares it a cell.
-  WOMS_INLINE void flow_to_the_end(std::size_t k) {
+  WOMS_INLINE void transition_to_the_end(std::size_t k) {
     const auto step = lanes_.lane(k);
-    lanes_.with_flows(Part::whole, k, [&](const FlowTable& table, const FlowWeights& weights) {
-      Crossing& c = crossings_[k];
-      const double end = step.first_knot();
-      c = {{whole_.template get<double>(k), end}, {}, {}};
-      if (table.pieces() > 0) {
-        const std::size_t j = table.lead_field();
-        const Place& now = lanes_.curves[j].places[k];
-        c.at = end < step.knot(j) ? now : table.lead().after(now);
-        c.last = lasts_[j][k];
-        if (now < c.last)
-          lanes_.until(k) = min(max(table.lead().time_of(c.last), end), lanes_.until(k));
-      }
-      Progress so_far = c.first;
-      table.advance(so_far, weights, c.at, c.last, lanes_.until(k));
-      whole_.put(k, so_far.flow);
-    });
+    lanes_.with_transitions(
+        Part::whole, k, [&](const TransitionTable& table, const TransitionWeights& weights) {
+          Crossing& c = crossings_[k];
+          const double end = step.first_knot();
+          c = {{whole_.template get<double>(k), end}, {}, {}};
+          if (table.pieces() > 0) {
+            const std::size_t j = table.lead_field();
+            const Place& now = lanes_.curves[j].places[k];
+            c.at = end < step.knot(j) ? now : table.lead().after(now);
+            c.last = lasts_[j][k];
+            if (now < c.last)
+              lanes_.until(k) = min(max(table.lead().time_of(c.last), end), lanes_.until(k));
+          }
+          Progress so_far = c.first;
+          table.advance(so_far, weights, c.at, c.last, lanes_.until(k));
+          whole_.put(k, so_far.transition);
+        });
   }
 
   /// Where a step's last cell is not its first, that cell's pieces take the place of the walker's.
@@ -91,14 +92,15 @@ private:
                << k;
     }
     for (const std::size_t k : LaneSet{later}) {
-      lanes_.with_flows(Part::whole, k, [&](const FlowTable& table, const FlowWeights& weights) {
-        const Crossing& c = crossings_[k];
-        Progress so_far = c.first;
-        const Landing cell = table.advance(so_far, weights, c.at, c.last, lanes_.until(k),
-                                           lanes_.host.increments.template get<double>(k).s);
-        last_cells_.template put<double>(
-            k, {so_far.flow, so_far.time, cell.end - so_far.time, cell.clock});
-      });
+      lanes_.with_transitions(
+          Part::whole, k, [&](const TransitionTable& table, const TransitionWeights& weights) {
+            const Crossing& c = crossings_[k];
+            Progress so_far = c.first;
+            const Landing cell = table.advance(so_far, weights, c.at, c.last, lanes_.until(k),
+                                               lanes_.host.increments.template get<double>(k).s);
+            last_cells_.template put<double>(
+                k, {so_far.transition, so_far.time, cell.end - so_far.time, cell.clock});
+          });
     }
     const double* starts = last_cells_.column(&LastCell<double>::start);
     for (std::size_t j = 0; j < Field::lower && later != 0; ++j) {
@@ -118,8 +120,8 @@ private:
       const V left = select(
           is_short, max(fma(increment.s * before.decay, before.decay, -before.variance), 0.0), 0.0);
       V t;
-      const Flow<V> found = before.then(step.cell(aim.scale).invert(left, span, clock, t));
-      const Flow<V> whole = self.whole_.template get<V>(k);
+      const Transition<V> found = before.then(step.cell(aim.scale).invert(left, span, clock, t));
+      const Transition<V> whole = self.whole_.template get<V>(k);
       self.lanes_.reached.template put<V>(
           k, {select(is_short, (start - step.at.time) + t, aim.until - step.at.time),
               fma(step.at.y + increment.w / aim.scale, select(is_short, found.decay, whole.decay),
@@ -134,8 +136,8 @@ private:
   };
 
   CurveLanes<Host, Length>& lanes_;
-  std::uint64_t crossing_ = 0;  ///< the lanes whose steps cross a knot
-  Columns<Flow, Length> whole_; ///< over the whole of a plan
+  std::uint64_t crossing_ = 0;        ///< the lanes whose steps cross a knot
+  Columns<Transition, Length> whole_; ///< over the whole of a plan
   std::array<std::array<Place, Length>, Field::lower> lasts_; ///< where steps end
   std::array<Crossing, Length> crossings_;
   Columns<LastCell, Length> last_cells_;

@@ -10,9 +10,9 @@
 
 namespace woms::detail {
 
-template <class Host, std::size_t Length> class PlainClock {
+template <class Host, std::size_t Length> class ClosedFormClock {
 public:
-  explicit PlainClock(CurveLanes<Host, Length>& lanes) : lanes_(lanes) {}
+  explicit ClosedFormClock(CurveLanes<Host, Length>& lanes) : lanes_(lanes) {}
 
   /// Turns the host's increments into what the walkers have reached.
   void advance() {
@@ -31,7 +31,7 @@ private:
   /// It leaves out the push of curves.
   struct Elapse {
     template <class V>
-    static WOMS_INLINE void step(PlainClock& self, std::size_t i, std::size_t k) {
+    static WOMS_INLINE void step(ClosedFormClock& self, std::size_t i, std::size_t k) {
       const auto step = self.lanes_.template step_at<V>(i, k);
       const Increment<V> increment = self.lanes_.host.increments.template get<V>(k);
       const Elapsed<V> e =
@@ -48,7 +48,7 @@ private:
   /// The push of the curve in hand, as far as its next knot.
   struct PushToKnot {
     template <class V>
-    static WOMS_INLINE void step(PlainClock& self, std::size_t i, std::size_t k) {
+    static WOMS_INLINE void step(ClosedFormClock& self, std::size_t i, std::size_t k) {
       const auto step = self.lanes_.template step_at<V>(i, k);
       const auto [elapsed, y] = self.lanes_.reached.template get<V>(k);
       const bool may_cross = self.lanes_.tables.is_dense(self.field_);
@@ -69,13 +69,13 @@ private:
     typename CurveColumns<Length>::Places lasts;
     curve.locate(crossing, ends_.data(), lasts);
     for (const std::size_t k : LaneSet{crossing}) {
-      lanes_.with_flows(field_ == Field::mu ? Part::mu : Part::drift, k,
-                        [&](const FlowTable& table, const FlowWeights& weights) {
-                          Flow<double> flow{1, pushes_[k], 0};
-                          table.cross(flow, weights, curve.view(k).after(curve.places[k]),
-                                      lasts[k]);
-                          pushes_[k] = flow.push;
-                        });
+      lanes_.with_transitions(field_ == Field::mu ? Part::mu : Part::drift, k,
+                              [&](const TransitionTable& table, const TransitionWeights& weights) {
+                                Transition<double> transition{1, pushes_[k], 0};
+                                table.cross(transition, weights,
+                                            curve.view(k).after(curve.places[k]), lasts[k]);
+                                pushes_[k] = transition.push;
+                              });
     }
     curve.fetch(crossing, lasts);
   }
@@ -83,7 +83,7 @@ private:
   /// And from the last knot that the step crosses, if any.
   struct PushFromKnot {
     template <class V>
-    static WOMS_INLINE void step(PlainClock& self, std::size_t i, std::size_t k) {
+    static WOMS_INLINE void step(ClosedFormClock& self, std::size_t i, std::size_t k) {
       CurveColumns<Length>& curve = self.lanes_.curves[self.field_];
       const RawPiece<V> last = curve.template raw<V>(k);
       curve.cut(k, last.start);

@@ -52,7 +52,7 @@ public:
 
   /// Moves those walkers by the host's increments, and calls its `arrive(walker, t_max, i, k)`.
   void move() {
-    lanes_.is_bent ? bent_clock_.advance() : plain_clock_.advance();
+    lanes_.is_bent ? bent_clock_.advance() : closed_form_clock_.advance();
     lanes_.template sweep<Land>(*this);
   }
 
@@ -161,8 +161,8 @@ private:
       const auto step = self.lanes_.template step_at<V>(i, k);
       const Aim<V> aim = self.lanes_.aims.template get<V>(k);
       const V knot = step.knot(self.field_);
-      Outlook<V> ahead{self.lanes_.curves[self.field_].scaled(k, self.bounds_.template get<V>(k)),
-                       0.0};
+      Lookahead<V> ahead{self.lanes_.curves[self.field_].scaled(k, self.bounds_.template get<V>(k)),
+                         0.0};
       const V longest = step.look_across(self.field_, aim, self.across_, ahead);
       self.across_[self.field_].put(k, ahead);
       const V least = retry_share * (aim.until - step.at.time);
@@ -199,7 +199,7 @@ private:
 
   CurveLanes<Host, Length> lanes_;
   BentClock<Host, Length> bent_clock_{lanes_};
-  PlainClock<Host, Length> plain_clock_{lanes_};
+  ClosedFormClock<Host, Length> closed_form_clock_{lanes_};
   const bool must_visit_periods_ = lanes_.is_bent && lanes_.tables.curved_coefficients() > 1;
 
   std::size_t field_ = 0;                        ///< the curve in hand
@@ -207,7 +207,7 @@ private:
   std::array<double, Length> ends_;
   Columns<Extremes, Length> bounds_; ///< on the table of the curve in hand
   Columns<Limits, Length> limits_;
-  std::array<Columns<Outlook, Length>, Field::coefficients> across_;
+  std::array<Columns<Lookahead, Length>, Field::coefficients> across_;
 };
 
 } // namespace woms::detail

@@ -18,7 +18,7 @@ template <class V> struct Reached {
 };
 
 /// `Host` owns the columns `walkers`, `plans` and `increments`. For walker i, it has
-/// `problem(i)` and `flows(i)`. `varies(field)` is whether walkers differ in a number, which
+/// `problem(i)` and `transitions(i)`. `varies(field)` is whether walkers differ in a number, which
 /// `gather(field, first, count, out)` then reads. `run<Kernel>(...)` runs vector code, and
 /// `check_in()` lets an interrupt through.
 template <class Host, std::size_t Length> class CurveLanes {
@@ -58,15 +58,16 @@ public:
 
   /// Calls use(table, weights) for a walker.
   template <class Use>
-  WOMS_INLINE void with_flows(std::size_t part, std::size_t k, const Use& use) {
+  WOMS_INLINE void with_transitions(std::size_t part, std::size_t k, const Use& use) {
     const std::size_t i = first + k;
-    const FlowWeights weights = FlowWeights::of(
+    const TransitionWeights weights = TransitionWeights::of(
         curves[Field::sigma].view(k), curves[Field::mu].view(k), curves[Field::drift].view(k), part,
         lane(k).at.anchor, aims.template get<double>(k).scale);
-    const FlowTable* stored = host.flows(i)[part];
+    const TransitionTable* stored = host.transitions(i)[part];
     if (stored == nullptr) host.check_in(); // it may have to visit thousands of knots
-    use(stored != nullptr ? *stored
-                          : own_flows_.emplace(FlowTable::curves_of(host.problem(i), part)),
+    use(stored != nullptr
+            ? *stored
+            : own_transitions_.emplace(TransitionTable::curves_of(host.problem(i), part)),
         weights);
   }
 
@@ -81,7 +82,7 @@ private:
     }
   };
 
-  std::optional<FlowTable> own_flows_; ///< for a walker that has none stored
+  std::optional<TransitionTable> own_transitions_; ///< for a walker that has none stored
 };
 
 } // namespace woms::detail

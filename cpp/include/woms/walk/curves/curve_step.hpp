@@ -98,11 +98,12 @@ public:
     return {nearer, stop, side, until, scale, inverse_theta};
   }
 
-  /// Turns bounds on a curve, over a step that crosses its knots, into an outlook. Returns the
-  /// longest step that it is good for. For sigma, `across` holds the outlooks of the other curves.
-  template <class Outlooks>
-  WOMS_INLINE V look_across(std::size_t field, const Aim<V>& aim, const Outlooks& across,
-                            Outlook<V>& ahead) const {
+  /// Turns bounds on a curve, over a step that crosses its knots, into a lookahead. Returns the
+  /// longest step that it is good for. For sigma, `across` holds the lookaheads of the other
+  /// curves.
+  template <class Lookaheads>
+  WOMS_INLINE V look_across(std::size_t field, const Aim<V>& aim, const Lookaheads& across,
+                            Lookahead<V>& ahead) const {
     const V x = at.anchor + at.y;
     const V span = aim.until - at.time;
     if (field >= Field::lower) {
@@ -150,10 +151,10 @@ public:
     return {theta() * (c.c0 - at.anchor), theta() * c.c1, theta() * c.c2, theta() * c.c3};
   }
 
-  /// Fits the wedge. `across` holds the outlooks of curves whose knots the step crosses.
+  /// Fits the wedge. `across` holds the lookaheads of curves whose knots the step crosses.
   /// `bent_clock` is the clock at its end, if that has no closed form.
-  template <class Outlooks>
-  [[nodiscard]] WOMS_INLINE Plan<V> fit(const Aim<V>& aim, const Outlooks& across,
+  template <class Lookaheads>
+  [[nodiscard]] WOMS_INLINE Plan<V> fit(const Aim<V>& aim, const Lookaheads& across,
                                         const V& bent_clock) const {
     const Approach approach = approach_of(aim, across);
     const Range<V>& leak = approach.leak;
@@ -163,7 +164,8 @@ public:
     if (is_bent_) {
       // Each pull becomes a bound on the wall's slope on the Brownian clock, which is
       // pull exp(-integral of theta) / variance.
-      const Range<V> noise = outlook_of(Field::sigma, aim.until, across[Field::sigma]).bounds.value;
+      const Range<V> noise =
+          lookahead_of(Field::sigma, aim.until, across[Field::sigma]).bounds.value;
       const Mask<V> crosses = knot(Field::sigma) < aim.until;
       if (tables_.is_dense(Field::sigma)) {
         const Mask<V> swings = both(crosses, least_swing * noise.low < noise.high);
@@ -231,19 +233,20 @@ private:
     Wall<V> lower, upper;
   };
 
-  template <class Outlooks>
-  [[nodiscard]] WOMS_INLINE Approach approach_of(const Aim<V>& aim, const Outlooks& across) const {
-    const auto outlook = [&](std::size_t j)
-                             WOMS_LAMBDA { return outlook_of(j, aim.until, across[j]); };
+  template <class Lookaheads>
+  [[nodiscard]] WOMS_INLINE Approach approach_of(const Aim<V>& aim,
+                                                 const Lookaheads& across) const {
+    const auto lookahead = [&](std::size_t j)
+                               WOMS_LAMBDA { return lookahead_of(j, aim.until, across[j]); };
     const Range<V> leak =
-        is_bent_ ? outlook(Field::theta).bounds.value : Range<V>{theta(), theta()};
-    const Range<V> mu = outlook(Field::mu).bounds.value;
-    const Range<V> drift = outlook(Field::drift).bounds.value;
+        is_bent_ ? lookahead(Field::theta).bounds.value : Range<V>{theta(), theta()};
+    const Range<V> mu = lookahead(Field::mu).bounds.value;
+    const Range<V> drift = lookahead(Field::drift).bounds.value;
     const Mask<V> walks = magnitude(aim.side) < 0.5;
     const auto wall_ahead = [&](std::size_t side) WOMS_LAMBDA {
       const auto outward = [side](const Range<V>& r)
                                WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
-      const Outlook<V> wall = outlook(Field::lower + side);
+      const Lookahead<V> wall = lookahead(Field::lower + side);
       const V least = outward(mu).low - outward(wall.bounds.value).high;
       const V most = outward(mu).high - outward(wall.bounds.value).low;
       V by_leak = max(leak.low * least, leak.low * most);
@@ -339,9 +342,9 @@ private:
     return until;
   }
 
-  template <class Outlooks>
-  [[nodiscard]] WOMS_INLINE Outlook<V> outlook_of(std::size_t field, const V& until,
-                                                  const Outlooks& outlooks) const {
+  template <class Lookaheads>
+  [[nodiscard]] WOMS_INLINE Lookahead<V> lookahead_of(std::size_t field, const V& until,
+                                                      const Lookaheads& lookaheads) const {
     const Cubic<V> now = piece(field);
     if (tables_[field] == nullptr) return {{{now.c0, now.c0}, {0.0, 0.0}}, now.c0};
     const V span = until - at.time;
@@ -350,7 +353,7 @@ private:
             ? now.over(span)
             : Extremes<V>{ordered(now.c0, fma(now.c1, span, now.c0)), {now.c1, now.c1}};
     if (!tables_.is_dense(field)) return {within, now.c0};
-    const Outlook<V> across = outlooks.template get<V>(k_);
+    const Lookahead<V> across = lookaheads.template get<V>(k_);
     const Mask<V> crosses = knot(field) < until;
     const auto choose = [&](const Range<V>& a, const Range<V>& b) WOMS_LAMBDA {
       return Range<V>{select(crosses, a.low, b.low), select(crosses, a.high, b.high)};

@@ -11,23 +11,24 @@
 
 namespace woms::detail {
 
-struct CurveWalks : WalkerPool<double> {
+struct CurveWalks : WalkerStacks<double> {
   /// It serves the samples whose CurveKinds are those of the chunk's first.
-  CurveWalks(const Batch& request, Chunk& samples, const SharedFlows& shared, Team::Member& member)
-      : WalkerPool(request, samples), shared_(shared), member_(member),
+  CurveWalks(const Batch& request, Chunk& samples, const SharedTransitions& shared,
+             Team::Member& member)
+      : WalkerStacks(request, samples), shared_(shared), member_(member),
         block_(*this, samples.problem(0), request.grid.first(Field::t_max),
                request.grid.first(Field::eps)) {
     // The wedge's stages may take more lanes at a time than the block's, and so read spare plans.
     for (std::size_t k = 0; k < walker_block; ++k) plans.put<double>(k, {{1, 0, 1, 0}, 1, 1, 1, 1});
   }
 
-  WalkerPool& pool() { return *this; }
+  WalkerStacks& stacks() { return *this; }
 
   /// Returns the lanes that it has started.
   std::uint64_t start(std::size_t first, std::size_t count) {
     for (std::size_t row = first_slot; row < first_slot + count && shared_.differs(); ++row)
-      flows_[row] = &shared_.find(chunk.columns, row);
-    sweep<double, Seed>(pool(), first, count);
+      transitions_[row] = &shared_.find(chunk.columns, row);
+    sweep<double, Seed>(stacks(), first, count);
     sweep<double, Start>(*this, first, count);
     return ~std::uint64_t{0};
   }
@@ -35,7 +36,7 @@ struct CurveWalks : WalkerPool<double> {
   void step(std::size_t /*shape*/, std::size_t first, std::size_t count) {
     if (++steps_ % 4 == 0) check_in(); // a block with curves can take far longer than others
     block_.plan(first, count);
-    sweep<double, DrawNoise, CrossWedge>(pool(), first, count);
+    sweep<double, DrawNoise, CrossWedge>(stacks(), first, count);
     block_.move();
   }
 
@@ -50,7 +51,7 @@ struct CurveWalks : WalkerPool<double> {
     }
     for (const std::size_t lane : LaneSet{others}) {
       if (walkers.get<double>(first + lane).side == escaped) check_in(); // a flight may be long
-      store_any_ending(pool(), first + lane, 1, flows(first + lane));
+      store_any_ending(stacks(), first + lane, 1, transitions(first + lane));
     }
   }
 
@@ -63,8 +64,8 @@ struct CurveWalks : WalkerPool<double> {
     for (std::size_t k = 0; k < count; ++k) out[k] = static_cast<T>(column[slot(first + k)]);
   }
   [[nodiscard]] ProblemView problem(std::size_t i) const { return chunk.problem(slot(i)); }
-  [[nodiscard]] const StoredFlows& flows(std::size_t i) const {
-    return shared_.differs() ? *flows_[slot(i)] : common_;
+  [[nodiscard]] const StoredTransitions& transitions(std::size_t i) const {
+    return shared_.differs() ? *transitions_[slot(i)] : common_;
   }
 
   void check_in() { member_.check_in(0); }
@@ -88,11 +89,12 @@ private:
     }
   };
 
-  const SharedFlows& shared_;
+  const SharedTransitions& shared_;
   Team::Member& member_;
   std::size_t steps_ = 0;
-  const StoredFlows common_ = shared_.differs() ? StoredFlows{} : shared_.find(chunk.columns, 0);
-  std::array<const StoredFlows*, Chunk::capacity> flows_; ///< by slot
+  const StoredTransitions common_ =
+      shared_.differs() ? StoredTransitions{} : shared_.find(chunk.columns, 0);
+  std::array<const StoredTransitions*, Chunk::capacity> transitions_; ///< by slot
   CurveBlock<CurveWalks, walker_block> block_;
 };
 

@@ -9,7 +9,7 @@ namespace woms::detail {
 
 /// Bounds on a curve over the coming step. A wall's are on a curve that is nowhere outside it, and
 /// that begins at `start`.
-template <class V> struct Outlook {
+template <class V> struct Lookahead {
   Extremes<V> bounds;
   V start;
 };
@@ -27,10 +27,10 @@ inline constexpr double least_swing = 2, most_swing = 1e40;
 
 /// A wall is bounded by its steepest approach, or else by standing still at its innermost, which
 /// serves for jumps and jagged walls. `leg` is the wall from now on, and x the walker's position.
-/// Returns the longest step that the outlook is good for, given the one that is wanted.
+/// Returns the longest step that the lookahead is good for, given the one that is wanted.
 template <class V>
 WOMS_INLINE V look_across_wall(const Cubic<V>& leg, bool is_upper, bool has_jumps, const V& x,
-                               const V& sigma, const V& span, Outlook<V>& ahead) {
+                               const V& sigma, const V& span, Lookahead<V>& ahead) {
   const double sign = is_upper ? 1 : -1;
   const auto [value, slope] = ahead.bounds;
   const V room = sign * (leg.c0 - x);

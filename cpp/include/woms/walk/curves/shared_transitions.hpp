@@ -15,9 +15,9 @@
 
 namespace woms::detail {
 
-class SharedFlows {
+class SharedTransitions {
 public:
-  SharedFlows(const Tables& tables, const Grid& grid) : tables_(tables) {
+  SharedTransitions(const Tables& tables, const Grid& grid) : tables_(tables) {
     const auto has_dense_rows = [](const Knots* t) { return t != nullptr && t->dense_rows() > 0; };
     if (std::none_of(tables.begin(), tables.begin() + Field::lower, has_dense_rows)) return;
 
@@ -38,7 +38,8 @@ public:
       for (std::size_t part = 0; part < Part::count; ++part) {
         if (!is_needed(entry.problem, part) || entry.uses < least_uses || leaves > most_leaves)
           continue;
-        FlowTable& table = entry.tables[part].emplace(FlowTable::curves_of(entry.problem, part));
+        TransitionTable& table =
+            entry.tables[part].emplace(TransitionTable::curves_of(entry.problem, part));
         leaves += table.store(
             std::min({entry.uses, most_leaves / entries_.size(), most_repeated_leaves}));
         entry.stored[part] = &table;
@@ -46,14 +47,15 @@ public:
     }
     differs_ = differs_ && leaves > 0;
   }
-  SharedFlows(const SharedFlows&) = delete;
-  SharedFlows& operator=(const SharedFlows&) = delete;
+  SharedTransitions(const SharedTransitions&) = delete;
+  SharedTransitions& operator=(const SharedTransitions&) = delete;
 
   /// Whether samples may have different trees.
   [[nodiscard]] bool differs() const { return differs_; }
 
-  [[nodiscard]] const StoredFlows& find(const ParameterColumns& columns, std::size_t i) const {
-    static constexpr StoredFlows none{};
+  [[nodiscard]] const StoredTransitions& find(const ParameterColumns& columns,
+                                              std::size_t i) const {
+    static constexpr StoredTransitions none{};
     const auto found =
         differs_ ? entries_.find(key_of(view_of(tables_, columns, i))) : entries_.begin();
     return found == entries_.end() ? none : found->second.stored;
@@ -70,8 +72,8 @@ private:
   struct Entry {
     ProblemView problem;
     std::size_t uses = 0;
-    std::array<std::optional<FlowTable>, Part::count> tables;
-    StoredFlows stored{};
+    std::array<std::optional<TransitionTable>, Part::count> tables;
+    StoredTransitions stored{};
   };
 
   static bool is_needed(const ProblemView& problem, std::size_t part) {
@@ -82,7 +84,7 @@ private:
   }
 
   static Key key_of(const ProblemView& problem) {
-    const auto [theta, sigma, mu, drift] = FlowTable::curves_of(problem, Part::whole);
+    const auto [theta, sigma, mu, drift] = TransitionTable::curves_of(problem, Part::whole);
     const auto row = [](const CurveView& curve) { return static_cast<double>(curve.row); };
     return {theta.offset, theta.scale, row(theta), sigma.offset,
             sigma.scale,  row(sigma),  row(mu),    row(drift)};

@@ -13,13 +13,13 @@
 namespace woms::detail {
 
 /// Over some time, y goes to a Gaussian of mean decay y + push.
-template <class V> struct Flow {
+template <class V> struct Transition {
   V decay, push, variance;
 
   /// How far the Brownian clock has run.
   [[nodiscard]] WOMS_INLINE V clock() const { return variance / (decay * decay); }
 
-  [[nodiscard]] WOMS_INLINE Flow then(const Flow& next) const {
+  [[nodiscard]] WOMS_INLINE Transition then(const Transition& next) const {
     return {decay * next.decay, fma(push, next.decay, next.push),
             fma(variance * next.decay, next.decay, next.variance)};
   }
@@ -115,7 +115,8 @@ template <class V> struct Cell {
   }
 
   /// Over its first t. A rough one has no push.
-  template <bool IsRough = false> [[nodiscard]] WOMS_INLINE Flow<V> flow(const V& t) const {
+  template <bool IsRough = false>
+  [[nodiscard]] WOMS_INLINE Transition<V> transition(const V& t) const {
     V push = 0.0;
     V variance = 0.0;
     const auto add = [&](const V& u, const V& weight, const V& growth) WOMS_LAMBDA {
@@ -132,25 +133,28 @@ template <class V> struct Cell {
     return {factor * factor, push * factor, variance * factor * factor};
   }
 
-  /// Halley's step from t, whose flow is given, towards the time when the clock reads `clock`.
-  [[nodiscard]] WOMS_INLINE V correction(const V& t, const Flow<V>& flow, const V& clock) const {
+  /// Halley's step from t, whose transition is given, towards the time when the clock reads
+  /// `clock`.
+  [[nodiscard]] WOMS_INLINE V correction(const V& t, const Transition<V>& transition,
+                                         const V& clock) const {
     const Cubic<V> noise = sigma.from(t);
     const V inverse = 1.0 / noise.c0;
-    const V newton = fma(clock * flow.decay, flow.decay, -flow.variance) * inverse * inverse;
+    const V newton =
+        fma(clock * transition.decay, transition.decay, -transition.variance) * inverse * inverse;
     return newton / max(fma(fma(noise.c1, inverse, theta.at(t)), newton, 1.0), 0.5);
   }
 
-  /// Finds the time t at which the clock reads `clock`, and returns the flow until then. At `span`
-  /// it reads `whole`.
-  WOMS_INLINE Flow<V> invert(const V& clock, const V& span, const V& whole, V& t) const {
+  /// Finds the time t at which the clock reads `clock`, and returns the transition until then. At
+  /// `span` it reads `whole`.
+  WOMS_INLINE Transition<V> invert(const V& clock, const V& span, const V& whole, V& t) const {
     const auto inside = [&](const V& time) WOMS_LAMBDA { return min(max(time, 0.0), span); };
     // The first guess is a ratio of lines, with the right slope at 0 and the right value at the
     // end.
     const V share = clock / whole;
     t = inside(share * span / fma(1.0 - share, sigma.c0 * sigma.c0 * span / whole, share));
-    t = inside(t + correction(t, flow<true>(t), clock));
+    t = inside(t + correction(t, transition<true>(t), clock));
     for (int round = 0;; ++round) {
-      const Flow<V> before = flow(t);
+      const Transition<V> before = transition(t);
       const V step = inside(t + correction(t, before, clock)) - t;
       // The error that a step leaves is about its cube, as is that of the midpoint rule over it.
       const Mask<V> is_far = 1e-4 * span < magnitude(step);

@@ -1,9 +1,9 @@
 // The free process across many knots.
 //
-// Its flow over each piece of the finest curve, and over aligned runs of 2, 4, 8, ... pieces, makes
-// a binary tree. So a step crosses n knots, or finds where its clock runs out, in log n products. A
-// batch stores the tree once. Without that, each node is computed when it is needed, to the same
-// bits.
+// Its transition over each piece of the finest curve, and over aligned runs of 2, 4, 8, ... pieces,
+// makes a binary tree. So a step crosses n knots, or finds where its clock runs out, in log n
+// products. A batch stores the tree once. Without that, each node is computed when it is needed, to
+// the same bits.
 #pragma once
 
 #include <array>
@@ -18,9 +18,9 @@
 
 namespace woms::detail {
 
-/// The flow from some start until `time`.
+/// The transition from some start until `time`.
 struct Progress {
-  Flow<double> flow;
+  Transition<double> transition;
   double time;
 };
 
@@ -29,7 +29,7 @@ struct Landing {
   double end, clock;
 };
 
-class FlowTable {
+class TransitionTable {
 public:
   using Place = CurveView::Place;
   using Curves = std::array<CurveView, 4>;
@@ -50,7 +50,7 @@ public:
             bare(Field::drift, part != Part::mu)};
   }
 
-  explicit FlowTable(const Curves& curves) : curves_(curves) {
+  explicit TransitionTable(const Curves& curves) : curves_(curves) {
     double finest = infinity;
     for (std::size_t j = 0; j < curves.size(); ++j) {
       const Knots* table = curves[j].table;
@@ -87,7 +87,7 @@ public:
     const std::size_t cycles = repeats_ || !lead().is_periodic() ? 1 : 1 + wanted / pieces_;
     nodes_.resize(2 * pieces_ * cycles);
     for (std::size_t cycle = 0; cycle < cycles; ++cycle) {
-      FlowTerms* nodes = &nodes_[2 * pieces_ * cycle];
+      TransitionTerms* nodes = &nodes_[2 * pieces_ * cycle];
       for (std::size_t k = 0; k < pieces_; ++k)
         nodes[2 * k] = leaf({static_cast<double>(cycle), k});
       for (std::size_t run = 2; run <= pieces_; run *= 2) {
@@ -101,24 +101,24 @@ public:
     return pieces_ * cycles;
   }
 
-  /// Carries a flow over the lead's whole pieces from `at` up to `end`. It stops before one that
-  /// would take the clock beyond `clock`, and returns where it stopped.
-  WOMS_INLINE Place cross(Flow<double>& flow, const FlowWeights& weights, Place at,
-                          const Place& end, double clock = infinity) const {
+  /// Carries a transition over the lead's whole pieces from `at` up to `end`. It stops before one
+  /// that would take the clock beyond `clock`, and returns where it stopped.
+  WOMS_INLINE Place cross(Transition<double>& transition, const TransitionWeights& weights,
+                          Place at, const Place& end, double clock = infinity) const {
     for (bool has_leapt = false; at < end;) {
       if (repeats_ && at.k == 0 && at.cycle + 2 < end.cycle) {
         // If the next period still fits after a leap, its share of the clock is lost in rounding.
         if (std::exchange(has_leapt, true)) return at;
-        at.cycle = cross_cycles(flow, weights, at.cycle, end.cycle, clock);
+        at.cycle = cross_cycles(transition, weights, at.cycle, end.cycle, clock);
       }
       const std::size_t last = at.cycle < end.cycle ? pieces_ : end.k;
       // Runs grow as their alignment allows, and shrink from the first that is too long.
       for (std::size_t most = last; at.k < last;) {
         const std::size_t allowed = at.k | highest_power(std::min(most, last - at.k));
         const std::size_t run = allowed & (0 - allowed); // its lowest bit
-        const Flow<double> next = flow.then(weights(node(at, run)));
+        const Transition<double> next = transition.then(weights(node(at, run)));
         if (is_within(next, clock)) {
-          flow = next;
+          transition = next;
           at.k += run;
         } else if (run == 1) {
           return at;
@@ -134,7 +134,7 @@ public:
 
   /// Goes on to `until`, or else to the start of the cell in which the clock reaches `clock`. `at`
   /// and `last` are the lead's places at the two ends.
-  WOMS_NOINLINE Landing advance(Progress& so_far, const FlowWeights& weights, Place at,
+  WOMS_NOINLINE Landing advance(Progress& so_far, const TransitionWeights& weights, Place at,
                                 const Place& last, double until, double clock = infinity) const {
     const CurveView& curve = lead();
     for (; so_far.time < until; at = locate(so_far.time)) {
@@ -145,11 +145,11 @@ public:
           if (const auto found = by_cells(so_far, weights, min(curve.time_of(at), until), clock))
             return *found;
         }
-        at = cross(so_far.flow, weights, at, last, clock);
+        at = cross(so_far.transition, weights, at, last, clock);
         so_far.time = min(max(curve.time_of(at), so_far.time), until);
         if (at < last) {
           end = min(max(curve.time_of(curve.after(at)), just_after(so_far.time)), until);
-          const FlowTerms piece = node(at, 1);
+          const TransitionTerms piece = node(at, 1);
           if (piece.cells == 1) return {end, weights(piece).clock()};
         }
       }
@@ -161,8 +161,8 @@ public:
 
   /// The terms of the cell that starts at `time`, which moves on to its end, or to `latest`. The
   /// lead's piece may be given.
-  WOMS_NOINLINE FlowTerms next_cell(double& time, double latest,
-                                    const Piece* of_lead = nullptr) const {
+  WOMS_NOINLINE TransitionTerms next_cell(double& time, double latest,
+                                          const Piece* of_lead = nullptr) const {
     std::array<Cubic<double>, 4> c;
     double end = latest;
     WOMS_UNROLL
@@ -194,13 +194,13 @@ private:
     return std::size_t{1} << static_cast<unsigned>(highest_bit(count));
   }
 
-  /// It is not, if the flow is NaN.
-  static WOMS_INLINE bool is_within(const Flow<double>& flow, double clock) {
-    return clock == infinity ? !is_nan(flow.decay)
-                             : flow.variance <= clock * flow.decay * flow.decay;
+  /// It is not, if the transition is NaN.
+  static WOMS_INLINE bool is_within(const Transition<double>& transition, double clock) {
+    return clock == infinity ? !is_nan(transition.decay)
+                             : transition.variance <= clock * transition.decay * transition.decay;
   }
 
-  [[nodiscard]] WOMS_INLINE FlowTerms leaf(const Place& at) const {
+  [[nodiscard]] WOMS_INLINE TransitionTerms leaf(const Place& at) const {
     const Piece piece = lead().raw_piece(at);
     if (!is_one_push_) return leaf_of_cells(piece);
     const double theta = curves_[Field::theta].offset;
@@ -210,12 +210,12 @@ private:
   }
 
   /// It is NaN if it takes many cells and theta's integral is more than a step could cover.
-  [[nodiscard]] WOMS_NOINLINE FlowTerms leaf_of_cells(const Piece& piece) const {
+  [[nodiscard]] WOMS_NOINLINE TransitionTerms leaf_of_cells(const Piece& piece) const {
     const double end = piece.end;
     double time = piece.start;
-    FlowTerms terms = next_cell(time, end, &piece);
+    TransitionTerms terms = next_cell(time, end, &piece);
     for (double turnover = 0; time < end;) {
-      const FlowTerms next = next_cell(time, end);
+      const TransitionTerms next = next_cell(time, end);
       terms = terms.then(next);
       turnover += std::abs(next.decay - 1);
       if (!(turnover < 20)) return {not_a_number, 0, 0, 0, 0, 0, infinity};
@@ -224,46 +224,47 @@ private:
   }
 
   /// The run of pieces from `at` on. Nodes are stored in the order of their middles.
-  [[nodiscard]] WOMS_INLINE FlowTerms node(const Place& at, std::size_t run) const {
+  [[nodiscard]] WOMS_INLINE TransitionTerms node(const Place& at, std::size_t run) const {
     const double cycle = repeats_ ? 0 : at.cycle;
     if (!(cycle < stored_cycles_)) return computed({cycle, at.k}, run);
     const auto tree = static_cast<std::size_t>(static_cast<std::int64_t>(cycle));
     return nodes_[2 * (tree * pieces_ + at.k) + run - 1];
   }
 
-  [[nodiscard]] WOMS_NOINLINE FlowTerms computed(const Place& at, std::size_t run) const {
+  [[nodiscard]] WOMS_NOINLINE TransitionTerms computed(const Place& at, std::size_t run) const {
     const Place middle{at.cycle, at.k + run / 2};
     if (run > 2) return computed(at, run / 2).then(computed(middle, run / 2));
     return run == 1 ? leaf(at) : leaf(at).then(leaf(middle));
   }
 
   /// Crosses whole periods by repeated squaring, and returns the cycle that it reached.
-  WOMS_NOINLINE double cross_cycles(Flow<double>& flow, const FlowWeights& weights, double first,
-                                    double end, double clock) const {
-    Flow<double> period{1, 0, 0};
+  WOMS_NOINLINE double cross_cycles(Transition<double>& transition,
+                                    const TransitionWeights& weights, double first, double end,
+                                    double clock) const {
+    Transition<double> period{1, 0, 0};
     for (std::size_t k = 0, run = 0; k < pieces_; k += run) {
       run = highest_power(pieces_ - k);
       period = period.then(weights(node({0, k}, run)));
     }
     // Squaring doubles the rounding error of the decay, so many periods take theirs from theta.
-    const auto twice = [this](const Flow<double>& many, double count) {
-      Flow<double> both = many.then(many);
+    const auto twice = [this](const Transition<double>& many, double count) {
+      Transition<double> both = many.then(many);
       if (count >= 1024)
         both.decay =
             std::exp(-2 * count * lead().last_time() * curves_[Field::theta].ending().mean);
       return both;
     };
     double left = min(end - first, 1e300);
-    for (double most = left; most >= 1 && is_within(flow.then(period), clock);) {
-      Flow<double> many = period;
+    for (double most = left; most >= 1 && is_within(transition.then(period), clock);) {
+      Transition<double> many = period;
       double count = 1;
       while (2 * count <= most) {
-        const Flow<double> more = twice(many, count);
-        if (!is_within(flow.then(more), clock)) break;
+        const Transition<double> more = twice(many, count);
+        if (!is_within(transition.then(more), clock)) break;
         many = more;
         count *= 2;
       }
-      flow = flow.then(many);
+      transition = transition.then(many);
       left -= count;
       most = min(left, count / 2);
     }
@@ -271,12 +272,12 @@ private:
   }
 
   /// As `advance`, a cell at a time.
-  std::optional<Landing> by_cells(Progress& so_far, const FlowWeights& weights, double until,
+  std::optional<Landing> by_cells(Progress& so_far, const TransitionWeights& weights, double until,
                                   double clock) const {
     while (so_far.time < until) {
       double end = so_far.time;
-      const Flow<double> cell = weights(next_cell(end, until));
-      const Flow<double> next = so_far.flow.then(cell);
+      const Transition<double> cell = weights(next_cell(end, until));
+      const Transition<double> next = so_far.transition.then(cell);
       if (clock < infinity && !is_within(next, clock)) return Landing{end, cell.clock()};
       so_far = {next, end};
     }
@@ -288,11 +289,11 @@ private:
   bool repeats_ = true;      ///< whether every curve has the lead's period
   bool is_one_push_ = false; ///< whether the lead is mu or the drift, and the only curve
   double stored_cycles_ = 0;
-  std::vector<FlowTerms> nodes_;
+  std::vector<TransitionTerms> nodes_;
 };
 
 /// A sample's stored tree for each Part, or null.
-using StoredFlows = std::array<const FlowTable*, Part::count>;
+using StoredTransitions = std::array<const TransitionTable*, Part::count>;
 
 } // namespace woms::detail
 

@@ -1,4 +1,4 @@
-// A flow as terms that many samples can share, and each sample's factors for them.
+// A transition as terms that many samples can share, and each sample's factors for them.
 #pragma once
 
 #include <cmath>
@@ -14,15 +14,15 @@ struct Part {
   static constexpr std::size_t whole = 0, mu = 1, drift = 2, count = 3;
 };
 
-/// A flow is linear in the scales and shifts of mu and drift, and in the square of sigma's scale.
-/// So samples that differ in those share these, which keep the terms apart.
-struct FlowTerms {
+/// A transition is linear in the scales and shifts of mu and drift, and in the square of sigma's
+/// scale. So samples that differ in those share these, which keep the terms apart.
+struct TransitionTerms {
   double decay, variance;
   double by_level, by_mu;  ///< the push of a mu of 1, and of mu's table
   double by_one, by_drift; ///< likewise for the drift
   double cells;            ///< how many it was made of
 
-  [[nodiscard]] FlowTerms then(const FlowTerms& next) const {
+  [[nodiscard]] TransitionTerms then(const TransitionTerms& next) const {
     const double d = next.decay;
     return {decay * d,
             variance * d * d + next.variance,
@@ -40,27 +40,27 @@ inline double size_of(const CurveView& sigma) {
 }
 
 /// A sample's own factors for the terms.
-struct FlowWeights {
+struct TransitionWeights {
   double variance, level, mu, one, drift;
 
   /// Positions are measured from `anchor`, and the noise in units of 1 / `scale`.
-  static WOMS_INLINE FlowWeights of(const CurveView& sigma, const CurveView& mu,
-                                    const CurveView& drift, std::size_t part, double anchor,
-                                    double scale) {
+  static WOMS_INLINE TransitionWeights of(const CurveView& sigma, const CurveView& mu,
+                                          const CurveView& drift, std::size_t part, double anchor,
+                                          double scale) {
     const double noise = size_of(sigma) * scale;
     return {noise * noise, part == Part::drift ? 0 : mu.offset - anchor, mu.scale,
             part == Part::mu ? 0 : drift.offset, drift.scale};
   }
 
-  [[nodiscard]] WOMS_INLINE Flow<double> operator()(const FlowTerms& t) const {
+  [[nodiscard]] WOMS_INLINE Transition<double> operator()(const TransitionTerms& t) const {
     return {t.decay, (level * t.by_level + mu * t.by_mu) + (one * t.by_one + drift * t.by_drift),
             variance * t.variance};
   }
 };
 
 /// Under a constant theta and sigma, given the pushes of mu's and the drift's tables as drifts.
-WOMS_INLINE FlowTerms closed_form(double theta, double sigma, const DriftEffect<double>& e,
-                                  double by_mu, double by_drift) {
+WOMS_INLINE TransitionTerms closed_form(double theta, double sigma, const DriftEffect<double>& e,
+                                        double by_mu, double by_drift) {
   return {e.decay,
           sigma * sigma * e.exposure * (1 + e.decay) / 2,
           theta * e.exposure,
@@ -71,8 +71,8 @@ WOMS_INLINE FlowTerms closed_form(double theta, double sigma, const DriftEffect<
 }
 
 /// Over a cell that is short enough.
-inline FlowTerms by_quadrature(const Cell<double>& cell, double span) {
-  FlowTerms sum{1, 0, 0, 0, 0, 0, 1};
+inline TransitionTerms by_quadrature(const Cell<double>& cell, double span) {
+  TransitionTerms sum{1, 0, 0, 0, 0, 0, 1};
   const double factor =
       for_each_node(fine_rule, cell.theta, span, [&](double u, double weight, double growth) {
         const double noise = cell.sigma.at(u) * growth;

@@ -54,28 +54,28 @@ inline double chance_of_late_ending(double share) {
 
 /// Throws now if it is hopeless that all walkers end. The top block of wedges has taken `streak`
 /// steps together with no ending. Returns whether more such steps would soon settle the matter.
-WOMS_NOINLINE bool give_up_if_hopeless(const WalkerPool<double>& pool, double streak) {
+WOMS_NOINLINE bool give_up_if_hopeless(const WalkerStacks<double>& stacks, double streak) {
   constexpr double hopeless = 1e-3, unheard_of = 1e-4;
-  const bool has_curves = any_curve(pool.batch.tables);
+  const bool has_curves = any_curve(stacks.batch.tables);
   double by_depth = 1;
   double by_streak = 1;
   std::size_t witnesses = 0;
   for (std::size_t shape = 0; shape < Shape::count; ++shape) {
-    for (std::size_t i = pool.top(shape) - pool.height(shape); i < pool.top(shape); ++i) {
-      const ProblemView problem = pool.chunk.problem(pool.slot(i));
-      const Walker<double> at = pool.walkers.get<double>(i);
+    for (std::size_t i = stacks.top(shape) - stacks.height(shape); i < stacks.top(shape); ++i) {
+      const ProblemView problem = stacks.chunk.problem(stacks.slot(i));
+      const Walker<double> at = stacks.walkers.get<double>(i);
       const double unit = has_curves ? 1 : problem[Field::sigma].offset;
-      const double t_max = pool.chunk.columns[Field::t_max][pool.slot(i)];
+      const double t_max = stacks.chunk.columns[Field::t_max][stacks.slot(i)];
       by_depth *= chance_of_ending(problem, at.time, at.anchor + unit * at.y, t_max,
-                                   pool.max_steps - at.steps);
+                                   stacks.max_steps - at.steps);
       // Only walkers with curves keep to one stack, and so step together.
-      if (has_curves && streak > 0 && i + walker_block >= pool.top(shape) &&
-          is_stationary(problem, at, t_max, pool.max_steps)) {
-        by_streak *= chance_of_late_ending(min(streak, at.steps) / pool.max_steps);
+      if (has_curves && streak > 0 && i + walker_block >= stacks.top(shape) &&
+          is_stationary(problem, at, t_max, stacks.max_steps)) {
+        by_streak *= chance_of_late_ending(min(streak, at.steps) / stacks.max_steps);
         ++witnesses;
       }
       if (by_depth < hopeless || by_streak < unheard_of)
-        throw_step_limit(problem, at.time, pool.batch.options.max_steps);
+        throw_step_limit(problem, at.time, stacks.batch.options.max_steps);
     }
   }
   return witnesses >= 8; // fewer would need nearly max_steps

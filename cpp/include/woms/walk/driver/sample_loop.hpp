@@ -18,7 +18,7 @@
 
 namespace woms::detail {
 
-/// `Walks` is a WalkerPool that can also start, step and finish a block of walkers.
+/// `Walks` is a WalkerStacks that can also start, step and finish a block of walkers.
 template <class Walks> class Sampler {
 public:
   template <class... Arguments>
@@ -37,7 +37,7 @@ public:
     bool stays_together = false;
     for (std::size_t started = 0, blocks = 1;; ++blocks) {
       if (blocks % 64 == 0) member_.check_in(0);
-      if constexpr (std::is_base_of_v<WalkerPool<double>, Walks>) {
+      if constexpr (std::is_base_of_v<WalkerStacks<double>, Walks>) {
         if (blocks % 4096 == 0 && fruitless_ > 2048)
           stays_together = give_up_if_hopeless(walks_, is_alone ? 0 : fruitless_);
       }
@@ -104,7 +104,8 @@ private:
 };
 
 /// One thread's share of a batch with curves. Samples are walked a kind at a time.
-inline void run_curve_share(const Batch& batch, const SharedFlows& flows, Team::Member& member) {
+inline void run_curve_share(const Batch& batch, const SharedTransitions& transitions,
+                            Team::Member& member) {
   const auto chunk = std::make_unique<Chunk>(batch);
   const auto kind_of = [&](std::size_t slot) { return CurveKinds(chunk->problem(slot)).key(); };
   const bool is_mixed = has_mixed_kinds(batch.tables, batch.grid);
@@ -112,7 +113,7 @@ inline void run_curve_share(const Batch& batch, const SharedFlows& flows, Team::
   const auto walk_chunk = [&] {
     auto& sampler = samplers[kind_of(0)];
     if (!sampler)
-      sampler = std::make_unique<Sampler<CurveWalks>>(member, batch, *chunk, flows, member);
+      sampler = std::make_unique<Sampler<CurveWalks>>(member, batch, *chunk, transitions, member);
     sampler->walk_chunk();
   };
   std::size_t first = 0;
@@ -166,10 +167,10 @@ template <class Real> void run_constant_share(const Batch& batch, Team::Member& 
 
 template <class Real> void run_batch(const Batch& batch) {
   if (batch.grid.size() == 0) return;
-  const SharedFlows flows(batch.tables, batch.grid);
+  const SharedTransitions transitions(batch.tables, batch.grid);
   Team(batch.grid.size(), 128, batch.options.threads, batch.options.progress)
       .run([&](Team::Member& member) {
-        any_curve(batch.tables) ? run_curve_share(batch, flows, member)
+        any_curve(batch.tables) ? run_curve_share(batch, transitions, member)
                                 : run_constant_share<Real>(batch, member);
       });
 }

@@ -40,7 +40,7 @@ public:
   template <class... Unused> static void gather(const Unused&... /*arguments*/) {}
   [[nodiscard]] const ProblemView& problem(std::size_t /*i*/) const { return problem_; }
   static void check_in() {}
-  static StoredFlows flows(std::size_t /*i*/) { return {}; }
+  static StoredTransitions transitions(std::size_t /*i*/) { return {}; }
   template <class Kernel, class... Arguments> static void run(Arguments&... arguments) {
     Kernel::template run<double>(arguments...);
   }

@@ -69,29 +69,29 @@ inline Range<double> next_leg(const CurveView& theta, bool has_cells, double fro
 
 /// Where a path that meets no wall is at `to`. It may overflow.
 template <class Source>
-WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, double anchor,
+WOMS_NOINLINE double fly(const ProblemView& problem, const StoredTransitions& stored, double anchor,
                          double y, double from, double to, Source& words) {
   const CurveView& sigma = problem[Field::sigma];
   const double unit = size_of(sigma);
-  const auto flow_of = [&](std::size_t part, double end) {
-    const FlowTable own(FlowTable::curves_of(problem, part));
-    const FlowTable& table = stored[part] != nullptr ? *stored[part] : own;
-    const auto weights =
-        FlowWeights::of(sigma, problem[Field::mu], problem[Field::drift], part, anchor, 1 / unit);
+  const auto transition_of = [&](std::size_t part, double end) {
+    const TransitionTable own(TransitionTable::curves_of(problem, part));
+    const TransitionTable& table = stored[part] != nullptr ? *stored[part] : own;
+    const auto weights = TransitionWeights::of(sigma, problem[Field::mu], problem[Field::drift],
+                                               part, anchor, 1 / unit);
     Progress so_far{{1, 0, 0}, from};
     table.advance(so_far, weights, table.locate(from), table.locate(end), end);
-    return so_far.flow;
+    return so_far.transition;
   };
   const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
   while (from < to && is_finite(y)) {
     const Range<double> leg = next_leg(problem[Field::theta], !is_steady, from, to);
     const double end = leg.high;
     from = leg.low;
-    Flow<double> flow = flow_of(is_steady ? Part::drift : Part::whole, end);
-    if (is_steady) flow.push += flow_of(Part::mu, end).push;
+    Transition<double> transition = transition_of(is_steady ? Part::drift : Part::whole, end);
+    if (is_steady) transition.push += transition_of(Part::mu, end).push;
     const std::uint64_t radius_word = words();
-    y = flow.decay * y + flow.push +
-        unit * std::sqrt(flow.variance) * normals(radius_word, words()).first;
+    y = transition.decay * y + transition.push +
+        unit * std::sqrt(transition.variance) * normals(radius_word, words()).first;
     from = end;
   }
   return y;
@@ -99,7 +99,7 @@ WOMS_NOINLINE double fly(const ProblemView& problem, const StoredFlows& stored, 
 
 /// Any ending. `unit` is the size of the walker's unit of space.
 template <class Source>
-WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& flows,
+WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredTransitions& transitions,
                                Walker<double> at, double unit, double t_max, Source& words) {
   double y = unit * at.y;
   if (at.time < t_max) {
@@ -109,7 +109,7 @@ WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredFlows& fl
   }
   if (t_max == infinity) throw_out_of_range(constant_problem_at(problem, problem.t0));
   if (at.time < t_max) {
-    y = fly(problem, flows, at.anchor, y, at.time, t_max, words);
+    y = fly(problem, transitions, at.anchor, y, at.time, t_max, words);
     at.steps += 1;
     at.time = t_max;
   }

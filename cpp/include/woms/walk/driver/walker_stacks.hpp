@@ -45,7 +45,7 @@ template <> struct WalkerColumns<float> {
   template <std::size_t N> using Frames = Columns<GapConstants, N, float>;
 };
 
-template <class Scalar> class WalkerPool {
+template <class Scalar> class WalkerStacks {
   template <std::size_t N> using States = typename WalkerColumns<Scalar>::template States<N>;
   template <std::size_t N> using Frames = typename WalkerColumns<Scalar>::template Frames<N>;
   template <template <class> class Struct> using Block = Columns<Struct, walker_block, Scalar>;
@@ -54,7 +54,7 @@ public:
   /// The room for a stack: every walker, and a vector that is stored after the last.
   static constexpr std::size_t room = (Shape::count + 1) * walker_block + 32;
 
-  WalkerPool(const Batch& request, Chunk& samples)
+  WalkerStacks(const Batch& request, Chunk& samples)
       : batch(request), chunk(samples), streams(request.seed),
         has_own_problems(request.grid.any_varies(Field::eps + 1)),
         has_deadline(request.grid.varies(Field::t_max) ||
@@ -152,29 +152,29 @@ private:
   }
 
   struct Measure {
-    template <class V> static WOMS_INLINE void run(WalkerPool& pool) {
-      pool.lanes_ = width<V>;
+    template <class V> static WOMS_INLINE void run(WalkerStacks& stacks) {
+      stacks.lanes_ = width<V>;
       if constexpr (Lanes<V>::can_compress)
-        pool.most_single_copies_ = walker_block / Lanes<V>::width;
+        stacks.most_single_copies_ = walker_block / Lanes<V>::width;
     }
   };
 
   /// Stream compaction, a register at a time.
   struct Compress {
     template <class V>
-    static WOMS_INLINE void run(WalkerPool& pool, [[maybe_unused]] std::size_t from,
+    static WOMS_INLINE void run(WalkerStacks& stacks, [[maybe_unused]] std::size_t from,
                                 [[maybe_unused]] std::uint64_t chosen,
                                 [[maybe_unused]] std::size_t to) {
-      [[maybe_unused]] const bool has_frames = pool.own != 0;
+      [[maybe_unused]] const bool has_frames = stacks.own != 0;
       if constexpr (Lanes<V>::can_compress) {
         using Isa = Lanes<V>;
         for (; chosen != 0; chosen >>= Isa::width, from += Isa::width) {
           const auto lanes = static_cast<unsigned>(chosen) & ((1U << Isa::width) - 1);
           typename Isa::Words places;
           Isa::order(places, lanes);
-          pool.walker_streams.template permute<Isa>(from, to, places);
-          pool.walkers.template permute<Isa>(from, to, places);
-          if (has_frames) pool.frames.template permute<Isa>(from, to, places);
+          stacks.walker_streams.template permute<Isa>(from, to, places);
+          stacks.walkers.template permute<Isa>(from, to, places);
+          if (has_frames) stacks.frames.template permute<Isa>(from, to, places);
           to += std::bitset<Isa::width>(lanes).count();
         }
       }

@@ -57,7 +57,7 @@ public:
   }
 
   double cdf(double t, std::size_t side) override { return mass(Quantity::cdf, t - t0_, side); }
-  double later(double t, std::size_t side) override { return mass(Quantity::sf, t - t0_, side); }
+  double sf(double t, std::size_t side) override { return mass(Quantity::sf, t - t0_, side); }
 
   double ppf(double q, std::size_t side) override {
     const double total = side == either_side ? 1 - never() : probability(side);
@@ -102,7 +102,7 @@ protected:
       error = std::exp(sum.value()) * min(sum.error, 1.0);
       return Tangent{sum.value() - log_total, sum.log[By::time]};
     });
-    if (error > stated::probability) report_error(error);
+    if (error > stated::cdf) report_error(error);
     return t;
   }
 
@@ -116,7 +116,7 @@ private:
   double mass(Quantity quantity, double t, std::size_t side) {
     const LogPartials found = log_mass(quantity, t, side, log_floor);
     const double value = std::exp(found.value());
-    if (value * min(found.error, 1.0) > stated::probability) report_error(value * found.error);
+    if (value * min(found.error, 1.0) > stated::cdf) report_error(value * found.error);
     return value > 1 ? 1 : value;
   }
 

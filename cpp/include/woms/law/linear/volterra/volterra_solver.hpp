@@ -127,7 +127,7 @@ public:
            std::exp(at.log_factor) * (history_.sides[side].cdf(at.time) - start);
   }
 
-  double later(double t, std::size_t side) override {
+  double sf(double t, std::size_t side) override {
     if (!is_present_[side] || t >= gone_[side]) return 0;
     if (sure_ && !is_present_[1 - side]) return std::exp(log_survival(t, log_floor).log);
     std::size_t count = bulk(side);
@@ -222,7 +222,7 @@ private:
     if (is_cut)
       error += std::exp(
           history_.entries.empty() ? 0 : tail_.log_pending(history_.entries.back().log_survival));
-    if (error > stated::probability_with_curves) report_error(error);
+    if (error > stated::cdf_with_curves) report_error(error);
     return error < most_error;
   }
 
@@ -328,8 +328,7 @@ private:
     if (decay <= 0) return infinity;
     const double log_rest =
         panel.flux.log_density(panel.span, 1) - rate * (panel.end - problem_.t0) - std::log(decay);
-    if (log_rest - total > std::log(stated::probability_with_curves))
-      report_error(std::exp(log_rest));
+    if (log_rest - total > std::log(stated::cdf_with_curves)) report_error(std::exp(log_rest));
     return total;
   }
 
@@ -400,7 +399,7 @@ private:
   Poll poll_;
   TimeStepper stepper_;
   PeriodicTail tail_;
-  History history_;
+  SolvedExits history_;
   bool sure_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};

@@ -31,9 +31,10 @@ struct Random {
   }
 };
 
-/// Carries a flow over a stretch with no knot.
-Flow<long double> solved(const Cell<double>& c, double span, Flow<long double> y, int steps) {
-  using Moments = Flow<long double>;
+/// Carries a transition over a stretch with no knot.
+Transition<long double> solved(const Cell<double>& c, double span, Transition<long double> y,
+                               int steps) {
+  using Moments = Transition<long double>;
   const auto rate = [&](long double t, const Moments& at, const Moments& by, long double h) {
     const auto u = static_cast<double>(t);
     const long double theta = c.theta.at(u), sigma = c.sigma.at(u);
@@ -51,7 +52,8 @@ Flow<long double> solved(const Cell<double>& c, double span, Flow<long double> y
   return y;
 }
 
-bool agree(const Flow<double>& found, const Flow<long double>& exact, double tolerance) {
+bool agree(const Transition<double>& found, const Transition<long double>& exact,
+           double tolerance) {
   return std::abs(found.decay / exact.decay - 1) < tolerance &&
          std::abs(found.variance / exact.variance - 1) < tolerance &&
          std::abs(found.push - exact.push) < tolerance * (1 + std::abs(exact.push));
@@ -67,11 +69,11 @@ void a_cell_and_its_inverse() {
     const Cell<double> cell{cubic(random(-2, 2)), cubic(1), cubic(1), cubic(-1)};
     const double span = min(
         1.0, min(longest_cell_for_theta(cell.theta, 1.0), longest_cell_for_sigma(cell.sigma, 1.0)));
-    const Flow<double> whole = cell.flow(span);
+    const Transition<double> whole = cell.transition(span);
     CHECK(agree(whole, solved(cell, span, {1, 0, 0}, 1000), 1e-11));
     const double clock = whole.clock() * (i % 2 == 0 ? random(0, 1) : std::pow(10, random(-20, 0)));
     double t = 0;
-    Flow<double> part = cell.invert(clock, span, whole.clock(), t);
+    Transition<double> part = cell.invert(clock, span, whole.clock(), t);
     part.variance = clock * part.decay * part.decay;
     CHECK(agree(part, solved(cell, t, {1, 0, 0}, 1000), 1e-11));
   }
@@ -87,10 +89,10 @@ void trees_cross_knots() {
         0};
     const ProblemView view = view_of(problem);
     const double from = random(0, 1), to = from + random(0, 2);
-    const auto weights =
-        FlowWeights::of(view[Field::sigma], view[Field::mu], view[Field::drift], Part::whole, 0, 1);
+    const auto weights = TransitionWeights::of(view[Field::sigma], view[Field::mu],
+                                               view[Field::drift], Part::whole, 0, 1);
     const auto exact_until = [&](double end) {
-      Flow<long double> y{1, 0, 0};
+      Transition<long double> y{1, 0, 0};
       for (double t = from; t < end;) {
         const std::array pieces{view[0].from(t), view[1].from(t), view[2].from(t), view[3].from(t)};
         const double next =
@@ -101,25 +103,27 @@ void trees_cross_knots() {
       }
       return y;
     };
-    const auto advance = [&](const FlowTable& table, double clock, Landing& cell) {
+    const auto advance = [&](const TransitionTable& table, double clock, Landing& cell) {
       Progress so_far{{1, 0, 0}, from};
       cell = table.advance(so_far, weights, table.locate(from), table.locate(to), to, clock);
       return so_far;
     };
-    const FlowTable lazy(FlowTable::curves_of(view, Part::whole));
-    FlowTable stored = lazy;
+    const TransitionTable lazy(TransitionTable::curves_of(view, Part::whole));
+    TransitionTable stored = lazy;
     stored.store(100);
     Landing cell{};
     const Progress whole = advance(lazy, woms::infinity, cell);
-    CHECK(whole.time == to && agree(whole.flow, exact_until(to), 1e-8));
+    CHECK(whole.time == to && agree(whole.transition, exact_until(to), 1e-8));
 
-    const double clock = random(0, 1) * whole.flow.clock();
+    const double clock = random(0, 1) * whole.transition.clock();
     const Progress part = advance(lazy, clock, cell);
-    CHECK(part.flow.clock() <= clock &&
-          clock < part.flow.clock() + cell.clock / part.flow.decay / part.flow.decay);
-    CHECK(part.time == from || agree(part.flow, exact_until(part.time), 1e-8));
+    CHECK(part.transition.clock() <= clock &&
+          clock <
+              part.transition.clock() + cell.clock / part.transition.decay / part.transition.decay);
+    CHECK(part.time == from || agree(part.transition, exact_until(part.time), 1e-8));
     const Progress again = advance(stored, clock, cell);
-    CHECK(again.time == part.time && std::abs(again.flow.push - part.flow.push) < 1e-13);
+    CHECK(again.time == part.time &&
+          std::abs(again.transition.push - part.transition.push) < 1e-13);
   }
 }
 

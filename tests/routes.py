@@ -60,7 +60,7 @@ class Outcome:
 
 def methods_used(problem):
     """How many elements of the problem's last call each method answered."""
-    return +Counter(problem._model.laws.methods)
+    return +Counter(problem._packed.laws.methods)
 
 
 def _ask(problem, case, methods, questions=QUESTIONS):

@@ -14,7 +14,7 @@ WEIBULL = 0.2 + 1.3 * np.exp(-((KNOTS / 1.2) ** 3))
 
 def each_alone(problem, time, side):
     """A lone problem takes neither stages nor another trial's solution."""
-    values = problem._model.parameters
+    values = problem._packed.parameters
 
     def element(value, i):
         if not isinstance(value, pw.Curve):

@@ -9,7 +9,7 @@ namespace py = pybind11;
 
 namespace {
 
-/// Raises an error of this Python class with the fact alone. pywoms._advice adds the remedies.
+/// Raises an error of this Python class with the fact alone. pywoms._base.advice adds the remedies.
 template <class Error> void translate_advice(const py::handle& python_class) {
   static const py::handle type = python_class;
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature

@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pywoms._build import build_info, get_cmake_dir, get_include
+from pywoms._base.build import build_info, get_cmake_dir, get_include
+from pywoms._base.warnings import AccuracyWarning
 from pywoms._core import VERSION as __version__
 from pywoms._core import StepLimitError
 from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
 from pywoms._process import BrownianMotion, OrnsteinUhlenbeck
 from pywoms._results import Exits, Side
-from pywoms._warnings import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",

@@ -9,9 +9,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _checks, _core
-from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
-from pywoms._value import Value
+from pywoms import _core
+from pywoms._base import checks
+from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
+from pywoms._base.value import Value
 
 Kind: TypeAlias = Literal["linear", "step", "cubic"]
 
@@ -58,13 +59,13 @@ class Curve(Value):
         if t.shape[-1] != v.shape[-1]:
             lengths = f"{t.shape[-1]} and {v.shape[-1]}"
             raise ValueError(f"times and values must have the same length, got {lengths}")
-        shape = _checks.broadcast({"times": t.shape, "values": v.shape})
+        shape = checks.broadcast({"times": t.shape, "values": v.shape})
         stored = (*np.broadcast_shapes(compact(t).shape, compact(v).shape)[:-1], shape[-1])
-        _checks.require_memory(stored, 24)
+        checks.require_memory(stored, 24)
         try:
             table = _core.Table([compact(t), compact(v)], stored, code, bool(periodic))
         except ValueError as error:
-            raise _checks.invalid_number(str(error)) from None
+            raise checks.invalid_number(str(error)) from None
         knots = tuple(np.broadcast_to(flat.reshape(stored), shape) for flat in table.view())
         rows = table.first_equal_rows().reshape(stored[:-1])
         if rows.ndim and not rows.any():  # one curve, however often it is repeated
@@ -94,7 +95,7 @@ class Curve(Value):
 
         def evaluate(t: float) -> float:
             value = f(t)
-            number = value if isinstance(value, float) else _checks.to_floats("f(t)", value)
+            number = value if isinstance(value, float) else checks.to_floats("f(t)", value)
             if not isinstance(number, float):
                 raise ValueError(f"f must return one number, got shape {number.shape}")
             return number
@@ -119,7 +120,7 @@ class Curve(Value):
 
     def __call__(self, t: ArrayLike) -> Answer:
         """The value at each time. Times broadcast against ``shape``."""
-        return self._evaluate(_checks.to_numbers("t", t, copy=False))
+        return self._evaluate(checks.to_numbers("t", t, copy=False))
 
     def __mul__(self, k: ArrayLike) -> Curve:
         return self._mapped(_to_operand("a curve's factor", k), 0.0)
@@ -191,7 +192,7 @@ class Curve(Value):
             "its factor": shape_of(scale),
             "its shift": shape_of(offset),
         }
-        shape = _checks.broadcast(shapes)
+        shape = checks.broadcast(shapes)
         with np.errstate(over="ignore"):
             factor = _times(scale, self._scale)
             shift = _plus(_times(scale, self._offset), compact(offset))
@@ -206,8 +207,8 @@ class Curve(Value):
         return self._with(_scale=factor, _offset=shift, shape=shape)
 
     def _evaluate(self, t: Numbers, *, from_left: bool = False) -> Answer:
-        shape = _checks.broadcast({"the curve": self.shape, "t": shape_of(t)})
-        _checks.require_memory(shape, 8)
+        shape = checks.broadcast({"the curve": self.shape, "t": shape_of(t)})
+        checks.require_memory(shape, 8)
         if self.shape and not shape_of(self._rows) and not shape_of(t):  # one look-up serves all
             value = self._plain()._evaluate(t, from_left=from_left)
             with np.errstate(over="ignore"):
@@ -236,9 +237,9 @@ class Curve(Value):
         with np.errstate(over="ignore"):
             ends = scale * np.transpose(self._table.ranges(int(row))) + offset
         knot, end = np.argwhere((ends <= low) | (ends >= high))[0]
-        where = _checks.at((*index, int(knot)))
+        where = checks.at((*index, int(knot)))
         between = ", or on the way to that knot" if self.kind == "cubic" else ""
-        raise _checks.invalid_number(
+        raise checks.invalid_number(
             f"{name} must {rule}, got {name}={float(ends[knot, end])!r}{where}{between}"
         )
 
@@ -267,7 +268,7 @@ def _check_style(kind: object, periodic: object) -> int:
 
 def _to_knots(name: str, value: ArrayLike) -> Floats:
     try:
-        numbers = np.asarray(_checks.to_floats(name, value, copy=False))
+        numbers = np.asarray(checks.to_floats(name, value, copy=False))
     except ValueError as error:
         if "rectangular" not in str(error):
             raise
@@ -282,11 +283,11 @@ def _to_knots(name: str, value: ArrayLike) -> Floats:
 def _to_operand(name: str, value: object) -> Numbers:
     if isinstance(value, Curve):
         raise TypeError(f"{name} must be a number or an array, not another Curve")
-    return _checks.to_finite(name, value)
+    return checks.to_finite(name, value)
 
 
 def _to_scalar(name: str, value: object) -> float:
-    number = _checks.to_positive(name, value)
+    number = checks.to_positive(name, value)
     if not isinstance(number, float):
         raise TypeError(f"{name} must be one number, got shape {number.shape}")
     return number
@@ -309,8 +310,8 @@ def to_parameter(name: str, value: object) -> Numbers | Curve:
                 + ("" if name in ("lower", "upper") else _NO_FUNCTION_OF_POSITION)
             )
         if name in ("lower", "upper"):
-            return _checks.to_numbers(name, value)
-        return (_checks.to_positive if name == "sigma" else _checks.to_finite)(name, value)
+            return checks.to_numbers(name, value)
+        return (checks.to_positive if name == "sigma" else checks.to_finite)(name, value)
     if name == "sigma":
         value._require_between(name, 0, math.inf, "be positive and finite")
     elif name not in ("lower", "upper"):

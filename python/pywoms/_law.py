@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _checks, _core
-from pywoms._checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
-from pywoms._coding import check_sides
-from pywoms._model import Model
+from pywoms import _core
+from pywoms._base import checks
+from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
+from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
+from pywoms._choices import check_sides
+from pywoms._packed import Packed
 from pywoms._rounding import exit_times
-from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], Shortfall]
 
@@ -23,9 +24,9 @@ _NEGLIGIBLE = 1e-7
 
 
 def to_side(side: ArrayLike) -> Numbers:
-    numbers = _checks.to_numbers("side", side, copy=False)
+    numbers = checks.to_numbers("side", side, copy=False)
     code = compact(numbers)
-    _checks.require_usage(code == np.sign(code), "side must be -1, 0 or 1", side=numbers)
+    checks.require_usage(code == np.sign(code), "side must be -1, 0 or 1", side=numbers)
     return numbers
 
 
@@ -34,22 +35,22 @@ def to_side_or_any(side: ArrayLike | None) -> Numbers:
 
 
 def to_level(q: ArrayLike) -> Numbers:
-    level = _checks.to_numbers("q", q, copy=False)
+    level = checks.to_numbers("q", q, copy=False)
     require((compact(level) >= 0) & (compact(level) <= 1), "q must be in [0, 1]", q=level)
     return level
 
 
-def evaluate(model: Model, question: Question, side: Numbers, **argument: ArrayLike) -> Answer:
+def evaluate(model: Packed, question: Question, side: Numbers, **argument: ArrayLike) -> Answer:
     """`argument` is the question's time or level, if it has one."""
-    numbers = {name: _checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
+    numbers = {name: checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
     shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
-    shape = _checks.broadcast(model.shapes | shapes)
+    shape = checks.broadcast(model.shapes | shapes)
     x = exit_times(model, numbers["t"], argument["t"]) if "t" in argument else None
     return answer(model, question, shape, side, x, **numbers)
 
 
 def answer(
-    model: Model,
+    model: Packed,
     question: Question,
     shape: Shape,
     side: Numbers,
@@ -69,15 +70,15 @@ def answer(
 
 
 def _ask(
-    model: Model, question: Question, shape: Shape, x: Numbers, side: Numbers
+    model: Packed, question: Question, shape: Shape, x: Numbers, side: Numbers
 ) -> tuple[Floats, Shortfall]:
-    _checks.require_memory(shape, 8)
+    checks.require_memory(shape, 8)
     out = np.empty(shape)
     return out, question(model.laws, [*model.arrays, math.inf, 0.0, x, side], shape, out)
 
 
 def _depends_on_later(
-    model: Model, t_end: float, question: Question, x: Numbers, side: Numbers, answer: Floats
+    model: Packed, t_end: float, question: Question, x: Numbers, side: Numbers, answer: Floats
 ) -> ArrayLike:
     """Whether each answer depends on the curves after `t_end`."""
     name = question.__name__
@@ -94,26 +95,26 @@ def _depends_on_later(
     return np.logical_and(looks_ahead, outlasts(model, t_end, weight))
 
 
-def outlasts(model: Model, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
+def outlasts(model: Packed, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
     """Whether the paths still inside at `t_end`, with this weight, are enough to matter."""
-    shape = _checks.broadcast(model.shapes)
+    shape = checks.broadcast(model.shapes)
     left, _ = _ask(model, _core.Laws.sf, shape, t_end, float(_core.ANY_SIDE))
     return left * weight > _NEGLIGIBLE
 
 
-def log_likelihood(model: Model, time: ArrayLike, side: Numbers) -> Answer:
-    t = _checks.to_numbers("time", time, copy=False)
-    shape = _checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
+def log_likelihood(model: Packed, time: ArrayLike, side: Numbers) -> Answer:
+    t = checks.to_numbers("time", time, copy=False)
+    shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
     log = answer(model, _core.Laws.log_likelihood, shape, side, exit_times(model, t, time), time=t)
     check_sides(model, shape, t, side)
     return log
 
 
-def gradient(model: Model, time: ArrayLike, side: Numbers) -> tuple[Answer, dict[str, Answer]]:
+def gradient(model: Packed, time: ArrayLike, side: Numbers) -> tuple[Answer, dict[str, Answer]]:
     model.require_constant("log_likelihood_gradient")
-    t = _checks.to_numbers("time", time, copy=False)
-    shape = _checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
-    _checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
+    t = checks.to_numbers("time", time, copy=False)
+    shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
+    checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
     out = np.empty((1 + len(GRADIENT), *shape))
     shortfall = model.laws.log_likelihood_gradient(
         [*model.arrays, math.inf, 0.0, t, side], shape, out
@@ -123,14 +124,14 @@ def gradient(model: Model, time: ArrayLike, side: Numbers) -> tuple[Answer, dict
     return out[0], dict(zip(GRADIENT, out[1:], strict=True))
 
 
-def error_bound(model: Model, eps: ArrayLike, exponent: ArrayLike) -> tuple[Answer, Answer]:
+def error_bound(model: Packed, eps: ArrayLike, exponent: ArrayLike) -> tuple[Answer, Answer]:
     model.require_constant("error_bound")
-    distance, power = _checks.to_positive("eps", eps), _checks.to_positive("exponent", exponent)
+    distance, power = checks.to_positive("eps", eps), checks.to_positive("exponent", exponent)
     require(compact(power) < 2, "exponent must be below 2", exponent=power)
-    shape = _checks.broadcast(
+    shape = checks.broadcast(
         {**model.shapes, "eps": shape_of(distance), "exponent": shape_of(power)}
     )
-    _checks.require_memory(shape, 16)
+    checks.require_memory(shape, 16)
     delay, xi = np.empty(shape), np.empty(shape)
     _core.error_bound([*model.arrays, math.inf, distance, power], shape, delay, xi)
     return delay[()], xi[()]

@@ -9,16 +9,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from pywoms import _advice, _checks, _core, _law, _rounding, _sampling
-from pywoms._checks import Answer, Floats, Numbers, Shape, compact, shape_of
+from pywoms import _core, _law, _rounding, _sampling
+from pywoms._base import advice, checks
+from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, shape_of
+from pywoms._base.value import Value
 from pywoms._core import Laws
 from pywoms._curve import Curve, to_parameter
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
-from pywoms._model import Model
+from pywoms._packed import Packed
 from pywoms._process import OrnsteinUhlenbeck
 from pywoms._results import Exits, Side
 from pywoms._sampling import MAX_STEPS, Method, Rng, Size
-from pywoms._value import Value
 
 
 class ExitProblem(Value):
@@ -38,7 +39,7 @@ class ExitProblem(Value):
     upper: Numbers | Curve
     t0: Numbers
     shape: Shape
-    _model: Model
+    _packed: Packed
 
     def __init__(
         self,
@@ -54,15 +55,15 @@ class ExitProblem(Value):
         own = {
             "lower": to_parameter("lower", lower),
             "upper": to_parameter("upper", upper),
-            "x0": _checks.to_finite("x0", x0),
-            "t0": _checks.to_not_negative("t0", t0),
+            "x0": checks.to_finite("x0", x0),
+            "t0": checks.to_not_negative("t0", t0),
         }
-        model = Model({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
-        shape = _checks.broadcast(model.shapes)
+        model = Packed({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
+        shape = checks.broadcast(model.shapes)
         if _rounding.is_single(x0) or _rounding.is_single(t0):
-            own |= {k: _checks.to_finite(k, v) for k, v in _rounding.restart(model, x0, t0).items()}
-            model = Model(model.parameters | own)
-        self._set(process=process, shape=shape, _model=model, **own)
+            own |= {k: checks.to_finite(k, v) for k, v in _rounding.restart(model, x0, t0).items()}
+            model = Packed(model.parameters | own)
+        self._set(process=process, shape=shape, _packed=model, **own)
         _check_start(model)
 
     def sample(
@@ -108,9 +109,9 @@ class ExitProblem(Value):
             walk is then faster where it can compute in single precision.
         """
         request = _sampling.check_request(
-            self._model, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
+            self._packed, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
         )
-        return _sampling.draw(self._model, request, progress)
+        return _sampling.draw(self._packed, request, progress)
 
     def walk(
         self,
@@ -124,9 +125,9 @@ class ExitProblem(Value):
         """Draw one path of a scalar problem, with every step."""
         if isinstance(method, str) and method not in ("woms", "paper"):
             raise ValueError(f"method must be 'woms' or 'paper' for a walk, got {method!r}")
-        model = self._model
+        model = self._packed
         request = _sampling.check_request(
-            model, None, rng, t_max, eps, method, max_steps=max_steps, caller=_advice.WALK
+            model, None, rng, t_max, eps, method, max_steps=max_steps, caller=advice.WALK
         )
         return Walk(self, **_sampling.trace(model, request))
 
@@ -135,52 +136,52 @@ class ExitProblem(Value):
 
         With a side, it is conditional on leaving by that side, and NaN if no path does.
         """
-        return evaluate(self._model, Laws.mean, to_side_or_any(side))
+        return evaluate(self._packed, Laws.mean, to_side_or_any(side))
 
     def var(self, side: ArrayLike | None = None) -> Answer:
         """The variance of the exit time, given the side if there is one."""
-        return evaluate(self._model, Laws.var, to_side_or_any(side))
+        return evaluate(self._packed, Laws.var, to_side_or_any(side))
 
     def std(self, side: ArrayLike | None = None) -> Answer:
         """The standard deviation of the exit time, given the side if there is one."""
-        return evaluate(self._model, Laws.std, to_side_or_any(side))
+        return evaluate(self._packed, Laws.std, to_side_or_any(side))
 
     def laplace(self, rate: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """``E[exp(-rate T); side]``: the value at time 0 of a payment of 1 at the exit.
 
         A negative rate may make it diverge, and it is then ``inf``.
         """
-        return evaluate(self._model, Laws.laplace, to_side_or_any(side), rate=rate)
+        return evaluate(self._packed, Laws.laplace, to_side_or_any(side), rate=rate)
 
     def probability(self, side: ArrayLike) -> Answer:
         """The probability of leaving by ``side``; for ``Side.NONE``, of never leaving."""
-        return evaluate(self._model, Laws.probability, to_side(side))
+        return evaluate(self._packed, Laws.probability, to_side(side))
 
     def pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The density of the exit time. With a side, it integrates to ``probability(side)``.
 
         It leaves out the paths that a jump in a boundary overtakes, which ``cdf`` includes.
         """
-        return evaluate(self._model, Laws.pdf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, Laws.pdf, to_side_or_any(side), t=t)
 
     def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of having left by time ``t``, by ``side`` if given."""
-        return evaluate(self._model, Laws.cdf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, Laws.cdf, to_side_or_any(side), t=t)
 
     def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of being inside at ``t``, and of then leaving by ``side`` if given."""
-        return evaluate(self._model, Laws.sf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, Laws.sf, to_side_or_any(side), t=t)
 
     def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The time at which ``cdf(t, side)`` reaches ``q``; ``inf`` if it never does."""
-        return evaluate(self._model, Laws.ppf, to_side_or_any(side), q=to_level(q))
+        return evaluate(self._packed, Laws.ppf, to_side_or_any(side), q=to_level(q))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.
 
         At exactly the time of a jump that overtakes paths, it is the log of their probability.
         """
-        return _law.log_likelihood(self._model, time, to_side(side))
+        return _law.log_likelihood(self._packed, time, to_side(side))
 
     def log_likelihood_gradient(
         self, time: ArrayLike, side: ArrayLike
@@ -191,7 +192,7 @@ class ExitProblem(Value):
         ``"upper"`` and ``"time"``. A derivative is 0 for an absent boundary, and where the value is
         ``-inf``.
         """
-        return _law.gradient(self._model, time, to_side(side))
+        return _law.gradient(self._packed, time, to_side(side))
 
     def error_bound(self, eps: ArrayLike, exponent: ArrayLike = 1.0) -> tuple[Answer, Answer]:
         """The paper's bound on a walk stopped at ``eps``: ``(delay, xi)``.
@@ -200,7 +201,7 @@ class ExitProblem(Value):
         obey ``(1 - rho xi) G(t - delay) <= F(t) <= G(t)``. This is the printed ``xi``. The paper
         states it for any ``rho > 1``, but its proof gives only ``rho > 2``.
         """
-        return _law.error_bound(self._model, eps, exponent)
+        return _law.error_bound(self._packed, eps, exponent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,14 +228,14 @@ class Walk:
     wedge: NDArray[np.void] | None = None
 
 
-def _check_start(model: Model) -> None:
+def _check_start(model: Packed) -> None:
     """A start strictly between the walls is valid. The core judges any other."""
     shown = {name: model.initial(name) for name in ("x0", "lower", "upper")}
     x0, lower, upper = map(compact, shown.values())
-    if _checks.all_true((lower < x0) & (x0 < upper)):
+    if checks.all_true((lower < x0) & (x0 < upper)):
         return
     arrays = model.wall_arrays
     shape = np.broadcast_shapes(*map(shape_of, arrays))
     if broken := _core.first_bad_start(arrays, model.tables, shape):
         first, rule = broken
-        _checks.refuse(first, shape, rule, **{k: v for k, v in shown.items() if k in rule})
+        checks.refuse(first, shape, rule, **{k: v for k, v in shown.items() if k in rule})

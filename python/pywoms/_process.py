@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from pywoms._checks import Numbers, broadcast, shape_of
+from pywoms._base.checks import Numbers, broadcast, shape_of
+from pywoms._base.value import Value
 from pywoms._curve import Curve, to_parameter
-from pywoms._value import Value
 
 
 class OrnsteinUhlenbeck(Value):

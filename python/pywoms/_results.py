@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pywoms._checks import Floats
-from pywoms._extras import needs_extra
+from pywoms._base.checks import Floats
+from pywoms._base.extras import needs_extra
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from pywoms import _core
-from pywoms._checks import Numbers, any_true, compact, shape_of
+from pywoms._base.checks import Numbers, any_true, compact, shape_of
 from pywoms._curve import Curve
-from pywoms._model import Model
+from pywoms._packed import Packed
 
 #: The greatest relative error of rounding to each precision.
 DOUBLE, SINGLE = 2.0**-53, 2.0**-24
@@ -43,7 +43,7 @@ def unit_of(*given: object) -> float:
     return SINGLE if any(map(is_single, given)) else _inherited.get()
 
 
-def to_jumps(model: Model, time: Numbers, tolerance: Numbers) -> Numbers:
+def to_jumps(model: Packed, time: Numbers, tolerance: Numbers) -> Numbers:
     """Each time, or that of a wall's jump within its tolerance."""
     arrays = [*model.wall_arrays, compact(time), compact(tolerance)]
     shape = np.broadcast_shapes(*map(shape_of, arrays))
@@ -52,14 +52,14 @@ def to_jumps(model: Model, time: Numbers, tolerance: Numbers) -> Numbers:
     return np.broadcast_to(out, np.broadcast_shapes(shape, shape_of(time))) if shape else float(out)
 
 
-def exit_times(model: Model, time: Numbers, given: object) -> Numbers:
+def exit_times(model: Packed, time: Numbers, given: object) -> Numbers:
     """`time` is the checked form of what was `given`."""
     if not model.has_jumps or unit_of(given) == DOUBLE:
         return time
     return to_jumps(model, time, SINGLE * np.abs(time))
 
 
-def decision_times(model: Model, rt: Numbers, delay: Numbers, unit: float = DOUBLE) -> Numbers:
+def decision_times(model: Packed, rt: Numbers, delay: Numbers, unit: float = DOUBLE) -> Numbers:
     """What is left of `rt` after the delay."""
     if not model.has_jumps:
         return rt - delay
@@ -67,7 +67,7 @@ def decision_times(model: Model, rt: Numbers, delay: Numbers, unit: float = DOUB
     return to_jumps(model, rt - delay, roundings * unit * np.minimum(rt, 1e308))
 
 
-def restart(model: Model, x0: object, t0: object) -> dict[str, Numbers]:
+def restart(model: Packed, x0: object, t0: object) -> dict[str, Numbers]:
     """The start and its time, given as these, with exits in float32 put back on their wall."""
     time = model.initial("t0")
     if model.has_jumps and is_single(t0):

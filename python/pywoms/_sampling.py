@@ -9,12 +9,13 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pywoms import _checks, _core
-from pywoms._advice import SAMPLE, Caller, add_advice
-from pywoms._checks import Floats, Numbers, Shape, compact, require, shape_of
-from pywoms._model import Model
+from pywoms import _core
+from pywoms._base import checks
+from pywoms._base.advice import SAMPLE, Caller, add_advice
+from pywoms._base.checks import Floats, Numbers, Shape, compact, require, shape_of
+from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
+from pywoms._packed import Packed
 from pywoms._results import RECORD, SINGLE_RECORD, WEDGE, Exits, Side
-from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 Method: TypeAlias = Literal["woms", "paper", "inverse"]
 Size: TypeAlias = int | np.integer[Any] | Sequence[int] | None
@@ -55,7 +56,7 @@ class Request:
 
 
 def check_request(
-    model: Model,
+    model: Packed,
     size: Size,
     rng: Rng,
     t_max: ArrayLike,
@@ -67,9 +68,9 @@ def check_request(
     caller: Caller = SAMPLE,
     dtype: DTypeLike = np.float64,
 ) -> Request:
-    deadline = _checks.to_numbers("t_max", t_max, copy=False)
+    deadline = checks.to_numbers("t_max", t_max, copy=False)
     require(compact(deadline) >= 0, "t_max must not be negative", t_max=deadline)
-    distance = _core.DEFAULT_EPS if eps is None else _checks.to_not_negative("eps", eps)
+    distance = _core.DEFAULT_EPS if eps is None else checks.to_not_negative("eps", eps)
     shapes = {**model.shapes, "t_max": shape_of(deadline), "eps": shape_of(distance)}
     shape = output_shape(size, shapes)
     t0 = model.initial("t0")
@@ -81,9 +82,9 @@ def check_request(
         deadline,
         distance,
         method,
-        0 if threads is None else _checks.to_integer("threads", threads, 1, 2**31 - 1),
-        _checks.to_integer("start", start, 0),
-        _checks.to_integer("max_steps", max_steps, 1),
+        0 if threads is None else checks.to_integer("threads", threads, 1, 2**31 - 1),
+        checks.to_integer("start", start, 0),
+        checks.to_integer("max_steps", max_steps, 1),
         _is_single(dtype),
         draw_seed(rng),  # last, so that a refused call leaves a Generator as it was
         caller,
@@ -91,13 +92,13 @@ def check_request(
 
 
 def output_shape(size: Size, shapes: dict[str, Shape]) -> Shape:
-    own = _checks.broadcast(shapes)
+    own = checks.broadcast(shapes)
     if size is None:
         return own
-    shape = _checks.to_shape(size)
+    shape = checks.to_shape(size)
     pairs = zip(reversed(own), reversed(shape), strict=False)
     if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
-        raise ValueError(f"cannot broadcast to size {shape}: {_checks.describe(shapes)}")
+        raise ValueError(f"cannot broadcast to size {shape}: {checks.describe(shapes)}")
     return shape
 
 
@@ -112,7 +113,7 @@ def _is_single(dtype: DTypeLike) -> bool:
     return found.itemsize == 4
 
 
-def _check_method(model: Model, method: object) -> None:
+def _check_method(model: Packed, method: object) -> None:
     if not isinstance(method, str):
         raise TypeError(f"method must be a string, got {method!r}")
     if method not in METHODS:
@@ -123,7 +124,7 @@ def _check_method(model: Model, method: object) -> None:
         require(compact(theta) > 0, "method='paper' needs theta > 0", theta=theta)
 
 
-def _check_ending(model: Model, t_max: Numbers, name: str) -> None:
+def _check_ending(model: Packed, t_max: Numbers, name: str) -> None:
     if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
     arrays = [compact(array) for array in (*model.arrays, t_max)]
@@ -131,7 +132,7 @@ def _check_ending(model: Model, t_max: Numbers, name: str) -> None:
     if (first := _core.first_endless(arrays, model.tables, shape)) >= 0:
         shown = {k: model.initial(k) for k in ("drift", "theta", "lower", "upper")}
         rule = f"this problem may never exit, so it needs a finite {name}"
-        _checks.refuse(first, shape, rule, **{name: t_max}, **shown)
+        checks.refuse(first, shape, rule, **{name: t_max}, **shown)
 
 
 def to_generator(rng: Rng) -> np.random.Generator:
@@ -147,10 +148,10 @@ def draw_seed(rng: Rng) -> int:
     return int(generator.random() * 2**32) << 32 | int(generator.random() * 2**32)
 
 
-def draw(model: Model, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
+def draw(model: Packed, request: Request, progress: bool, stream_strides: Shape = ()) -> Exits:
     """`stream_strides` place the output as a block inside a larger one."""
     shape, record = request.shape, request.record
-    _checks.require_memory(shape, record.itemsize)
+    checks.require_memory(shape, record.itemsize)
     by_inversion = request.method == "inverse"
     try:
         time, side, position = (np.empty(shape, record[k]) for k in ("time", "side", "position"))
@@ -169,7 +170,7 @@ def draw(model: Model, request: Request, progress: bool, stream_strides: Shape =
 
 
 def _fill(
-    model: Model, r: Request, strides: Shape, report: Report | None, out: tuple[Any, ...]
+    model: Packed, r: Request, strides: Shape, report: Report | None, out: tuple[Any, ...]
 ) -> Shortfall:
     arrays = [*model.arrays, r.t_max, r.eps]
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
@@ -183,7 +184,7 @@ def _fill(
     return 0, 0, 0.0
 
 
-def trace(model: Model, request: Request) -> dict[str, Any]:
+def trace(model: Packed, request: Request) -> dict[str, Any]:
     """The fields of a Walk, but for its problem."""
     is_paper = request.method == "paper"
     if request.shape:
@@ -206,7 +207,7 @@ def trace(model: Model, request: Request) -> dict[str, Any]:
     return {"time": time, "position": position, "side": Side(side), **shapes}
 
 
-def warn_if_cut(model: Model, time: Floats) -> None:
+def warn_if_cut(model: Packed, time: Floats) -> None:
     # A time may have been rounded up from the cut itself.
     if model.cut and float(np.nextafter(time.max(initial=0), time.dtype.type(0))) >= model.cut[0]:
         warn_of_cut(model.cut, "the sample")

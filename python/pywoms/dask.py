@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pywoms import _sampling
-from pywoms._checks import Numbers, Shape, compact
+from pywoms._base.checks import Numbers, Shape, compact
+from pywoms._base.extras import needs_extra
 from pywoms._curve import Curve
-from pywoms._extras import needs_extra
-from pywoms._model import COEFFICIENTS, Model
+from pywoms._packed import COEFFICIENTS, Packed
 from pywoms._problem import ExitProblem
 from pywoms._results import FIELDS, Exits, to_records
 from pywoms._sampling import MAX_STEPS, Method, Request, Rng, Size
@@ -44,7 +44,7 @@ def sample(
     """
     if not isinstance(problem, ExitProblem):
         raise TypeError(f"problem must be an ExitProblem, got {problem!r}")
-    model = problem._model
+    model = problem._packed
     request = _sampling.check_request(
         model, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
     )
@@ -116,5 +116,5 @@ def _sample_block(
         eps=values["eps"],
         start=request.start + sum(int(i) * s for i, s in zip(corner, strides, strict=True)),
     )
-    model = Model({name: _put_together(name, values) for name in (*COEFFICIENTS, "x0", "t0")})
+    model = Packed({name: _put_together(name, values) for name in (*COEFFICIENTS, "x0", "t0")})
     return to_records(_sampling.draw(model, block, False, strides))

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pywoms import _checks, _core, _law, _rounding, _sampling
-from pywoms._checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
-from pywoms._coding import check_choices, to_choices, to_sides
-from pywoms._model import Model
+from pywoms import _core, _law, _rounding, _sampling
+from pywoms._base import checks
+from pywoms._base.checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
+from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
+from pywoms._choices import check_choices, to_choices, to_sides
+from pywoms._packed import Packed
 from pywoms._problem import ExitProblem
 from pywoms._sampling import Rng, Size
-from pywoms._warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 
 __all__ = ["Responses", "cdf", "log_likelihood", "quantile", "sample"]
 
@@ -64,15 +65,15 @@ def log_likelihood(
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = _check_settings(problem, *given)
-    times = _checks.to_not_negative("rt", rt)
-    codes, flags = to_choices(choice), _checks.to_numbers("censored", censored, booleans=True)
+    times = checks.to_not_negative("rt", rt)
+    codes, flags = to_choices(choice), checks.to_numbers("censored", censored, booleans=True)
     shapes |= {"rt": shape_of(times), "choice": shape_of(codes), "censored": shape_of(flags)}
-    shape = _checks.broadcast(shapes)
-    _checks.require_memory(shape, 64)
+    shape = checks.broadcast(shapes)
+    checks.require_memory(shape, 64)
     side = to_sides(codes, flags)
     check_choices(times, codes, flags)
 
-    model, s = problem._model, settings
+    model, s = problem._packed, settings
     unit = _rounding.unit_of(rt, non_decision)
     has_lapses = any_true(s.lapse)
     if any(map(any_true, (s.non_decision_range, s.drift_sd, s.x0_range))) or (
@@ -102,12 +103,12 @@ def cdf(
     """The chance of a response by ``rt``, with that choice if one is given."""
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = _check_settings(problem, *given)
-    times = _checks.to_numbers("rt", rt)
+    times = checks.to_numbers("rt", rt)
     require(compact(times) >= 0, "rt must not be negative", rt=times)
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
-    shape = _checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
-    times = _unrounded(problem._model, times, settings, _rounding.unit_of(rt, non_decision))
-    return _average(problem._model, _core.Laws.response_cdf, shape, side, settings, rt=times)
+    shape = checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
+    times = _unrounded(problem._packed, times, settings, _rounding.unit_of(rt, non_decision))
+    return _average(problem._packed, _core.Laws.response_cdf, shape, side, settings, rt=times)
 
 
 def quantile(
@@ -130,8 +131,8 @@ def quantile(
     settings, shapes = _check_settings(problem, *given)
     level = _law.to_level(q)
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
-    shape = _checks.broadcast(shapes | {"q": shape_of(level), "choice": shape_of(side)})
-    return _average(problem._model, _core.Laws.response_quantile, shape, side, settings, q=level)
+    shape = checks.broadcast(shapes | {"q": shape_of(level), "choice": shape_of(side)})
+    return _average(problem._packed, _core.Laws.response_quantile, shape, side, settings, q=level)
 
 
 def sample(
@@ -150,10 +151,10 @@ def sample(
     """Draw ``rt, choice, censored`` from the model that ``log_likelihood`` describes."""
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = _check_settings(problem, *given)
-    limit = _checks.to_numbers("deadline", deadline)
+    limit = checks.to_numbers("deadline", deadline)
     require(compact(limit) >= 0, "deadline must not be negative", deadline=limit)
     shape = _sampling.output_shape(size, shapes | {"deadline": shape_of(limit)})
-    _checks.require_memory(shape, 96)
+    checks.require_memory(shape, 96)
     seed = _sampling.draw_seed(rng)
 
     def stream(name: str) -> np.random.Generator:
@@ -163,13 +164,13 @@ def sample(
     def spread(name: str, width: Numbers) -> Numbers:
         return width * stream(name).uniform(-0.5, 0.5, shape) if any_true(width) else 0.0
 
-    parameters = dict(problem._model.parameters)
+    parameters = dict(problem._packed.parameters)
     if any_true(settings.drift_sd):
         change = settings.drift_sd * stream("drift").standard_normal(shape)
         parameters["drift"] = parameters["drift"] + change
     parameters["x0"] = problem.x0 + spread("start", settings.x0_range)
     delay = settings.non_decision + spread("delay", settings.non_decision_range)
-    model = Model(parameters)
+    model = Packed(parameters)
     last = _rounding.decision_times(model, limit, delay, _rounding.unit_of(deadline, non_decision))
     request = _sampling.check_request(
         model, shape, 0, np.maximum(last, problem.t0), None, "woms", caller={"t_max": "deadline"}
@@ -196,16 +197,16 @@ def _check_settings(
     if not isinstance(problem, ExitProblem):
         raise TypeError(f"problem must be an ExitProblem, got {problem!r}")
     *five, lapse_max = given
-    numbers = [_checks.to_not_negative(k, v) for k, v in zip(_Settings._fields, five, strict=False)]
+    numbers = [checks.to_not_negative(k, v) for k, v in zip(_Settings._fields, five, strict=False)]
     s = _Settings._make(
-        [*numbers, 1.0 if lapse_max is None else _checks.to_positive("lapse_max", lapse_max)]
+        [*numbers, 1.0 if lapse_max is None else checks.to_positive("lapse_max", lapse_max)]
     )
-    model = problem._model
+    model = problem._packed
     shapes = model.shapes | {name: shape_of(value) for name, value in s._asdict().items()}
-    _checks.broadcast(shapes)
+    checks.broadcast(shapes)
 
     require(compact(s.lapse) <= 1, "lapse must be a probability", lapse=s.lapse)
-    _checks.require_usage(
+    checks.require_usage(
         lapse_max is not None or compact(s.lapse) == 0, "a lapse needs lapse_max", lapse=s.lapse
     )
     # A range that only touches its limit is allowed, however that has been rounded.
@@ -233,7 +234,7 @@ def _at_most(value: Numbers, limit: Numbers) -> Numbers:
     return np.minimum(value, limit) if any_true(value > limit) else value
 
 
-def _unrounded(model: Model, rt: Numbers, settings: _Settings, unit: float) -> Numbers:
+def _unrounded(model: Packed, rt: Numbers, settings: _Settings, unit: float) -> Numbers:
     """Moves times in float32 to within a double's rounding of a jump, which the core allows."""
     if unit == _rounding.DOUBLE or not model.has_jumps:
         return rt
@@ -243,7 +244,7 @@ def _unrounded(model: Model, rt: Numbers, settings: _Settings, unit: float) -> N
 
 
 def _average(
-    model: Model,
+    model: Packed,
     question: Callable[[_core.Laws, list[Numbers], list[Numbers], Shape, Floats], Shortfall],
     shape: Shape,
     side: Numbers,
@@ -251,7 +252,7 @@ def _average(
     **argument: Numbers,
 ) -> Answer:
     """Asks the core. `argument` is the question's time or level."""
-    _checks.require_memory(shape, 8)
+    checks.require_memory(shape, 8)
     out, name = np.empty(shape), question.__name__.removeprefix("response_")
     (x,) = argument.values()
     arrays = [*model.arrays, math.inf, 0.0, x, side]

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _checks, _core, decision
-from pywoms._checks import Floats, Numbers, to_integer
-from pywoms._coding import to_choices, to_sides
+from pywoms import _core, decision
+from pywoms._base import checks
+from pywoms._base.checks import Floats, Numbers, to_integer
+from pywoms._base.extras import needs_extra
+from pywoms._choices import to_choices, to_sides
 from pywoms._curve import Curve
-from pywoms._extras import needs_extra
 from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
 
@@ -108,10 +109,10 @@ def responses(
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = decision._check_settings(problem, *given)
-    times, codes = _checks.to_not_negative("rt", rt), to_choices(choice)
-    flags = _checks.to_numbers("censored", censored, booleans=True)
+    times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
+    flags = checks.to_numbers("censored", censored, booleans=True)
     data = {"rt": times, "choice": codes, "censored": flags}
-    shape = _checks.broadcast(shapes | {name: np.shape(x) for name, x in data.items()})
+    shape = checks.broadcast(shapes | {name: np.shape(x) for name, x in data.items()})
     times, sides = (np.broadcast_to(x, shape) for x in (times, to_sides(codes, flags)))
     ax = _axes(ax)
     ax.set(xlabel="reaction time", ylabel="density: upper above, lower below")
@@ -122,7 +123,7 @@ def responses(
     last = np.quantile(made, 0.995) or made.max()
     edges = np.linspace(0, last, int(np.clip(np.sqrt(made.size), 15, 60)) + 1)
     grid = np.linspace(0, last, 200)
-    densities = _mean_densities(problem, settings, _checks.broadcast(shapes), grid)
+    densities = _mean_densities(problem, settings, checks.broadcast(shapes), grid)
     for (side, colour), density in zip(_COLOURS.items(), densities, strict=True):
         counts, _ = np.histogram(times[sides == side], edges)
         heights, name = side * counts / (times.size * np.diff(edges)), side.name.lower()
@@ -136,10 +137,10 @@ def responses(
 
 
 def _mean_densities(
-    problem: ExitProblem, settings: decision._Settings, shape: _checks.Shape, grid: Floats
+    problem: ExitProblem, settings: decision._Settings, shape: checks.Shape, grid: Floats
 ) -> Floats:
     """For each choice and time. Trials with one model count once, with their number as a weight."""
-    model = problem._model
+    model = problem._packed
     numbers = [*model.arrays, *settings]
     table = np.stack([np.broadcast_to(x, shape).ravel() for x in numbers], axis=1)
     rows, counts = np.unique(table, axis=0, return_counts=True)
@@ -176,7 +177,7 @@ def _corners(boundary: Numbers | Curve, start: float, end: float) -> Floats:
 
 def _outline(path: Walk, i: int) -> Floats:
     """The edge of step i's shape, carried from the Brownian clock to time and position."""
-    model, size = path.problem._model, path.size[i]
+    model, size = path.problem._packed, path.size[i]
     if not path.is_strip[i]:
         r = np.linspace(
             np.sqrt(20 + np.log1p(2 * np.abs(model.initial("theta")) * size**2)), 0, 200

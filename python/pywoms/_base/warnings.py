@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pywoms._checks import Numbers, Shape, at
+from pywoms._base.checks import Numbers, Shape, at
 
 #: How many answers may be inaccurate, the flat index of the first, and the worst error.
 Shortfall: TypeAlias = tuple[int, int, float]
@@ -41,7 +41,7 @@ def warn_of_cut(cut: tuple[float, str], what: str) -> None:
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
-    level, frame = 1, sys._getframe()
-    while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+    level, frame, package = 1, sys._getframe(), Path(__file__).parents[1]
+    while frame.f_back and package in Path(frame.f_code.co_filename).parents:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

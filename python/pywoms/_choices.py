@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms._checks import (
+from pywoms._base.checks import (
     Floats,
     Numbers,
     Shape,
@@ -20,8 +20,8 @@ from pywoms._checks import (
     require_usage,
     to_floats,
 )
-from pywoms._model import Model
-from pywoms._warnings import warn
+from pywoms._base.warnings import warn
+from pywoms._packed import Packed
 
 #: Fewer trials than this show no pattern.
 _FEWEST_TRIALS = 10
@@ -70,7 +70,7 @@ def to_sides(choice: Numbers, censored: Numbers) -> Numbers:
     return 2.0 * is_upper - (1.0 + censored)
 
 
-def check_sides(model: Model, shape: Shape, time: Numbers, side: Numbers) -> None:
+def check_sides(model: Packed, shape: Shape, time: Numbers, side: Numbers) -> None:
     """Suspects choices if no trial left below, and the censored ones stopped at no deadline."""
     if (trials := _coded_as_0_and_1(time, side)) is None:
         return
@@ -115,12 +115,12 @@ def _coded_as_0_and_1(
     return times[codes == 0], times[codes == 1]
 
 
-def _lower_share(model: Model, shape: Shape, time: float) -> float:
+def _lower_share(model: Packed, shape: Shape, time: float) -> float:
     """About the chance of a lower exit by this time, with any curves held at their first values."""
     if not math.prod(shape):
         return 0
     chosen = np.linspace(0, math.prod(shape) - 1, _SUBSAMPLE).astype(int)
-    held = Model(
+    held = Packed(
         {k: np.broadcast_to(model.initial(k), shape).flat[chosen] for k in model.parameters}
     )
     shares = np.empty(_SUBSAMPLE)

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pywoms._checks import Floats, Shape, invalid_elements
+from pywoms._base.checks import Floats, Shape, invalid_elements
 
 Arrays: TypeAlias = Sequence[NDArray[Any]]
 

@@ -13,8 +13,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pywoms._checks import Floats, Shape, all_true, any_true
-from pywoms._elementwise import Arrays
+from pywoms._base.checks import Floats, Shape, all_true, any_true
+from pywoms.jax._invalid import Arrays
 
 #: Evaluates a list of points. The first axis of each result holds the log-likelihood, and then
 #: anything else that is to be differentiated.

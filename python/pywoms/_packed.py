@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pywoms import _core
-from pywoms._checks import Numbers, Shape, compact, shape_of
+from pywoms._base.checks import Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve
 
 #: Those that may be curves, in the core's order.
 COEFFICIENTS = ("theta", "sigma", "mu", "drift", "lower", "upper")
 
-#: Where each of the core's arrays is in Model.arrays.
+#: Where each of the core's arrays is in Packed.arrays.
 FIELD = {
     name: index
     for index, name in enumerate(
@@ -27,7 +27,7 @@ FIELD = {
 
 
 @dataclass(frozen=True)
-class Model:
+class Packed:
     PARAMETERS = (*COEFFICIENTS, "x0", "t0")
 
     #: In that order.

@@ -15,10 +15,11 @@ from typing import BinaryIO, NoReturn
 import numpy as np
 
 import pywoms as pw
-from pywoms import _files, _sampling
-from pywoms._advice import in_words_of
+from pywoms import _sampling
+from pywoms._base.advice import in_words_of
+from pywoms._cli import _files
+from pywoms._cli._summary import Summary
 from pywoms._results import FIELDS, to_records
-from pywoms._summary import Summary
 
 _CHUNK = 2**16
 _PLOTTED_CHUNKS = 16
@@ -135,7 +136,7 @@ def _read_request(args: argparse.Namespace) -> tuple[pw.ExitProblem, _sampling.R
             theta=args.theta, sigma=args.sigma, mu=args.mu, drift=args.drift
         )
         problem = pw.ExitProblem(process, x0=args.x0, lower=args.lower, upper=args.upper)
-        return problem, _sampling.check_request(problem._model, None, args.seed, *options, _FLAGS)
+        return problem, _sampling.check_request(problem._packed, None, args.seed, *options, _FLAGS)
     except ValueError as error:
         raise ValueError(in_words_of(_FLAGS, str(error))) from None
 
@@ -155,7 +156,7 @@ def _sample(args: argparse.Namespace) -> None:
             for done in range(0, args.size, _CHUNK):
                 count = min(_CHUNK, args.size - done)
                 chunk = replace(request, shape=(count,), start=request.start + done)
-                exits = _sampling.draw(problem._model, chunk, False)
+                exits = _sampling.draw(problem._packed, chunk, False)
                 summary.add(exits)
                 if out:
                     write(exits)

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pywoms import _callback, _differences, _law
-from pywoms._callback import By
-from pywoms._checks import Floats, all_true, any_true, broadcast
-from pywoms._elementwise import Arrays, Elementwise
-from pywoms._extras import needs_extra
-from pywoms._model import Model
+from pywoms import _law
+from pywoms._base.checks import Floats, all_true, any_true, broadcast
+from pywoms._base.extras import needs_extra
+from pywoms._packed import Packed
+from pywoms.jax import _callback, _differences
+from pywoms.jax._callback import By
+from pywoms.jax._invalid import Arrays, Elementwise
 
 with needs_extra("jax", "pywoms.jax"):
     import jax
@@ -99,7 +100,7 @@ class _Exact:
 
         order = (theta, sigma, mu, drift, lower, upper, x0, 0.0, time, side)
         *numbers, time, side = (np.asarray(x, np.float64) for x in order)
-        model = Model(dict(zip(Model.PARAMETERS, numbers, strict=True)))
+        model = Packed(dict(zip(Packed.PARAMETERS, numbers, strict=True)))
         if not by:
             return [np.asarray(_law.log_likelihood(model, time, side))]
         found, by_name = _law.gradient(model, time, side)

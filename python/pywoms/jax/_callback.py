@@ -7,9 +7,9 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from pywoms import _rounding
-from pywoms._checks import Floats
-from pywoms._elementwise import Arrays
-from pywoms._extras import needs_extra
+from pywoms._base.checks import Floats
+from pywoms._base.extras import needs_extra
+from pywoms.jax._invalid import Arrays
 
 with needs_extra("jax", "pywoms.jax"):
     import jax

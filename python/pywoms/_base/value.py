@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from pywoms._checks import compact
+from pywoms._base.checks import compact
 
 
 class Value:

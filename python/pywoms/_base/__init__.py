@@ -1,0 +1,1 @@
+"""What knows nothing of diffusions: checks, errors, warnings and facts about the build."""

@@ -1,1 +1,1 @@
-"""Benchmarks. Run each from the root of a clone: ``python -m bench.race``."""
+"""Benchmarks. Run each from the root of a clone: ``python -m bench.speed.race``."""

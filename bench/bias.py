@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from bench.timing import describe_machine, table
-from tests import cases
+from bench.support.timing import describe_machine, table
+from validation import cases
 
 CHUNK = 500_000
 

@@ -9,13 +9,13 @@ from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import count, filterfalse, islice
 
-from bench.timing import duration, table
-from tests import generated, generated_models
+from bench.support.timing import duration, table
+from validation import curved_problems, response_models
 
 
-def check_problem(seed: int) -> generated_models.Outcome:
-    is_wrong, messages = generated.compare(seed)
-    return generated_models.Outcome(["the walk"] if is_wrong else [], messages)
+def check_problem(seed: int) -> response_models.Outcome:
+    is_wrong, messages = curved_problems.compare(seed)
+    return response_models.Outcome(["the walk"] if is_wrong else [], messages)
 
 
 def main() -> int:
@@ -26,9 +26,9 @@ def main() -> int:
     args = parser.parse_args()
     seeds: Iterable[int] = count(args.first)
     if args.responses:
-        seeds = filterfalse(generated_models.is_costly, seeds)
+        seeds = filterfalse(response_models.is_costly, seeds)
     seeds = list(islice(seeds, args.problems))
-    check = generated_models.compare if args.responses else check_problem
+    check = response_models.compare if args.responses else check_problem
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pywoms as pw
-from bench import runners
-from bench.timing import FIGURES, describe_machine, duration, interleave, percent, table
-from tests import cases
+from bench.support import runners
+from bench.support.timing import FIGURES, describe_machine, duration, interleave, percent, table
+from validation import cases
 
 WALK = cases.problem("paper_walk")
 

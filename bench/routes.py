@@ -12,10 +12,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from bench.timing import describe_machine, duration, table
-from tests import routes
-from tests.constant_problems import draw
-from tests.routes import Outcome
+from bench.support.timing import describe_machine, duration, table
+from validation import routes
+from validation.constant_problems import draw
+from validation.routes import Outcome
 
 MOST_WARNED = 0.01
 

@@ -6,7 +6,7 @@ from hypothesis import settings
 import pywoms as pw
 
 os.environ["MPLBACKEND"] = "Agg"
-pytest.register_assert_rewrite("checks")
+pytest.register_assert_rewrite("validation.checks")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -28,7 +28,7 @@ std::atomic<long> allocations{0};
 
 namespace {
 
-// The values are those of tests/exit_laws.json.
+// The values are those of validation/data/exit_laws.json.
 woms::Problem paper_walk() { return {{0.1, 1.0}, 5.0, 2.0, 7.0}; }
 constexpr double paper_mean = 5.6894225085194945;
 constexpr double paper_upper = 0.12200716895865735;
@@ -157,7 +157,7 @@ void gradients() {
       "Curve", [] { woms::Law(drift_reversal()).log_likelihood_gradient(1, 1); }));
 }
 
-/// The case periodic_input of tests/varying_laws.json, and a barrier that is switched on.
+/// The case periodic_input of validation/data/varying_laws.json, and a barrier that is switched on.
 void every_kind_of_curve() {
   using woms::Curve;
   const auto wave = [](double t) { return std::sin(8 * std::atan(1.0) * t); };

@@ -1,0 +1,1 @@
+"""The timed benchmarks. Those of accuracy are one folder up."""

@@ -1,0 +1,68 @@
+"""Calls whose answer is 0, or far below any floor, each beside an ordinary neighbour.
+
+Fails if one takes more than its allowed multiple of the neighbour's time, or of a millisecond.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bench.support.timing import Runner, describe_machine, duration, interleave, table
+from pywoms import Curve, decision
+from validation.cases import build
+
+DELAY = {"non_decision": 0.3, "non_decision_range": 0.2}
+INTERVALS = build(theta=0.05, mu=0.9, sigma=0.067, upper=1).sample(5000, rng=1).time
+
+
+def after_a_wall_has_gone(rt: float) -> object:
+    problem = build(theta=-0.8, drift=1, lower=-1, upper=Curve([0, 0.5], [1, np.inf], "step"))
+    return decision.log_likelihood(problem, rt, 1, drift_sd=1, lapse=0.02, lapse_max=3, **DELAY)
+
+
+def with_two_periods(period: float) -> object:
+    drift = Curve([0, period / 2, period], [0, 2, 0], periodic=True)
+    upper = Curve([0, 0.2138, 0.4276], [1, 0.8, 1], periodic=True)
+    return decision.log_likelihood(build(1, drift=drift, lower=-1, upper=upper), 0.8, 1, **DELAY)
+
+
+def repelled_from_a_curved_wall(drift: float) -> object:
+    return build(theta=-3, drift=drift, upper=Curve([0, 1], [1, 0.5])).probability(1)
+
+
+def in_a_corner_of_the_box(numbers: tuple[float, float, float]) -> object:
+    return build(*numbers, upper=1).log_likelihood(INTERVALS, 1)
+
+
+def with_noise_that_swings(low: float) -> object:
+    sigma = Curve([0, 5e-4, 1e-3], [1, low, 1], "step", periodic=True)
+    return build(1, sigma, lower=-1, upper=1).sample(1000, rng=1)
+
+
+#: A call, its hard and its easy argument, and the ratio allowed.
+PAIRS: list[tuple[Callable, object, object, float]] = [
+    (after_a_wall_has_gone, 1.2, 0.6, 10),
+    (with_two_periods, 0.1937, 0.2138, 10),
+    (repelled_from_a_curved_wall, -3, -0.5, 20),
+    (in_a_corner_of_the_box, (0.2, 0.001, -2), (0.05, 0.067, 0.9), 30),
+    (with_noise_that_swings, 0.12, 0.13, 4),
+]
+
+
+def main() -> int:
+    describe_machine()
+    rows = []
+    for call, *arguments, allowed in PAIRS:
+        hard, easy = (Runner("", lambda *_, f=call, x=x: f(x), 1) for x in arguments)
+        interleave([hard, easy], rounds=5)
+        ratio = round(hard.cost / max(easy.cost, 1e-3), 1)
+        name = call.__name__.replace("_", " ")
+        rows.append((name, duration(hard.cost), duration(easy.cost), ratio, allowed))
+    table("Hard calls", ["", "time", "its neighbour's", "ratio", "allowed"], rows)
+    return int(any(ratio > allowed for *_, ratio, allowed in rows))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Timing, and the rivals that the library is timed against."""

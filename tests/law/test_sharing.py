@@ -1,0 +1,104 @@
+"""Trials that share solutions, or need none, against the integral equation for each alone."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pywoms as pw
+from validation import cases
+from validation.routes import methods_used
+
+KNOTS = np.linspace(0, 3, 31)
+WEIBULL = 0.2 + 1.3 * np.exp(-((KNOTS / 1.2) ** 3))
+
+
+def each_alone(problem, time, side):
+    """A lone problem takes neither stages nor another trial's solution."""
+    values = problem._packed.parameters
+
+    def element(value, i):
+        if not isinstance(value, pw.Curve):
+            return np.broadcast_to(value, problem.shape)[i]
+        knots = [
+            np.broadcast_to(k, (*problem.shape, k.shape[-1]))[i]
+            for k in (value.times, value.values)
+        ]
+        return pw.Curve(*knots, value.kind)
+
+    problems = (
+        cases.build(**{k: element(v, i) for k, v in values.items()}) for i in range(time.size)
+    )
+    return [p.log_likelihood(*trial) for p, *trial in zip(problems, time, side, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("theta", "sigma", "spread", "method"),
+    [
+        (0, 1.3, 3, "girsanov"),
+        (0, 0.2, 6, "girsanov"),
+        (0.8, 1, 3, "interpolation"),
+        (-2, 0.5, 1, "interpolation"),
+    ],
+)
+def test_a_drift_for_each_trial(theta, sigma, spread, method):
+    n, bound = 300, pw.Curve(KNOTS, np.tile(WEIBULL, (300, 1)), "cubic")
+    drift = np.random.default_rng(1).uniform(-spread, spread, n)
+    problem = cases.build(theta, sigma, 0.1, drift, 0.2, -bound, bound, t0=0.1)
+    exits = problem.sample(rng=1, t_max=1.8)
+    found = problem.log_likelihood(exits.time, exits.side)
+    assert methods_used(problem)[method] > 0.5 * n
+    assert_allclose(
+        found[:60], each_alone(problem, exits.time[:60], exits.side[:60]), rtol=0, atol=2e-5
+    )
+
+
+def test_equal_rows_are_one_curve():
+    values = np.array([WEIBULL, 0.9 * WEIBULL])[[0, 1, 1, 0, 1]]
+    bound = pw.Curve(KNOTS, values, "cubic")
+    assert_array_equal(bound._rows, [0, 1, 1, 0, 1])
+    assert_array_equal(bound.values, values)
+    assert_allclose(bound(0.77), pw.Curve(KNOTS, WEIBULL, "cubic")(0.77) * values[:, 0] / 1.5)
+
+
+def schedules(n, seed):
+    """Far outside an experiment's range: stages, drifts, noise and gaps over decades."""
+    rng = np.random.default_rng(seed)
+    times = np.cumsum(10 ** rng.uniform(-2.5, 0, (n, 7)), axis=1)
+    times -= times[:, :1]
+    push = 10 ** rng.uniform(-1, 1.2, (n, 1))
+    upper = 10 ** rng.uniform(-0.7, 0.5, n) * pw.Curve([0, 0.4, 5], [1, 0.8, 0.5])
+    return cases.build(
+        sigma=pw.Curve([0, 0.25], 10 ** rng.uniform(-0.7, 0.3, (n, 2)), "step"),
+        drift=pw.Curve(times, push * rng.normal(size=(n, 7)), "step"),
+        lower=np.where(rng.random(n) < 0.25, -np.inf, -(10 ** rng.uniform(-1.5, 0.5, n))),
+        upper=upper,
+    )
+
+
+@pytest.mark.usefixtures("simd")
+def test_stages_with_no_leak():
+    problem = schedules(200, 1)
+    exits = problem.sample(rng=1, t_max=3)
+    time, side = exits.time * np.linspace(0.7, 1.5, 200), exits.side | 1
+    found = problem.log_likelihood(time, side)
+    assert methods_used(problem)["stages"] > 100
+    kept = found > -100
+    assert_allclose(
+        found[kept], np.array(each_alone(problem, time, side))[kept], rtol=3e-6, atol=5e-6
+    )
+
+
+@pytest.mark.parametrize("times", [[[0, 1, 2], [0, 1]], [[0, 1, 2], [0, 1, np.nan]]])
+def test_uneven_rows_are_told_how_to_pad(times):
+    with pytest.raises(ValueError, match=r"pad a shorter row.* with inf"):
+        pw.Curve(times, times)
+
+
+def test_exits_at_a_jump_keep_their_probability():
+    """Their time must reach the solver exactly, though it is counted from t0 on the way."""
+    drift, upper = np.linspace(-1, 1, 200), pw.Curve([0, 0.9], [1.5, 0.2], "step")
+    problem = cases.build(theta=0.5, drift=drift, lower=-2, upper=upper, t0=0.2)
+    assert 0.2 + (0.9 - 0.2) != 0.9
+    expected = problem.cdf(0.9, 1) - problem.cdf(0.9 - 1e-12, 1)
+    assert_allclose(problem.log_likelihood(0.9, 1), np.log(expected), atol=2e-5)
+    assert methods_used(problem) == {"interpolation": 200}

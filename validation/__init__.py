@@ -1,0 +1,1 @@
+"""Problems with known answers, generators of others, and comparisons, for tests and benchmarks."""

@@ -22,7 +22,7 @@ PRIORS = {
     "t": {"name": "Uniform", "lower": 0.0, "upper": 3.0},
 }
 DRIFT_PRIOR = {name: {"name": "Normal", "mu": 0.0, "sigma": 3.0} for name in ("Intercept", "x")}
-TRUTH = {"v_Intercept": 2.5, "v_x": 0.4, "a": 1.2, "z": 0.45, "g": 2.0, "t": 0.3}
+TRUTH = {"v_Intercept": 0.5, "v_x": 0.4, "a": 1.0, "z": 0.45, "g": 2.0, "t": 0.3}
 
 
 def problem(v: Floats, a: Floats, z: Floats, g: Floats) -> pw.ExitProblem:

@@ -1,7 +1,7 @@
-// Every question of tests/routes.py, through the public C++ interface. Python loads it.
+// Every question of routes.py, through the public C++ interface. Python loads it.
 #include <woms/law.hpp>
 
-/// `numbers` is a Case of tests/constant_problems.py. Returns whether any answer is in doubt.
+/// `numbers` is a Case of constant_problems.py. Returns whether any answer is in doubt.
 extern "C" int answer(const double* numbers, double* out) {
   const double* n = numbers;
   woms::Law law({{n[0], n[1], n[2], n[3]}, n[4], n[5], n[6], n[7]});

@@ -2,7 +2,7 @@
 
 The transform is a ratio of parabolic cylinder functions, and is inverted on Talbot's contour.
 Nothing is shared with the library. It is slow, so the tests read
-precise.json, which `python tests/precise.py` writes, and check one entry against this.
+precise.json, which `python -m validation.precise` writes, and check one entry against this.
 """
 
 import json

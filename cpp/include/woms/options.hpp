@@ -52,7 +52,7 @@ inline ProblemView checked_view(const Problem& problem, const Options& options) 
   if (options.method == Method::paper) {
     const double theta = problem.process().theta();
     require(theta > 0, "method paper needs theta > 0", theta);
-    if (any_curve(view.tables())) throw std::invalid_argument("method paper takes no Curve");
+    if (view.form().has_curves()) throw std::invalid_argument("method paper takes no Curve");
   }
   return view;
 }

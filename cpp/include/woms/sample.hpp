@@ -29,9 +29,9 @@ void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                   const BasicExitBuffers<Real>& out, const Options& options) {
   const detail::ProblemView view = detail::checked_view(problem, options);
   detail::Grid grid = detail::grid_of(view, size);
-  grid.set(detail::Field::t_max, options.t_max);
-  grid.set(detail::Field::eps, options.eps.value_or(detail::default_eps));
-  detail::run_batch<Real>({grid, view.tables(), seed, options, out, active_simd()});
+  grid.set(detail::Asked::t_max, options.t_max);
+  grid.set(detail::Asked::eps, options.eps.value_or(detail::default_eps));
+  detail::run_batch<Real>({grid, view.form(), seed, options, out, active_simd()});
 }
 #endif
 

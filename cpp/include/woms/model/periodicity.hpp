@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "../base/numeric/roots.hpp"
-#include "../problem.hpp"
+#include "linear.hpp"
 
 #include "../base/config/enter.hpp"
 

@@ -14,12 +14,12 @@ namespace woms::detail {
 /// Elements are counted in C order, unless `group_by` changes that.
 class Grid {
 public:
-  static constexpr std::size_t most_arrays = 24;
+  static constexpr std::size_t most_arrays = 32;
   using Shape = std::vector<std::size_t>;
 
   /// Every array starts as the number 0. `stream_strides` say how an element's stream index grows
   /// along each axis, if not as its place in the output does.
-  explicit Grid(const Shape& shape, const Shape& stream_strides = {}) {
+  Grid(const Shape& shape, std::size_t arrays, const Shape& stream_strides = {}) : arrays_(arrays) {
     for (std::size_t a = shape.size(); a-- > 0; size_ *= shape[a]) {
       if (shape[a] == 1) continue;
       Axis& axis = axes_.emplace_back(Axis{a, shape[a], {}});
@@ -42,6 +42,7 @@ public:
   }
 
   [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] std::size_t arrays() const { return arrays_; }
   [[nodiscard]] bool varies(std::size_t i) const { return data_[i] != nullptr; }
   [[nodiscard]] double first(std::size_t i) const { return numbers_[i]; }
 
@@ -121,7 +122,7 @@ private:
   std::vector<Axis> axes_; ///< fastest first
   std::array<const double*, most_arrays> data_{};
   std::array<double, most_arrays> numbers_{};
-  std::size_t size_ = 1;
+  std::size_t arrays_, size_ = 1;
 };
 
 /// A block of a grid's elements, as a column for each array. Columns are padded with their last
@@ -133,8 +134,8 @@ public:
   ParameterColumns(const Grid& grid, std::size_t capacity)
       : grid_(grid),
         length_(padded(std::min(capacity, grid.size())) + 8), // 8 spreads the cache sets
-        cells_(new double[Grid::most_arrays * length_]) {
-    for (std::size_t i = 0; i < Grid::most_arrays; ++i) {
+        cells_(new double[grid.arrays() * length_]) {
+    for (std::size_t i = 0; i < grid.arrays(); ++i) {
       if (!grid.varies(i)) std::fill_n(&cells_[i * length_], length_, grid.first(i));
     }
   }
@@ -144,7 +145,7 @@ public:
   }
 
   void load(std::size_t first, std::size_t count) {
-    for (std::size_t i = 0; i < Grid::most_arrays; ++i) {
+    for (std::size_t i = 0; i < grid_.arrays(); ++i) {
       if (!grid_.varies(i)) continue;
       double* column = &cells_[i * length_];
       grid_.read(i, first, count, column);
@@ -154,7 +155,7 @@ public:
 
   /// Keeps only these elements, whose rows must rise.
   void keep(const std::uint32_t* rows, std::size_t count) {
-    for (std::size_t i = 0; i < Grid::most_arrays; ++i) {
+    for (std::size_t i = 0; i < grid_.arrays(); ++i) {
       if (!grid_.varies(i)) continue;
       double* column = &cells_[i * length_];
       for (std::size_t k = 0; k < count; ++k) column[k] = column[rows[k]];

@@ -1,0 +1,52 @@
+// What follows from the coefficients of a linear process alone.
+#pragma once
+
+#include "../base/config/advice.hpp"
+#include "problem_view.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// A problem's numbers at one time, for one lane or many.
+template <class V> struct Numbers {
+  V theta, sigma, mu, drift, lower, upper, x0, t0;
+};
+using ConstantProblem = Numbers<double>;
+
+inline ConstantProblem constant_problem_at(const ProblemView& c, double t) {
+  return {c[0].at(t), c[1].at(t), c[2].at(t), c[3].at(t), c[4].at(t), c[5].at(t), c.x0, c.t0};
+}
+
+[[noreturn]] WOMS_NOINLINE void throw_out_of_range(const ConstantProblem& problem) {
+  throw AdvisedError<std::invalid_argument>(
+      {"the path or its exit time overflows a double with theta = " + to_text(problem.theta) +
+           " and sigma = " + to_text(problem.sigma),
+       {Remedy::rescaling, Remedy::deadline}});
+}
+
+/// The log of the time, in units of 1 / theta, to climb out of the well between the boundaries.
+/// 0 if there is none.
+inline double well_depth(const ConstantProblem& problem) {
+  const auto drift_at = [&](double x) {
+    return (problem.drift - problem.theta * (x - problem.mu)) / problem.sigma;
+  };
+  const double pull = min(drift_at(problem.lower), -drift_at(problem.upper));
+  return problem.theta > 0 && pull > 0 ? pull / problem.theta * pull : 0;
+}
+
+/// Only the long run counts: which boundaries are there, and the mean leak and drift.
+inline bool exits_surely(const ProblemView& c) {
+  if (c.side_at_once() != 0) return true;
+  const bool has_lower = c.wall(0).ending().range.high > -infinity;
+  const bool has_upper = c.wall(1).ending().range.low < infinity;
+  if (has_lower == has_upper) return has_lower;
+  const Knots::Ending theta = c[Field::theta].ending();
+  if (theta.range.low != 0 || theta.range.high != 0) return theta.mean > 0;
+  const double drift = c[Field::drift].ending().mean;
+  return has_upper ? drift >= 0 : drift <= 0;
+}
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

@@ -1,4 +1,4 @@
-// How the walkers of constant problems start, step and finish in bulk. sample_loop.hpp drives them.
+// How the walkers of constant problems start, step and finish in bulk. scheduler.hpp drives them.
 #pragma once
 
 #include "../driver/step_kernels.hpp"
@@ -42,7 +42,7 @@ struct DoubleWalks : WalkerStacks<double> {
       const Walker<double> at = walkers.get<double>(first + lane);
       const double unit = chunk.columns[Field::sigma][row];
       const double x = at.anchor + unit * at.y;
-      if (chunk.columns[Field::t_max][row] <= at.time && at.time < infinity && walls[0][row] < x &&
+      if (chunk.columns[Asked::t_max][row] <= at.time && at.time < infinity && walls[0][row] < x &&
           x < walls[1][row] && !out.is_single) {
         store(out.doubles, chunk.place(row),
               {at.time, Side::none, x, static_cast<std::int64_t>(at.steps)});
@@ -59,8 +59,8 @@ private:
       const Chunk& chunk = stacks.chunk;
       const std::size_t slot = stacks.first_slot + k;
       WalkConstants<V> frame;
-      stacks.starts.put(k, start_walker(chunk.numbers<V>(slot), chunk.read<V>(Field::t_max, slot),
-                                        chunk.read<V>(Field::eps, slot), frame));
+      stacks.starts.put(k, start_walker(chunk.numbers<V>(slot), chunk.read<V>(Asked::t_max, slot),
+                                        chunk.read<V>(Asked::eps, slot), frame));
       stacks.frames.put(i, frame);
     }
   };

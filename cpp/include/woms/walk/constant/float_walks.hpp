@@ -66,7 +66,7 @@ struct FloatWalks : WalkerStacks<float> {
     for (std::size_t n = 0; n < censored_count_; ++n) {
       const auto [row, gap] = censored_[n];
       const double t0 = columns[Field::t0][row];
-      const double t_max = columns[Field::t_max][row];
+      const double t_max = columns[Asked::t_max][row];
       if (times_[row] < static_cast<float>(t_max - t0))
         throw_step_limit(chunk.problem(row), t0 + times_[row], batch.options.max_steps);
       const double side = times_sign<double>(1, steps_[row]);
@@ -117,8 +117,8 @@ private:
     static WOMS_INLINE void step(FloatWalks& f, std::size_t /*i*/, std::size_t k) {
       const std::size_t slot = f.first_slot + k;
       f.problems_.put_narrowed(k, gap_problem(f.chunk.numbers<V>(slot),
-                                              f.chunk.read<V>(Field::t_max, slot),
-                                              f.chunk.read<V>(Field::eps, slot)));
+                                              f.chunk.read<V>(Asked::t_max, slot),
+                                              f.chunk.read<V>(Asked::eps, slot)));
     }
   };
 

@@ -63,7 +63,7 @@ private:
       if (lanes_.host.varies(field)) lanes_.host.gather(field, lanes_.first, lanes_.count, column);
     };
     std::size_t column = 0;
-    for (const std::size_t field : {Field::t0, Field::t_max, Field::eps})
+    for (const std::size_t field : {Field::t0, Asked::t_max, Asked::eps})
       fetch(field, limits_[column++]);
     const double* times = lanes_.host.walkers.column(&Walker<double>::time) + lanes_.first;
     for (std::size_t j = 0; j < Field::coefficients; ++j) {

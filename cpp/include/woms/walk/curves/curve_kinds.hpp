@@ -12,12 +12,12 @@ namespace woms::detail {
 
 class CurveKinds {
 public:
-  explicit CurveKinds(const ProblemView& problem) : tables_(problem.tables()) {
+  explicit CurveKinds(const ProblemView& problem) : form_(problem.form()) {
     for (std::size_t j = 0; j < Field::coefficients; ++j) dense_[j] = problem[j].is_dense();
   }
 
   /// Null for a number.
-  const Knots* operator[](std::size_t field) const { return tables_[field]; }
+  const Knots* operator[](std::size_t field) const { return form_[field]; }
 
   /// Whether a curve has too many knots for a step to end at each.
   [[nodiscard]] bool is_dense(std::size_t field) const { return dense_[field]; }
@@ -25,7 +25,7 @@ public:
   /// How many of theta, sigma, mu and drift are curves.
   [[nodiscard]] std::size_t curved_coefficients() const {
     std::size_t count = 0;
-    for (std::size_t j = 0; j < Field::lower; ++j) count += tables_[j] != nullptr ? 1U : 0U;
+    for (std::size_t j = 0; j < Field::lower; ++j) count += form_[j] != nullptr ? 1U : 0U;
     return count;
   }
 
@@ -33,25 +33,25 @@ public:
   /// for mu or drift alone also needs one theta throughout.
   [[nodiscard]] bool bends_the_clock() const {
     const auto changes = [this](std::size_t j) {
-      return tables_[j] != nullptr && (is_dense(j) || tables_[j]->kind() != Interpolation::step);
+      return form_[j] != nullptr && (is_dense(j) || form_[j]->kind() != Interpolation::step);
     };
     return changes(Field::theta) || changes(Field::sigma) ||
-           (tables_[Field::theta] != nullptr && (is_dense(Field::mu) || is_dense(Field::drift)));
+           (form_[Field::theta] != nullptr && (is_dense(Field::mu) || is_dense(Field::drift)));
   }
 
   /// Tells apart the kinds that one set of tables can have.
   [[nodiscard]] std::size_t key() const { return dense_.to_ulong(); }
 
 private:
-  Tables tables_;
+  Form form_;
   std::bitset<Field::coefficients> dense_;
 };
 
 /// Whether the samples of a grid can differ in their kinds.
-inline bool has_mixed_kinds(const Tables& tables, const Grid& grid) {
-  for (std::size_t j = 0; j < tables.size(); ++j) {
-    if (tables[j] == nullptr || !grid.varies(Field::rows + j)) continue;
-    if (tables[j]->dense_rows() > 0 && tables[j]->dense_rows() < tables[j]->rows()) return true;
+inline bool has_mixed_kinds(const Form& form, const Grid& grid) {
+  for (std::size_t j = 0; j < Field::coefficients; ++j) {
+    if (form[j] == nullptr || !grid.varies(Field::rows + j)) continue;
+    if (form[j]->dense_rows() > 0 && form[j]->dense_rows() < form[j]->rows()) return true;
   }
   return false;
 }

@@ -1,4 +1,4 @@
-// How the walkers of problems with curves start, step and finish in bulk. sample_loop.hpp drives
+// How the walkers of problems with curves start, step and finish in bulk. scheduler.hpp drives
 // them.
 #pragma once
 
@@ -16,8 +16,8 @@ struct CurveWalks : WalkerStacks<double> {
   CurveWalks(const Batch& request, Chunk& samples, const SharedTransitions& shared,
              Team::Member& member)
       : WalkerStacks(request, samples), shared_(shared), member_(member),
-        block_(*this, samples.problem(0), request.grid.first(Field::t_max),
-               request.grid.first(Field::eps)) {
+        block_(*this, samples.problem(0), request.grid.first(Asked::t_max),
+               request.grid.first(Asked::eps)) {
     // The wedge's stages may take more lanes at a time than the block's, and so read spare plans.
     for (std::size_t k = 0; k < walker_block; ++k) plans.put<double>(k, {{1, 0, 1, 0}, 1, 1, 1, 1});
   }
@@ -44,8 +44,8 @@ struct CurveWalks : WalkerStacks<double> {
     const Output out = batch.out;
     for (const std::size_t lane : LaneSet{at_wall}) {
       const Walker<double> at = walkers.get<double>(first + lane);
-      const CurveView wall = curve_view(batch.tables, chunk.columns,
-                                        Field::lower + pack(at.side > 0), slot(first + lane));
+      const CurveView wall = curve_view(batch.form, chunk.columns, Field::lower + pack(at.side > 0),
+                                        slot(first + lane));
       store(out, chunk.place(slot(first + lane)),
             exit_through(wall, at.side, at.anchor + at.y, at));
     }
@@ -85,7 +85,7 @@ private:
     template <class V> static WOMS_INLINE void step(CurveWalks& f, std::size_t i, std::size_t k) {
       const auto read = [&](std::size_t field)
                             WOMS_LAMBDA { return f.chunk.read<V>(field, f.first_slot + k); };
-      f.arrive(start_curve_walker(read(Field::x0), read(Field::t0)), read(Field::t_max), i, k);
+      f.arrive(start_curve_walker(read(Field::x0), read(Field::t0)), read(Asked::t_max), i, k);
     }
   };
 

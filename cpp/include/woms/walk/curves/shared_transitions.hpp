@@ -17,17 +17,17 @@ namespace woms::detail {
 
 class SharedTransitions {
 public:
-  SharedTransitions(const Tables& tables, const Grid& grid) : tables_(tables) {
+  SharedTransitions(const Form& form, const Grid& grid) : form_(form) {
     const auto has_dense_rows = [](const Knots* t) { return t != nullptr && t->dense_rows() > 0; };
-    if (std::none_of(tables.begin(), tables.begin() + Field::lower, has_dense_rows)) return;
+    if (std::none_of(&form.tables[0], &form.tables[Field::lower], has_dense_rows)) return;
 
     for (std::size_t j = 0; j < Field::lower; ++j) {
-      const bool is_in_key = j == Field::theta || (j == Field::sigma && tables[j] != nullptr);
+      const bool is_in_key = j == Field::theta || (j == Field::sigma && form[j] != nullptr);
       differs_ = differs_ || grid.varies(Field::rows + j) ||
                  (is_in_key && (grid.varies(j) || grid.varies(Field::scales + j)));
     }
     for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t) {
-      const ProblemView problem = view_of(tables, columns, i);
+      const ProblemView problem = view_of(form, columns, i);
       Entry& entry = entries_[key_of(problem)];
       entry.problem = problem;
       entry.uses += differs_ ? 1 : grid.size();
@@ -57,7 +57,7 @@ public:
                                               std::size_t i) const {
     static constexpr StoredTransitions none{};
     const auto found =
-        differs_ ? entries_.find(key_of(view_of(tables_, columns, i))) : entries_.begin();
+        differs_ ? entries_.find(key_of(view_of(form_, columns, i))) : entries_.begin();
     return found == entries_.end() ? none : found->second.stored;
   }
 
@@ -90,7 +90,7 @@ private:
             sigma.scale,  row(sigma),  row(mu),    row(drift)};
   }
 
-  Tables tables_;
+  Form form_;
   bool differs_ = false;
   std::map<Key, Entry> entries_;
 };

@@ -33,6 +33,7 @@ template <class V> struct DriftEffect {
 /// Over the time from 0 to `span`.
 template <class V>
 WOMS_INLINE DriftEffect<V> drift_effect(const V& theta, const Cubic<V>& drift, const V& span) {
+  constexpr double most_for_series = 0.5;
   // phi[k] is the sum of x^n / (n + k)!. Each follows from its neighbour, in the stable direction.
   const V x = -theta * span;
   std::array<V, 5> phi;
@@ -41,7 +42,7 @@ WOMS_INLINE DriftEffect<V> drift_effect(const V& theta, const Cubic<V>& drift, c
   phi[2] = fma(x, phi[3], 0.5);
   phi[1] = fma(x, phi[2], 1.0);
   phi[0] = fma(x, phi[1], 1.0);
-  const Mask<V> is_large = 0.5 < magnitude(x);
+  const Mask<V> is_large = most_for_series < magnitude(x);
   if (pack(is_large) != 0) {
     const V inverse = 1.0 / x;
     phi[0] = select(is_large, exponential(min(x, largest_exponent)), phi[0]);
@@ -66,9 +67,10 @@ template <class V> WOMS_INLINE V longest_cell_for_theta(const Cubic<V>& theta, c
          max(magnitude(greatest_size(e.value)), root(2.0 * magnitude(greatest_size(e.slope))));
 }
 
-/// Likewise, sigma may change by half.
+/// Likewise for sigma.
 template <class V> WOMS_INLINE V longest_cell_for_sigma(const Cubic<V>& sigma, const V& span) {
-  return 0.5 * sigma.c0 / magnitude(greatest_size(sigma.over(span).slope));
+  constexpr double most_change = 0.5;
+  return most_change * sigma.c0 / magnitude(greatest_size(sigma.over(span).slope));
 }
 
 /// A point of a Gauss-Legendre rule on [0, 1].
@@ -141,12 +143,16 @@ template <class V> struct Cell {
     const V inverse = 1.0 / noise.c0;
     const V newton =
         fma(clock * transition.decay, transition.decay, -transition.variance) * inverse * inverse;
-    return newton / max(fma(fma(noise.c1, inverse, theta.at(t)), newton, 1.0), 0.5);
+    constexpr double least_damping =
+        0.5; // so that it is at most twice as long as the step of Newton
+    return newton / max(fma(fma(noise.c1, inverse, theta.at(t)), newton, 1.0), least_damping);
   }
 
   /// Finds the time t at which the clock reads `clock`, and returns the transition until then. At
   /// `span` it reads `whole`.
   WOMS_INLINE Transition<V> invert(const V& clock, const V& span, const V& whole, V& t) const {
+    constexpr double last_step = 1e-4; // as a share of the span
+    constexpr int most_rounds = 20;
     const auto inside = [&](const V& time) WOMS_LAMBDA { return min(max(time, 0.0), span); };
     // The first guess is a ratio of lines, with the right slope at 0 and the right value at the
     // end.
@@ -157,8 +163,8 @@ template <class V> struct Cell {
       const Transition<V> before = transition(t);
       const V step = inside(t + correction(t, before, clock)) - t;
       // The error that a step leaves is about its cube, as is that of the midpoint rule over it.
-      const Mask<V> is_far = 1e-4 * span < magnitude(step);
-      if (pack(is_far) != 0 && round < 20) {
+      const Mask<V> is_far = last_step * span < magnitude(step);
+      if (pack(is_far) != 0 && round < most_rounds) {
         t = select(is_far, t + step, t);
         continue;
       }
@@ -175,10 +181,11 @@ template <class V> struct Cell {
 /// where a spline overshoots, so they are narrowed until the cell is a fair share of what they
 /// cover.
 inline double longest_cell(const Cell<double>& cell, double span) {
-  for (;; span /= 16) {
+  constexpr double narrowing = 16;
+  for (;; span /= narrowing) {
     const double longest =
         min(longest_cell_for_theta(cell.theta, span), longest_cell_for_sigma(cell.sigma, span));
-    if (!(longest < span / 16 && span < infinity)) return min(longest, span);
+    if (!(longest < span / narrowing && span < infinity)) return min(longest, span);
   }
 }
 

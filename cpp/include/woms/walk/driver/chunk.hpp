@@ -15,7 +15,7 @@ namespace woms::detail {
 
 struct Batch {
   const Grid& grid; ///< its arrays are the Fields, up to eps
-  Tables tables;
+  Form form;
   std::uint64_t seed;
   const Options& options; ///< but t_max and eps come from the grid
   Output out;
@@ -57,7 +57,7 @@ public:
   }
 
   [[nodiscard]] WOMS_NOINLINE ProblemView problem(std::size_t slot) const {
-    return view_of(batch_.tables, columns, slot);
+    return view_of(batch_.form, columns, slot);
   }
 
   template <class V> [[nodiscard]] WOMS_INLINE V read(std::size_t field, std::size_t slot) const {

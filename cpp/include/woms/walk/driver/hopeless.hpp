@@ -56,7 +56,7 @@ inline double chance_of_late_ending(double share) {
 /// steps together with no ending. Returns whether more such steps would soon settle the matter.
 WOMS_NOINLINE bool give_up_if_hopeless(const WalkerStacks<double>& stacks, double streak) {
   constexpr double hopeless = 1e-3, unheard_of = 1e-4;
-  const bool has_curves = any_curve(stacks.batch.tables);
+  const bool has_curves = stacks.batch.form.has_curves();
   double by_depth = 1;
   double by_streak = 1;
   std::size_t witnesses = 0;
@@ -65,7 +65,7 @@ WOMS_NOINLINE bool give_up_if_hopeless(const WalkerStacks<double>& stacks, doubl
       const ProblemView problem = stacks.chunk.problem(stacks.slot(i));
       const Walker<double> at = stacks.walkers.get<double>(i);
       const double unit = has_curves ? 1 : problem[Field::sigma].offset;
-      const double t_max = stacks.chunk.columns[Field::t_max][stacks.slot(i)];
+      const double t_max = stacks.chunk.columns[Asked::t_max][stacks.slot(i)];
       by_depth *= chance_of_ending(problem, at.time, at.anchor + unit * at.y, t_max,
                                    stacks.max_steps - at.steps);
       // Only walkers with curves keep to one stack, and so step together.

@@ -1,178 +1,33 @@
-// The sample loop. Each thread takes a chunk of samples at a time, starts their walkers a block at
-// a time, and steps the tallest stack of walker_stacks.hpp until all have finished.
-//
-// Each walks on its own stream and no lane affects another, so scheduling never changes a result.
+// The sample loop. Each thread takes a chunk of samples at a time.
 #pragma once
 
-#include <algorithm>
-#include <cstddef>
 #include <memory>
 
-#include "../../base/parallel/threads.hpp"
-#include "../constant/double_walks.hpp"
-#include "../constant/float_walks.hpp"
-#include "../curves/curve_walks.hpp"
-#include "hopeless.hpp"
+#include "kinds.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// `Walks` is a WalkerStacks that can also start, step and finish a block of walkers.
-template <class Walks> class Sampler {
-public:
-  template <class... Arguments>
-  explicit Sampler(Team::Member& member, Arguments&... arguments)
-      : member_(member), walks_(arguments...) {}
-
-  Walks& walks() { return walks_; }
-
-  void walk_chunk() {
-    const std::size_t size = walks_.chunk.size();
-    // If no walker finishes for this many blocks, one goes on alone. It reaches max_steps far
-    // sooner than a block does, so the error for a hopeless problem is prompt.
-    const double patience = max(walks_.max_steps / 128, 8192.0);
-    std::size_t shape = Shape::wedge;
-    bool is_alone = false;
-    bool stays_together = false;
-    for (std::size_t started = 0, blocks = 1;; ++blocks) {
-      if (blocks % 64 == 0) member_.check_in(0);
-      if constexpr (std::is_base_of_v<WalkerStacks<double>, Walks>) {
-        if (blocks % 4096 == 0 && fruitless_ > 2048)
-          stays_together = give_up_if_hopeless(walks_, is_alone ? 0 : fruitless_);
-      }
-      is_alone = fruitless_ > patience && !stays_together;
-      if (!is_alone) shape = tallest();
-      const std::size_t height = walks_.height(shape);
-      if (!is_alone && height < walker_block && started < size) {
-        const std::size_t count = std::min(walker_block, size - started);
-        start(started, count);
-        started += count;
-      } else if (height == 0) {
-        return;
-      } else {
-        shape = step(shape, is_alone ? 1 : std::min(height, walker_block));
-      }
-    }
-  }
-
-private:
-  [[nodiscard]] std::size_t tallest() const {
-    std::size_t best = 0;
-    for (std::size_t shape = 1; shape < Shape::count; ++shape)
-      best = walks_.height(shape) > walks_.height(best) ? shape : best;
-    return best;
-  }
-
-  void start(std::size_t slot, std::size_t count) {
-    const std::size_t shape = walks_.is_paper ? Shape::spheroid : Shape::wedge;
-    const std::size_t first = walks_.top(shape);
-    walks_.first_slot = slot;
-    walks_.fates = {};
-    sort(shape, first, first_bits(count) & walks_.start(first, count));
-  }
-
-  std::size_t step(std::size_t shape, std::size_t count) {
-    const std::size_t first = walks_.pop(shape, count);
-    walks_.fates = {};
-    walks_.step(shape, first, count);
-    return sort(shape, first, first_bits(count));
-  }
-
-  /// Stores the walkers of a block that have finished, and stacks the rest. Returns the next shape
-  /// of its first.
-  std::size_t sort(std::size_t shape, std::size_t first, std::uint64_t present) {
-    const Fates fates = walks_.fates;
-    const std::uint64_t walking = fates.walking & present;
-    const std::uint64_t deep = walks_.is_paper ? walking : walking & fates.deep;
-    const std::uint64_t near = walking & ~deep & fates.near;
-    const std::array<std::uint64_t, Shape::count> bound_for{walking & ~deep & ~near, near, deep};
-    fruitless_ = walking == present ? fruitless_ + 1 : 0;
-    if (walking != present)
-      walks_.finish(first, present & fates.at_wall, present & ~walking & ~fates.at_wall);
-    // Its own stack comes last, since that overwrites the block.
-    for (std::size_t n = 1; n <= Shape::count; ++n) {
-      const std::size_t to = (shape + n) % Shape::count;
-      if (bound_for[to] != 0) walks_.push(to, first, bound_for[to]);
-    }
-    return (deep & 1U) * Shape::spheroid + (near & 1U) * Shape::line;
-  }
-
-  Team::Member& member_;
-  Walks walks_;
-  double fruitless_ = 0; ///< blocks since a walker last finished
-};
-
-/// One thread's share of a batch with curves. Samples are walked a kind at a time.
-inline void run_curve_share(const Batch& batch, const SharedTransitions& transitions,
-                            Team::Member& member) {
-  const auto chunk = std::make_unique<Chunk>(batch);
-  const auto kind_of = [&](std::size_t slot) { return CurveKinds(chunk->problem(slot)).key(); };
-  const bool is_mixed = has_mixed_kinds(batch.tables, batch.grid);
-  std::array<std::unique_ptr<Sampler<CurveWalks>>, 1U << Field::coefficients> samplers;
-  const auto walk_chunk = [&] {
-    auto& sampler = samplers[kind_of(0)];
-    if (!sampler)
-      sampler = std::make_unique<Sampler<CurveWalks>>(member, batch, *chunk, transitions, member);
-    sampler->walk_chunk();
-  };
-  std::size_t first = 0;
-  while (const std::size_t count = member.take(Chunk::capacity, first)) {
-    chunk->load(first, count);
-    std::uint64_t kinds = 0; // as bits
-    for (std::size_t slot = 0; slot < count && is_mixed; ++slot)
-      kinds |= std::uint64_t{1} << kind_of(slot);
-    if (!is_mixed) walk_chunk();
-    for (const std::size_t kind : LaneSet{kinds}) {
-      chunk->load(first, count);
-      for (std::size_t slot = 0; slot < count; ++slot) {
-        if (kind_of(slot) == kind) chunk->set_aside(slot);
-      }
-      chunk->keep_the_rest();
-      walk_chunk();
-    }
-    member.check_in(count);
-  }
-}
-
-/// The same with no curves. The output is in doubles or floats.
-template <class Real> void run_constant_share(const Batch& batch, Team::Member& member) {
-  constexpr bool is_float = std::is_same_v<Real, float>;
-  const auto chunk = std::make_unique<Chunk>(batch);
-  std::unique_ptr<Sampler<DoubleWalks>> doubles;
-  // A program that asks for doubles alone compiles no kernel for floats.
-  [[maybe_unused]] std::conditional_t<is_float, std::unique_ptr<Sampler<FloatWalks>>,
-                                      std::nullptr_t> floats{};
-  if constexpr (is_float) {
-    if (has_single_precision(batch.simd) && batch.options.method != Method::paper)
-      floats = std::make_unique<Sampler<FloatWalks>>(member, batch, *chunk);
-  }
-  std::size_t first = 0;
-  while (const std::size_t count = member.take(Chunk::capacity, first)) {
-    chunk->load(first, count);
-    if constexpr (is_float) {
-      if (floats && floats->walks().is_useful()) {
-        floats->walk_chunk();
-        floats->walks().store_chunk();
-        chunk->keep_the_rest();
-      }
-    }
-    if (chunk->size() > 0) {
-      if (!doubles) doubles = std::make_unique<Sampler<DoubleWalks>>(member, batch, *chunk);
-      doubles->walk_chunk();
-    }
-    member.check_in(count);
-  }
-}
-
+/// The output is in doubles or floats.
 template <class Real> void run_batch(const Batch& batch) {
+  constexpr std::size_t worth_a_thread = 128;
   if (batch.grid.size() == 0) return;
-  const SharedTransitions transitions(batch.tables, batch.grid);
-  Team(batch.grid.size(), 128, batch.options.threads, batch.options.progress)
-      .run([&](Team::Member& member) {
-        any_curve(batch.tables) ? run_curve_share(batch, transitions, member)
-                                : run_constant_share<Real>(batch, member);
-      });
+  with_kind_of(batch.form, [&](auto kind) {
+    using Kind = decltype(kind);
+    const typename Kind::Shared shared(batch.form, batch.grid);
+    Team(batch.grid.size(), worth_a_thread, batch.options.threads, batch.options.progress)
+        .run([&](Team::Member& member) {
+          const auto chunk = std::make_unique<Chunk>(batch);
+          typename Kind::template Bulk<Real> bulk{batch, shared, *chunk, member};
+          std::size_t first = 0;
+          while (const std::size_t count = member.take(Chunk::capacity, first)) {
+            chunk->load(first, count);
+            bulk.walk_chunk();
+            member.check_in(count);
+          }
+        });
+  });
 }
 
 } // namespace woms::detail

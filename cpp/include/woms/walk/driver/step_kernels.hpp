@@ -227,7 +227,7 @@ WOMS_NOINLINE void store_any_ending(WalkerStacks<double>& stacks, std::size_t i,
                                     const StoredTransitions& transitions = {}) {
   const std::size_t slot = stacks.slot(i);
   const ProblemView problem = stacks.chunk.problem(slot);
-  const double t_max = stacks.chunk.columns[Field::t_max][slot];
+  const double t_max = stacks.chunk.columns[Asked::t_max][slot];
   Exit exit = stacks.with_words(i, [&](auto& words) {
     return finish_walk(problem, transitions, stacks.walkers.get<double>(i), unit, t_max, words);
   });

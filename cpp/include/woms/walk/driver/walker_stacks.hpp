@@ -56,11 +56,11 @@ public:
 
   WalkerStacks(const Batch& request, Chunk& samples)
       : batch(request), chunk(samples), streams(request.seed),
-        has_own_problems(request.grid.any_varies(Field::eps + 1)),
-        has_deadline(request.grid.varies(Field::t_max) ||
-                     request.grid.first(Field::t_max) < infinity),
+        has_own_problems(request.grid.any_varies(Asked::eps + 1)),
+        has_deadline(request.grid.varies(Asked::t_max) ||
+                     request.grid.first(Asked::t_max) < infinity),
         is_paper(request.options.method == Method::paper),
-        own(has_own_problems && !any_curve(request.tables) ? ~std::size_t{0} : 0),
+        own(has_own_problems && !request.form.has_curves() ? ~std::size_t{0} : 0),
         max_steps(min(static_cast<double>(request.options.max_steps),
                       request.out.is_single ? 0x1p31 - 2 : infinity)) {
     dispatch_in<Scalar, Measure>(batch.simd, *this);

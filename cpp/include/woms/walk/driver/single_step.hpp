@@ -1,0 +1,34 @@
+// The crossing of one shape by one walker, with words from any source.
+#pragma once
+
+#include "../shape/step.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// A step as it is recorded. A flight to the deadline has no shape, and a reach of 0.
+struct StepRecord {
+  Plan<double> plan;
+  bool is_wedge;
+  double time, position;
+};
+
+template <class Source>
+WOMS_NOINLINE Increment<double> cross_wedge(const Plan<double>& plan, double held, Source& words) {
+  const Noise<double> noise = draw_noise<double>(words, true);
+  bool unsure = false;
+  const auto outcome = leave_wedge<FastChances<double>>(plan.lines, noise, held, unsure);
+  return increment_of(plan, unsure ? decide_exactly(plan.lines, noise, held, words) : outcome);
+}
+
+template <class Source> Increment<double> cross_line(const LineStep<double>& plan, Source& words) {
+  const Noise<double> noise = draw_noise<double>(words, false);
+  bool unsure = false;
+  const auto outcome = leave_line<FastChances<double>>(plan.line, noise, unsure);
+  return increment_of(plan, unsure ? decide_exactly(plan.line, noise, words) : outcome);
+}
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

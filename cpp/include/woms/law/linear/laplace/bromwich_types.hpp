@@ -5,18 +5,12 @@
 #include <cstdint>
 
 #include "../../../base/simd/math.hpp"
+#include "../../estimate.hpp"
 #include "../normalized.hpp"
 
 #include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
-
-enum class Quantity : std::uint8_t {
-  density,  ///< at the target
-  cdf,      ///< the chance of having left by the target
-  sf,       ///< that of leaving by it later
-  survival, ///< that of having left by neither wall
-};
 
 /// The paths whose furthest retreat from the start is between `edge` and the other wall. By the
 /// Markov property their transform is a product: of going back to the edge, and of going from there

@@ -1,5 +1,5 @@
-// The contour of the Bromwich integral at time 1: a parabola (Weideman and Trefethen, Math. Comp.
-// 76, 2007), laid through the saddle point along the path of steepest descent.
+// The contour of the Bromwich integral at time 1: a parabola laid through the saddle point along
+// the path of steepest descent.
 //
 // In the WKB approximation, the transform's exponent is minus the integral of a speed
 // R = sqrt(drift^2 + 2 s) along the path. Its derivatives by s are the integrals of 1 / R, 1 / R^3
@@ -11,6 +11,7 @@
 
 #include <cmath>
 
+#include "../../transform/bromwich_sum.hpp"
 #include "eigenvalue.hpp"
 #include "step_size.hpp"
 
@@ -92,16 +93,13 @@ inline Itinerary itinerary_of(const NormalizedProblem& p, double edge) {
   return way;
 }
 
-/// s = vertex + i scale w - bend w^2 / 2, where bend = (scale / focal)^2. The integrand is about
-/// exp(-w^2 / 2).
-struct Contour {
-  double vertex, scale, focal, bend;
+struct Contour : Parabola {
   double floor_square; ///< twice the distance from the first pole to the vertex
   double waiting;      ///< the time that travel leaves over
 
   /// The first pole is at -rate or left of it, and is kept `clearance` away in w.
   Contour(const Itinerary& way, double rate, double clearance)
-      : floor_square(max(way.least_floor_square(), 1.1 * clearance * clearance)) {
+      : Parabola{}, floor_square(max(way.least_floor_square(), 1.1 * clearance * clearance)) {
     constexpr int most_rounds = 200;
     for (int round = 0; round < most_rounds; ++round) {
       const auto [time, second, third] = way.integrals(floor_square);
@@ -128,11 +126,6 @@ struct Contour {
       if (!(shortfall > 1.03)) break;
       floor_square *= shortfall * std::sqrt(shortfall);
     }
-  }
-
-  /// The distance in w to the real s that is half this far left of the vertex.
-  [[nodiscard]] double distance_to(double twice_gap) const {
-    return twice_gap * focal / ((focal + std::sqrt(max(focal * focal - twice_gap, 0.0))) * scale);
   }
 
   [[nodiscard]] ArgumentRange between(double first, double last) const {

@@ -130,19 +130,19 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
 // NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 
 WOMS_HEAVY Law::Law(const Problem& problem)
-    : problem_(problem),
-      law_(std::make_shared<detail::Distribution>(detail::view_of(problem_), active_simd())) {}
+    : problem_(problem), law_(std::make_shared<detail::Distribution>(
+                             detail::view_of(problem_), detail::Workplace{active_simd(), [] {}})) {}
 
 WOMS_HEAVY double Law::ask(Question question, double x, int side) {
-  const double answer = law_->answer(question, {1, true}, x, side);
+  const double answer = law_->answer(question, {}, x, side);
   note_doubt();
   return answer;
 }
 
 WOMS_HEAVY Gradient Law::log_likelihood_gradient(double t, int side) {
-  if (detail::any_curve(detail::view_of(problem_).tables()))
+  if (detail::any_curve(detail::view_of(problem_).form()))
     throw std::invalid_argument("log_likelihood_gradient takes no Curve");
-  const Gradient gradient = law_->gradient(checked_time(t), checked(side));
+  const Gradient gradient = law_->gradient({}, checked_time(t), checked(side));
   note_doubt();
   return gradient;
 }
@@ -164,7 +164,7 @@ WOMS_HEAVY void Law::note_doubt() {
 WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exponent) {
   using detail::require;
   const detail::ProblemView view = detail::view_of(problem);
-  if (detail::any_curve(view.tables())) throw std::invalid_argument("error_bound takes no Curve");
+  if (view.form().has_curves()) throw std::invalid_argument("error_bound takes no Curve");
   require(eps > 0 && eps < infinity, "eps must be positive and finite", eps);
   require(exponent > 0 && exponent < 2, "exponent must lie between 0 and 2", exponent);
   return detail::error_bound(detail::constant_problem_at(view, 0), eps, exponent);

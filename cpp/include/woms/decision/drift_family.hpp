@@ -10,7 +10,6 @@
 #include <map>
 #include <vector>
 
-#include "../law/linear/volterra/volterra_solver.hpp"
 #include "pointwise.hpp"
 #include "series_mixture.hpp"
 
@@ -41,57 +40,12 @@ inline double widest_family(const ProblemView& problem, double time, double drif
   return most_cells * max(widest_cell * p.sigma / reach, 2 * drift_reach * drift_sd);
 }
 
-/// One solution, as mean_over_delay reads it.
-struct SolvedLaw {
-  VolterraSolver& solver;
-  double t0;
-  const MixtureQuestion& question;
-  std::size_t side = question.side > 0 ? 1 : 0;
-
-  [[nodiscard]] Estimate at(Quantity quantity, double since, double floor) const {
-    const double t = question.window.range == 0 ? question.time : t0 + since;
-    if (quantity == Quantity::survival)
-      return t == infinity ? known(solver.never())
-             : t > t0      ? solver.log_survival(t, floor)
-                           : Estimate{0, 0};
-    if (!(t > t0 && t < infinity)) {
-      const bool is_whole = quantity == (t < infinity ? Quantity::sf : Quantity::cdf);
-      return is_whole ? known(solver.probability(side)) : Estimate{-infinity, 0};
-    }
-    if (quantity == Quantity::density) {
-      const Estimate atom = solver.log_atom(t, side);
-      return atom.log > -infinity ? atom : solver.log_density(t, side, floor);
-    }
-    const Estimate mass =
-        known(quantity == Quantity::cdf ? solver.cdf(t, side) : solver.sf(t, side));
-    if (mass.log > log_least_mass) return mass;
-    // Where it underflows, the density shows which way the mass lies.
-    return {min(solver.log_density(t, side, floor).log, log_least_mass), -log_floor};
-  }
-
-  [[nodiscard]] Estimate between(double first, double last, double floor) const {
-    if (!(t0 + last > t0)) return {-infinity, 0};
-    if (const auto exits = solver.log_exits_between(t0 + first, t0 + last, side)) return *exits;
-    const Estimate early =
-        difference(at(Quantity::cdf, last, floor), at(Quantity::cdf, first, floor));
-    return is_nan(early.log)
-               ? difference(at(Quantity::sf, first, floor), at(Quantity::sf, last, floor))
-               : early;
-  }
-
-private:
-  [[nodiscard]] Estimate known(double mass) const {
-    const double error = solver.take_error();
-    return {std::log(mass), error > 0 ? error / mass : 0};
-  }
-};
-
 class DriftFamily {
 public:
-  DriftFamily(const ProblemView& problem, double x0_range, const FamilyExtent& extent, Simd simd,
-              Poll poll)
-      : problem_(problem), x0_range_(x0_range), extent_(extent), simd_(simd),
-        poll_(std::move(poll)), sigma_(problem[Field::sigma].at(problem.t0)) {
+  DriftFamily(const ProblemView& problem, double x0_range, const FamilyExtent& extent,
+              const Workplace& place)
+      : problem_(problem), x0_range_(x0_range), extent_(extent), place_(place),
+        sigma_(problem[Field::sigma].at(problem.t0)) {
     // An answer's log bends on the scale of the drift that noise could imitate.
     const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma_;
     cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
@@ -107,8 +61,8 @@ public:
 
   /// From the solution at the trial's own drift.
   Estimate solved(const MixtureQuestion& question, double drift, double floor) {
-    SolvedLaw law{solver(drift), problem_.t0, question};
-    return mean_over_delay(law, question, gap(law.side), floor, simd_);
+    return mean_over_delay(solver(drift), problem_.t0, question, gap(question.side < 0 ? 0 : 1),
+                           floor, place_.simd);
   }
 
   /// A density, with no leak, constant noise, one start and walls that do not jump.
@@ -117,9 +71,10 @@ public:
     const double base = extent_.drifts[extent_.drifts.size() / 2];
     const std::size_t side = question.side > 0 ? 1 : 0;
     const double t0 = problem_.t0;
-    VolterraSolver& solution = solver(base);
+    Solver& solution = solver(base);
     const auto at = [&](double t, double) {
-      Estimate e = SolvedLaw{solution, t0, question}.at(Quantity::density, t, floor);
+      Estimate e = solution.log_of(
+          Quantity::density, question.window.range == 0 ? question.time : t0 + t, side, floor);
       if (e.log == -infinity) return e;
       const double miss = (problem_.wall(side).at(t0 + t) - problem_.x0 - base * t) / sigma_;
       e.log += log_girsanov_mean(miss, t, (drift - base) / sigma_,
@@ -127,7 +82,7 @@ public:
       return e;
     };
     if (question.window.range == 0) return at(question.window.last, floor);
-    return mean_over_window(at, Quantity::density, question.window, gap(side), floor, simd_);
+    return mean_over_window(at, Quantity::density, question.window, gap(side), floor, place_.simd);
   }
 
   /// The mean over a normal drift.
@@ -140,12 +95,12 @@ public:
     }
     const auto at = node_by_node(
         [&](double node, double own_floor) { return solved(question, node, own_floor); });
-    return LogIntegral<drift_nodes, decltype(at)>(at, {drift, drift_sd}, floor, simd_)
+    return LogIntegral<drift_nodes, decltype(at)>(at, {drift, drift_sd}, floor, place_.simd)
         .over(edges.data(), count, -infinity, infinity);
   }
 
-  /// From the solutions around the trial's drift, on a cell that is halved until they fit. It is
-  /// NaN once the cell holds too few drifts to be worth them.
+  /// From the solutions around the trial's drift, on a cell that is halved until they fit. It
+  /// declines once the cell holds too few drifts to be worth them.
   Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
     using Rule = Chebyshev<drift_nodes>;
     double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
@@ -168,7 +123,7 @@ public:
       span /= 2;
       if (drift >= from + span) from += span;
     }
-    return {not_a_number, 0};
+    return Estimate::declined();
   }
 
 private:
@@ -191,23 +146,22 @@ private:
            sigma_;
   }
 
-  VolterraSolver& solver(double drift) {
-    if (const auto found = solvers_.find(drift); found != solvers_.end()) return found->second;
-    poll_();
+  Solver& solver(double drift) {
+    if (const auto found = solvers_.find(drift); found != solvers_.end()) return *found->second;
+    place_.poll();
     if (solvers_.size() == most_solvers) solvers_.clear();
     ProblemView shifted = problem_;
     shifted.curves[Field::drift].offset = drift;
-    return solvers_.try_emplace(drift, shifted, simd_, poll_, x0_range_).first->second;
+    return *solvers_.try_emplace(drift, make_whole(shifted, place_, x0_range_)).first->second;
   }
 
   ProblemView problem_;
   double x0_range_;
   const FamilyExtent& extent_;
-  Simd simd_;
-  Poll poll_;
+  const Workplace& place_;
   double sigma_;
   double cell_; ///< the width in drift of the first interpolation
-  std::map<double, VolterraSolver> solvers_;
+  std::map<double, std::unique_ptr<Solver>> solvers_;
 };
 
 } // namespace woms::detail

@@ -71,7 +71,7 @@ template <std::size_t N> struct ExponentialFit {
       const Exponent exponent{rule.series(own), first_score, last_score};
       misfit = max(Rule::misfit(exponent.series) - 1e-14 * std::abs(least), 1e-16);
       if (misfit < 1) {
-        log_mass = top + log_peak + log_width + exponent.log_mean(0, 1, -infinity, simd);
+        log_mass = top + log_peak + log_width + exponent.log_mean(simd);
         log_error = log_mass + guess_log(misfit * (1 + 2 * misfit));
       }
     }
@@ -117,25 +117,24 @@ private:
                                 load<V>(&rule.weights[k]));
     }
 
-    /// The log of the integral of its exponential, by Gauss rules on halves. What is far below
-    /// `log_known` is left out.
-    [[nodiscard]] double log_mean(double from, double to, double log_known, Simd simd) const {
-      constexpr double log_slight = -20;
-      Sample s{};
-      dispatch<Exponent>(simd, *this, from, to, s);
-      const double log = s.top + std::log(s.sum * (to - from));
-      const double rise = s.top - s.least, middle = (from + to) / 2;
-      if (!((rise > most_rise || s.bow > most_bow) && to - from > 1e-14) ||
-          log + 5 + 0.02 * rise < log_known + log_slight)
-        return log;
-      const auto height = [this](double u) {
-        const double z = first_score + (last_score - first_score) * u;
-        return Rule::at(series, u) - z * z / 2;
+    /// The log of the integral of its exponential. One Gauss rule nearly always does, or two.
+    [[nodiscard]] double log_mean(Simd simd) const {
+      const auto on = [&](double from, double to) {
+        Sample s{};
+        dispatch<Exponent>(simd, *this, from, to, s);
+        const bool is_steep = s.top - s.least > most_rise || s.bow > most_bow;
+        return is_steep ? Estimate::declined() : Estimate{s.top + std::log(s.sum * (to - from)), 0};
       };
-      const bool rises = height((middle + to) / 2) > height((from + middle) / 2);
-      const double higher = log_mean(rises ? middle : from, rises ? to : middle, log_known, simd);
-      return log_sum(higher, log_mean(rises ? from : middle, rises ? middle : to,
-                                      max(higher, log_known), simd));
+      Estimate found = on(0, 1);
+      if (found.is_declined()) found = add(on(0, 0.5), on(0.5, 1));
+      if (found.status() == Status::solved) return found.log;
+      return log_integral(
+          0, 1,
+          [this](double u) {
+            const double z = first_score + (last_score - first_score) * u;
+            return Term{Rule::at(series, u) - z * z / 2, 1};
+          },
+          log_mixture_tolerance - 2);
     }
   };
 

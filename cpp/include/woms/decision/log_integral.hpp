@@ -41,7 +41,7 @@ public:
     for (std::size_t i = 1; i + 1 < count; ++i) panels_.push_back(fit(edges[i], edges[i + 1]));
     for (;;) {
       const auto [log_mass, log_inherited, log_error, worst, heaviest] = totals();
-      if (is_nan(log_mass)) return {not_a_number, infinity};
+      if (is_nan(log_mass)) return Estimate::failed();
       const Fit &low = panels_.front(), &high = panels_.back();
       const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
       const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;

@@ -5,8 +5,8 @@
 #include <limits>
 
 #include "../law/quantile.hpp"
-#include "../law/router.hpp"
 #include "lapse.hpp"
+#include "mixture.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -14,9 +14,9 @@ namespace woms::detail {
 
 class ResponseLaw {
 public:
-  /// The trials that it is asked about must all be of the family that `methods` serves.
-  ResponseLaw(const ProblemView& problem, const Variability& spread, MixtureMethods& methods)
-      : problem_(problem), spread_(spread), methods_(methods),
+  /// The trials that it is asked about must all be of the family that `mixture` serves.
+  ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture)
+      : problem_(problem), spread_(spread), mixture_(mixture),
         lapse_(spread.lapse, spread.lapse_max) {}
 
   /// `side` is -1 or 1, or 0 for the survival and for either choice.
@@ -34,7 +34,7 @@ public:
     const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance,
                              is_likelihood ? -infinity : log_floor);
     const Estimate decision =
-        methods_.mean(problem_, {quantity, side, window, time}, spread_, floor);
+        mixture_.mean(problem_, {quantity, side, window, time}, spread_, floor);
     // Exits at a jump have a probability, to which a lapse's density adds nothing.
     return lapse_.mix(decision, may_be_atom && decision.log > log_least_mass ? -infinity : lapses);
   }
@@ -89,7 +89,7 @@ private:
 
   const ProblemView& problem_;
   const Variability& spread_;
-  MixtureMethods& methods_;
+  Mixture& mixture_;
   Lapse lapse_;
 };
 

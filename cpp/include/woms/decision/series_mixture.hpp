@@ -25,12 +25,12 @@ WOMS_INLINE V log_girsanov_mean(const V& miss, const V& t, double change, double
 
 class SeriesMixture {
 public:
-  /// `trial` is at the window's last time. It is NaN where the series does not serve.
+  /// `trial` is at the window's last time. It declines where the series does not serve.
   static Estimate of(const LineTrial<double>& trial, const TimeWindow& window,
                      const Variability& spread, double floor, Simd simd) {
     const Corridor<double> middle = trial.corridor();
     const double plain = trial.log_density<false>(middle)[By::value];
-    if (is_nan(plain)) return {not_a_number, 0};
+    if (is_nan(plain)) return Estimate::declined();
     const double scale = 1 / trial.numbers.sigma;
     const SeriesMixture mixture{middle, window, spread.x0_range * scale,
                                 spread.drift_sd * scale * spread.drift_sd * scale, simd};

@@ -3,7 +3,6 @@
 
 #include <cmath>
 
-#include "../law/linear/laplace/bromwich_types.hpp"
 #include "log_integral.hpp"
 
 #include "../base/config/enter.hpp"

@@ -1,6 +1,7 @@
 // One trial of a reaction-time model, and what is asked about it.
 #pragma once
 
+#include "../law/solver.hpp"
 #include "../problem.hpp"
 #include "time_window.hpp"
 
@@ -28,45 +29,42 @@ inline double clearance(double share, double ahead, double behind, double t) {
   return max(share * (t > 0 ? min(gap, std::sqrt(t)) : gap), 1e-15 * min(gap, 1e300));
 }
 
-/// The question's mean over its window, for one drift and one law of the start. `law.at(quantity,
-/// t, floor)` is its log at a time since t0, and `law.between(first, last, floor)` the log of the
-/// exits in between, or NaN where that would cancel.
-template <class Law>
-Estimate mean_over_delay(Law& law, const MixtureQuestion& question, double gap, double floor,
-                         Simd simd) {
-  const auto [quantity, side, window, time] = question;
-  if (window.range == 0) return law.at(quantity, window.last, floor);
+/// The question's mean over its window, for one drift and one law of the start.
+inline Estimate mean_over_delay(Solver& law, double t0, const MixtureQuestion& question, double gap,
+                                double floor, Simd simd) {
+  const Quantity quantity = question.quantity;
+  const TimeWindow& window = question.window;
+  const std::size_t side = question.side < 0 ? 0 : 1;
+  const auto at = [&](double since, double own_floor) {
+    return law.log_of(quantity, t0 + since, side, own_floor);
+  };
+  if (window.range == 0)
+    return quantity == Quantity::density ? law.log_likelihood(question.time, side, floor)
+                                         : law.log_of(quantity, question.time, side, floor);
   if (quantity == Quantity::density) {
     const double log_range = std::log(window.range);
-    const Estimate exits = law.between(window.first(), window.last, floor + log_range);
-    if (!is_nan(exits.log)) return {exits.log - log_range, exits.error};
+    const Estimate exits =
+        law.log_between(t0 + window.first(), t0 + window.last, side, floor + log_range);
+    if (!exits.is_declined()) return {exits.log - log_range, exits.error};
   }
-  if (quantity != Quantity::density && window.unbegun() == 0) {
-    // These are monotonic. With little noise, most windows lie wholly before or after the exits.
-    const bool rises = quantity == Quantity::cdf;
-    const Estimate most = law.at(quantity, rises ? window.last : window.first(), floor);
-    if (!(most.log > floor)) return most;
-    const Estimate least = law.at(quantity, rises ? window.first() : window.last, floor);
-    if (most.log - least.log < mixture_node_tolerance) return most;
-  }
-  const auto at = [&law, asked = quantity](double t, double own_floor) {
-    return law.at(asked, t, own_floor);
+  // A mass is monotonic. With little noise, most windows lie wholly before or after the exits.
+  const bool has_ends = quantity != Quantity::density && window.unbegun() == 0;
+  const auto [low, high] = quantity == Quantity::cdf ? std::pair(window.first(), window.last)
+                                                     : std::pair(window.last, window.first());
+  const Estimate most = has_ends ? at(high, floor) : Estimate{};
+  if (has_ends && !(most.log > floor)) return most;
+  const Estimate least = has_ends ? at(low, floor) : Estimate{};
+  if (has_ends && most.log - least.log < mixture_node_tolerance) return most;
+  const auto at_node = [&, from = low, to = high](double t, double own_floor) {
+    return has_ends && t == from ? least : has_ends && t == to ? most : at(t, own_floor);
   };
-  Estimate mean = window.last > 0 ? mean_over_window(at, quantity, window, gap, floor, simd)
+  Estimate mean = window.last > 0 ? mean_over_window(at_node, quantity, window, gap, floor, simd)
                                   : Estimate{-infinity, 0};
   if (window.unbegun() > 0 && (quantity == Quantity::sf || quantity == Quantity::survival)) {
-    const Estimate whole = law.at(quantity, 0, floor);
+    const Estimate whole = at(0, floor);
     mean = add(mean, {whole.log + std::log(window.unbegun()), whole.error});
   }
   return mean;
-}
-
-/// The difference of two masses that are known by their logs; NaN if it loses too many digits.
-inline Estimate difference(const Estimate& more, const Estimate& less) {
-  constexpr double least_share = 0.01;
-  const double share = less.log == -infinity ? 1 : -std::expm1(less.log - more.log);
-  if (!(share > least_share)) return {not_a_number, 0};
-  return {more.log + std::log(share), (more.error + (1 - share) * min(less.error, 1.0)) / share};
 }
 
 } // namespace woms::detail

@@ -17,36 +17,36 @@
 namespace woms::detail {
 
 enum class ResponseQuestion : std::uint8_t { log_likelihood, cdf, quantile };
+inline constexpr std::array<const char*, 3> response_question_names{"log_likelihood", "cdf",
+                                                                    "quantile"};
 
 class TrialBatch {
 public:
-  /// The arrays of `spreads` are the members of Variability. Only the answers that are NaN are
-  /// filled in.
-  TrialBatch(const BatchQuery& query, const Grid& spreads, ResponseQuestion question,
-             double* answers)
-      : query_(query), spreads_(spreads), question_(question), answers_(answers) {}
+  /// Only the answers that are NaN are filled in. A grid with no settings has no variability.
+  TrialBatch(const BatchQuery& query, ResponseQuestion question, double* answers)
+      : query_(query), question_(question), answers_(answers) {}
 
   BatchReport run() {
     const std::size_t size = query_.grid.size();
     if (size == 0) return {};
-    ParameterColumns problems(query_.grid, Block::capacity), spreads(spreads_, Block::capacity);
+    ParameterColumns problems(query_.grid, Block::capacity);
     std::array<std::uint64_t, Block::capacity> places;
     trials_.reserve(std::min(size, most_trials + Block::capacity));
     for (std::size_t first = 0; first < size; first += Block::capacity) {
       const std::size_t count = std::min(Block::capacity, size - first);
       problems.load(first, count);
-      spreads.load(first, count);
       query_.grid.read_places(first, count, places.data());
       for (std::size_t i = 0; i < count; ++i) {
         if (!is_nan(answers_[places[i]])) continue;
-        ProblemView view = view_of(query_.tables, problems, i);
+        ProblemView view = view_of(query_.form, problems, i);
         const double drift = std::exchange(view.curves[Field::drift].offset, 0.0);
-        trials_.push_back({{view, spreads[3][i]},
-                           {drift,
-                            problems[Field::argument][i],
-                            problems[Field::side][i],
-                            {spreads[0][i], spreads[1][i], spreads[2][i], spreads[3][i],
-                             spreads[4][i], spreads[5][i]}},
+        Variability spread{0, 0, 0, 0, 0, 1};
+        if (query_.grid.arrays() > Asked::settings) {
+          const auto setting = [&](std::size_t j) { return problems[Asked::settings + j][i]; };
+          spread = {setting(0), setting(1), setting(2), setting(3), setting(4), setting(5)};
+        }
+        trials_.push_back({{view, spread.x0_range},
+                           {drift, problems[Asked::argument][i], problems[Asked::side][i], spread},
                            places[i]});
       }
       if (trials_.size() >= most_trials || first + count == size) answer_trials();
@@ -146,36 +146,34 @@ private:
     sort_into_families();
     // Each thread solves for itself, so a family with curves is not worth dividing finely.
     const std::size_t grain =
-        any_curve(query_.tables)
+        query_.form.has_curves()
             ? std::min<std::size_t>(runs_.size() / (families_.size() + 1) + 1, 4096)
             : 1;
-    std::mutex mutex;
-    Team(runs_.size(), grain, query_.threads, query_.progress).run([&](Team::Member& member) {
-      BatchReport report;
-      std::optional<MixtureMethods> methods;
-      std::size_t family = families_.size(), first = 0;
-      while (const std::size_t count = member.take(32, first)) {
-        for (std::size_t r = first; r < first + count; ++r) {
-          if (runs_[r].family != family) {
-            family = runs_[r].family;
-            methods.emplace(families_[family], query_.simd, [&member] { member.check_in(0); });
-          }
-          answer(runs_[r], *methods, report);
-        }
-        member.check_in(count);
-      }
-      const std::lock_guard<std::mutex> lock(mutex);
-      report_.add(report);
-    });
+    report_.add(share_out(query_, runs_.size(), grain,
+                          [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
+                            std::optional<Mixture> mixture;
+                            std::size_t family = families_.size(), first = 0;
+                            while (const std::size_t count = member.take(32, first)) {
+                              for (std::size_t r = first; r < first + count; ++r) {
+                                if (runs_[r].family != family) {
+                                  family = runs_[r].family;
+                                  mixture.emplace(families_[family], cache.workplace(),
+                                                  query_.forced);
+                                }
+                                answer(runs_[r], *mixture, report);
+                              }
+                              member.check_in(count);
+                            }
+                          }));
     trials_.clear();
   }
 
-  void answer(const Run& run, MixtureMethods& methods, BatchReport& report) const {
+  void answer(const Run& run, Mixture& mixture, BatchReport& report) const {
     const auto& [drift, argument, code, spread] = trial_of(run).own;
     ProblemView problem = trial_of(run).shared.problem;
     problem.curves[Field::drift].offset = drift;
     const int side = static_cast<int>(code);
-    ResponseLaw law(problem, spread, methods);
+    ResponseLaw law(problem, spread, mixture);
     double value = 0, error = 0, allowed = stated::log_likelihood;
     if (question_ == ResponseQuestion::quantile) {
       value = law.quantile(argument, side, error);
@@ -193,8 +191,8 @@ private:
       error = is_nan(value) ? infinity : e.error;
       if (!is_nan(value)) allowed += stated::log_tail_with_curves * std::abs(value);
     }
-    report.methods[static_cast<std::size_t>(methods.last())] += 1;
-    report.methods[static_cast<std::size_t>(LawMethod::repeated)] += run.end - run.first - 1;
+    report[mixture.last_route()] += 1;
+    report[Route::repeated] += run.end - run.first - 1;
     for (std::size_t k = run.first; k < run.end; ++k) {
       const std::uint64_t place = trials_[keys_[k].trial].place;
       answers_[place] = value;
@@ -203,7 +201,6 @@ private:
   }
 
   const BatchQuery& query_;
-  const Grid& spreads_;
   ResponseQuestion question_;
   double* answers_;
   std::vector<Trial> trials_;
@@ -217,13 +214,11 @@ private:
 /// families.
 inline BatchReport log_likelihoods(const BatchQuery& query, double* answers) {
   const Grid& grid = query.grid;
-  if (!shares_drifts(any_curve(query.tables), grid.varies(Field::drift), grid.size()))
+  if (!Router{0, false, query.forced}.shares_drifts(query.form, grid))
     return answer_all(query, Question::log_likelihood, answers);
   BatchReport report = answer_all(query, Question::log_likelihood, answers, true);
-  if (report.methods[static_cast<std::size_t>(LawMethod::series)] == grid.size()) return report;
-  Grid none({grid.size()});
-  none.set(5, 1); // lapse_max
-  report.add(TrialBatch(query, none, ResponseQuestion::log_likelihood, answers).run());
+  if (report[Route::series] == grid.size()) return report;
+  report.add(TrialBatch(query, ResponseQuestion::log_likelihood, answers).run());
   return report;
 }
 

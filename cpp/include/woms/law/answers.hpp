@@ -1,6 +1,7 @@
 // What the law can be asked, and its answers that are more than a number.
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "../base/config/enter.hpp"
@@ -33,6 +34,18 @@ enum class Question : std::uint8_t {
   gradient,
   sample
 };
+
+inline constexpr std::array<const char*, 11> question_names{"probability",
+                                                            "mean",
+                                                            "var",
+                                                            "std",
+                                                            "laplace",
+                                                            "pdf",
+                                                            "cdf",
+                                                            "sf",
+                                                            "ppf",
+                                                            "log_likelihood",
+                                                            "log_likelihood_gradient"};
 
 /// In place of a Side, where a question allows it.
 inline constexpr int any_side = 2;

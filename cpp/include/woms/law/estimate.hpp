@@ -1,10 +1,12 @@
 // The forms in which the solvers answer.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 
-#include "../base/config/constants.hpp"
+#include "../base/config/ieee.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -13,10 +15,40 @@ namespace woms::detail {
 /// Solvers index the sides 0 for lower and 1 for upper. This is the two together.
 inline constexpr std::size_t either_side = 2;
 
-/// A logarithm and its likely error.
+enum class Quantity : std::uint8_t {
+  density,  ///< at one wall
+  cdf,      ///< the chance of having left by it
+  sf,       ///< that of leaving by it later
+  survival, ///< that of having left by neither wall
+};
+
+/// A route that declines leaves the question to the next. One that fails has tried it in vain.
+enum class Status : std::uint8_t { solved, declined, failed };
+
+/// A number, and how far out it may be if that is beyond its stated accuracy; otherwise 0.
+struct Answer {
+  double value, error = 0;
+
+  static Answer failed() { return {not_a_number, infinity}; }
+  [[nodiscard]] Status status() const { return is_nan(value) ? Status::failed : Status::solved; }
+};
+
+/// A logarithm and its likely error. Its status takes no room of its own, so that it is returned in
+/// registers: a negative error declines.
 struct Estimate {
-  double log;
-  double error;
+  double log, error;
+
+  static Estimate declined() { return {not_a_number, -1}; }
+  [[nodiscard]] bool is_declined() const { return error < 0; }
+  static Estimate failed() { return {not_a_number, infinity}; }
+  /// From a closed form, whose vector code marks with NaN what it does not serve.
+  static Estimate if_served(double log) { return is_nan(log) ? declined() : Estimate{log, 0}; }
+  static Estimate of(const Answer& mass) {
+    return {std::log(mass.value), mass.error > 0 ? mass.error / mass.value : 0};
+  }
+  [[nodiscard]] Status status() const {
+    return is_declined() ? Status::declined : is_nan(log) ? Status::failed : Status::solved;
+  }
 };
 
 /// The sum of the two quantities.
@@ -27,9 +59,19 @@ inline Estimate add(const Estimate& a, const Estimate& b) {
   return {a.log + std::log1p(ratio), (a.error + (ratio > 0 ? ratio * b.error : 0)) / (1 + ratio)};
 }
 
+/// The difference of two masses. It declines to lose too many digits.
+inline Estimate difference(const Estimate& more, const Estimate& less) {
+  constexpr double least_share = 0.01;
+  const double share = less.log == -infinity ? 1 : -std::expm1(less.log - more.log);
+  if (!(share > least_share)) return Estimate::declined();
+  return {more.log + std::log(share),
+          (more.error + (1 - share) * std::min(less.error, 1.0)) / share};
+}
+
 /// The deviation is kept, not the variance, because it overflows later.
 struct Moments {
   double mean, deviation;
+  double error = 0; ///< as in Answer
 };
 
 /// The moments of a mixture with weights p and q.
@@ -37,7 +79,8 @@ inline Moments mix_moments(double p, const Moments& a, double q, const Moments& 
   if (p == 0 || q == 0) return p == 0 ? b : a;
   return {p * a.mean + q * b.mean,
           std::hypot(std::hypot(std::sqrt(p) * a.deviation, std::sqrt(q) * b.deviation),
-                     std::sqrt(p * q) * (a.mean - b.mean))};
+                     std::sqrt(p * q) * (a.mean - b.mean)),
+          a.error + b.error};
 }
 
 } // namespace woms::detail

@@ -20,34 +20,60 @@ struct BatchReport {
   std::size_t inaccurate = 0;              ///< answers that may have missed their stated accuracy
   std::uint64_t first = ~std::uint64_t{0}; ///< the place in the output of the first of them
   double worst = 0;
-  std::array<std::size_t, law_method_names.size()> methods{}; ///< the answers that each gave
+  std::array<std::size_t, route_names.size()> routes{}; ///< the answers that each gave
+
+  std::size_t& operator[](Route route) { return routes[static_cast<std::size_t>(route)]; }
 
   void add(const BatchReport& more) {
     inaccurate += more.inaccurate;
     first = std::min(first, more.first);
     worst = max(worst, more.worst);
-    for (std::size_t j = 0; j < methods.size(); ++j) methods[j] += more.methods[j];
+    for (std::size_t j = 0; j < routes.size(); ++j) routes[j] += more.routes[j];
   }
 };
 
 struct BatchQuery {
   Grid& grid;
-  Tables tables;
-  LawCache& cache;
+  Form form;
+  LawCaches& caches;
   Simd simd;
   int threads;
   const Team::Progress& progress;
+  std::optional<Route> forced{};
 };
+
+/// The one driver: calls work(member, cache, report) on each thread that shares `size` items.
+template <class Work>
+BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t grain,
+                      const Work& work) {
+  BatchReport all;
+  std::mutex mutex;
+  Team(size, grain, query.threads, query.progress).run([&](Team::Member& member) {
+    // A cache whose work throws may hold half a solution, so it is not put back.
+    std::unique_lock<std::mutex> lock(mutex);
+    if (query.caches.empty()) query.caches.push_back(std::make_unique<ThreadCache>());
+    auto cache = std::move(query.caches.back());
+    query.caches.pop_back();
+    lock.unlock();
+    cache->assign(member, query.simd);
+    BatchReport own;
+    work(member, *cache, own);
+    lock.lock();
+    query.caches.push_back(std::move(cache));
+    all.add(own);
+  });
+  return all;
+}
 
 /// By the arrays' shapes. They may also repeat a few values, as the conditions of an experiment do,
 /// which a sample of them shows.
-inline Reuse reuse_in(const Grid& grid) {
+inline Router router_for(const Grid& grid) {
   constexpr std::size_t looked_at = 256;
-  if (!grid.any_varies(Field::of_problem)) return {grid.size(), true};
-  const std::size_t by_shape = grid.size() / grid.distinct(Field::of_problem);
+  if (!grid.any_varies(Field::count)) return {grid.size(), true};
+  const std::size_t by_shape = grid.size() / grid.distinct(Field::count);
   if (by_shape >= table_cost || grid.size() < table_cost) return {by_shape, false};
   std::array<double, looked_at> hashes{};
-  for (std::size_t field = 0; field < Field::of_problem; ++field) {
+  for (std::size_t field = 0; field < Field::count; ++field) {
     for (std::size_t i = 0; i < looked_at && grid.varies(field); ++i) {
       double x = 0;
       grid.read(field, mix(i + golden_gamma) % grid.size(), 1, &x);
@@ -67,12 +93,13 @@ public:
   ParameterColumns columns;
   std::size_t first = 0, count = 0;
   std::array<std::uint64_t, capacity> places; ///< in the output
-  BatchReport report;
+  BatchReport& report;
 
   /// Laws go in the cache if they are `worth_keeping`.
-  Block(const BatchQuery& query, ThreadCache& cache, bool worth_keeping)
-      : columns(query.grid, capacity), query_(query), cache_(cache), worth_keeping_(worth_keeping) {
-    for (std::size_t field = 0; field <= Field::t_max; ++field) {
+  Block(const BatchQuery& query, ThreadCache& cache, BatchReport& own, bool worth_keeping)
+      : columns(query.grid, capacity), report(own), query_(query), cache_(cache),
+        worth_keeping_(worth_keeping) {
+    for (std::size_t field = 0; field < Field::count; ++field) {
       if (query.grid.varies(field)) varying_.push_back(field);
     }
   }
@@ -80,15 +107,15 @@ public:
   [[nodiscard]] bool keeps_laws() const { return worth_keeping_; }
 
   Distribution& law(std::size_t i) {
-    if (worth_keeping_) return cache_.find(query_.tables, columns, i);
+    if (worth_keeping_) return cache_.find(query_.form, columns, i);
     if (++made_ % 16 == 0) cache_.check_in();
-    return passing_.emplace(view_of(query_.tables, columns, i), query_.simd);
+    return passing_.emplace(view_of(query_.form, columns, i), cache_.workplace());
   }
 
-  [[nodiscard]] double argument(std::size_t i) const { return columns[Field::argument][i]; }
-  [[nodiscard]] int side(std::size_t i) const { return static_cast<int>(columns[Field::side][i]); }
+  [[nodiscard]] double argument(std::size_t i) const { return columns[Asked::argument][i]; }
+  [[nodiscard]] int side(std::size_t i) const { return static_cast<int>(columns[Asked::side][i]); }
 
-  /// Where the run of elements that share element i's problem and deadline ends.
+  /// Where the run of elements that share element i's problem ends.
   [[nodiscard]] std::size_t run_end(std::size_t i) const {
     std::size_t end = count;
     for (const std::size_t field : varying_) {
@@ -102,7 +129,7 @@ public:
 
   /// Call it after answering this many elements from i on.
   void note(Distribution& law, std::size_t i, std::size_t answers = 1) {
-    report.methods[static_cast<std::size_t>(law.last_method())] += answers;
+    report[law.last_route()] += answers;
     if (const double error = law.take_error(); error > 0) report.add({answers, places[i], error});
   }
 
@@ -115,13 +142,13 @@ public:
       values[i] = inverted_log_likelihood(
           {c[0][i], c[1][i], c[2][i], c[3][i], c[4][i], c[5][i], c[6][i], c[7][i]}, argument(i),
           side(i), query_.simd);
-      if (!is_nan(values[i])) ++report.methods[static_cast<std::size_t>(LawMethod::inversion)];
+      if (!is_nan(values[i])) ++report[Route::inversion];
     }
   }
 
   /// Call it once the series has written these values.
   void count_series(const double* values) {
-    report.methods[static_cast<std::size_t>(LawMethod::series)] += static_cast<std::size_t>(
+    report[Route::series] += static_cast<std::size_t>(
         std::count_if(values, values + count, [](double x) { return !is_nan(x); }));
   }
 
@@ -148,33 +175,29 @@ private:
   std::vector<std::size_t> varying_;
 };
 
-/// Calls work(block, reuse) on each block.
+/// Calls work(block, router) on each block.
 inline BatchReport for_each_block(const BatchQuery& query, Question question,
-                                  const std::function<void(Block&, const Reuse&)>& work) {
+                                  const std::function<void(Block&, const Router&)>& work) {
   Grid& grid = query.grid;
   if (grid.size() == 0) return {};
-  grid.group_by(Field::of_problem);
-  const Reuse reuse = reuse_in(grid);
-  const bool is_solved_once = any_curve(query.tables) || wants_table(question, reuse);
+  grid.group_by(Field::count);
+  Router router = router_for(grid);
+  router.forced = query.forced;
+  const bool is_solved_once = query.form.has_curves() || router.tabulates(question);
   // Each thread solves for itself, so it takes many elements of one problem to be worth a thread.
-  const std::size_t grain = !(reuse.is_one_problem && is_solved_once) ? 1
-                            : question == Question::sample            ? 1U << 19U
-                                                                      : 1U << 13U;
-  Team team(grid.size(), grain, query.threads, query.progress);
-  BatchReport report;
-  std::mutex mutex;
-  query.cache.run(team, query.simd, [&](Team::Member& member, ThreadCache& cache) {
-    Block block(query, cache, is_solved_once || reuse.is_one_problem);
-    while ((block.count = member.take(Block::capacity, block.first)) > 0) {
-      block.columns.load(block.first, block.count);
-      grid.read_places(block.first, block.count, block.places.data());
-      work(block, reuse);
-      member.check_in(block.count);
-    }
-    const std::lock_guard<std::mutex> lock(mutex);
-    report.add(block.report);
-  });
-  return report;
+  const std::size_t grain = !(router.is_one_problem && is_solved_once) ? 1
+                            : question == Question::sample             ? 1U << 19U
+                                                                       : 1U << 13U;
+  return share_out(query, grid.size(), grain,
+                   [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
+                     Block block(query, cache, report, is_solved_once || router.is_one_problem);
+                     while ((block.count = member.take(Block::capacity, block.first)) > 0) {
+                       block.columns.load(block.first, block.count);
+                       grid.read_places(block.first, block.count, block.places.data());
+                       work(block, router);
+                       member.check_in(block.count);
+                     }
+                   });
 }
 
 /// With `series_only`, the other answers are left as NaN.
@@ -182,11 +205,11 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
                               bool series_only = false) {
   const Grid& grid = query.grid;
   const bool may_be_leakless = grid.varies(Field::theta) || grid.first(Field::theta) == 0;
-  const bool has_sides = grid.varies(Field::side) || grid.first(Field::side) != any_side;
-  return for_each_block(query, question, [&](Block& block, const Reuse& reuse) {
+  const bool has_sides = grid.varies(Asked::side) || grid.first(Asked::side) != any_side;
+  return for_each_block(query, question, [&](Block& block, const Router& router) {
     std::array<double, Block::capacity> found;
-    if (tries_series(question) && may_be_leakless && has_sides) {
-      SeriesLanes(query.tables, block.columns)
+    if (router.tries_series(question) && may_be_leakless && has_sides) {
+      SeriesLanes(query.form, block.columns)
           .write_log_densities(block.count, query.simd, found.data());
       for (std::size_t i = 0; i < block.count && question == Question::pdf; ++i)
         found[i] = std::exp(found[i]);
@@ -194,11 +217,12 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
       std::fill_n(found.begin(), block.count, not_a_number);
     }
     block.count_series(found.data());
-    if (question == Question::log_likelihood && !block.keeps_laws())
+    if (question == Question::log_likelihood && !block.keeps_laws() &&
+        router.tries(Route::inversion))
       block.laplace_log_likelihoods(found.data());
     if (!series_only) {
       block.complete(found.data(), [&](Distribution& law, std::size_t i) {
-        found[i] = law.answer(question, reuse, block.argument(i), block.side(i));
+        found[i] = law.answer(question, router, block.argument(i), block.side(i));
       });
     }
     for (std::size_t i = 0; i < block.count; ++i) answers[block.places[i]] = found[i];
@@ -207,12 +231,13 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
 
 /// `out` has a whole array for each member of Gradient, one after another.
 inline BatchReport differentiate_all(const BatchQuery& query, double* out) {
-  return for_each_block(query, Question::gradient, [&](Block& block, const Reuse&) {
+  return for_each_block(query, Question::gradient, [&](Block& block, const Router& router) {
     Columns<Derivatives, Block::capacity> found;
-    SeriesLanes(query.tables, block.columns).write_gradients(block.count, query.simd, found);
+    SeriesLanes(query.form, block.columns).write_gradients(block.count, query.simd, found);
+    if (!router.tries(Route::series)) std::fill_n(found[0], block.count, not_a_number);
     block.count_series(found[0]);
     block.complete(found[0], [&](Distribution& law, std::size_t i) {
-      const Gradient g = law.gradient(block.argument(i), block.side(i));
+      const Gradient g = law.gradient(router, block.argument(i), block.side(i));
       found.put<double>(i,
                         {g.value, g.theta, g.sigma, g.mu, g.drift, g.x0, g.lower, g.upper, g.time});
     });
@@ -259,7 +284,7 @@ void store_draws(const BasicExitBuffers<Real>& out, const Draws<N>& draws,
 inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t seed,
                                       std::uint64_t start, const Output& out) {
   const Streams streams(seed);
-  return for_each_block(query, Question::sample, [&](Block& block, const Reuse& reuse) {
+  return for_each_block(query, Question::sample, [&](Block& block, const Router& router) {
     std::array<std::uint64_t, Block::capacity + ParameterColumns::padding> indices;
     query.grid.read_streams(block.first, block.count, indices.data());
     std::fill_n(&indices[block.count], ParameterColumns::padding, 0);
@@ -267,17 +292,22 @@ inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t see
     for (std::size_t i = 0; i < block.count;) {
       Distribution& law = block.law(i);
       for (const std::size_t end = block.run_end(i); i < end;) {
-        const std::size_t count = std::min(draws.times.size(), end - i);
+        const double* deadlines = block.columns[Asked::t_max] + i;
+        std::size_t count = std::min(draws.times.size(), end - i);
+        if (query.grid.varies(Asked::t_max))
+          count = static_cast<std::size_t>(std::find_if(deadlines, deadlines + count,
+                                                        [&](double t) { return t != *deadlines; }) -
+                                           deadlines);
         const std::uint64_t* own = &indices[i];
         dispatch<HashDraws>(query.simd, streams, start, own, count, draws);
-        law.invert(draws, count, block.columns[Field::t_max][i]);
+        law.invert(draws, count, *deadlines);
         if (out.is_single) {
           if (std::any_of(draws.times.data(), draws.times.data() + count,
                           [](double t) { return t > largest_float; }))
             throw_float_overflow();
-          store_draws(out.floats, draws, &block.places[i], count, reuse.is_one_problem);
+          store_draws(out.floats, draws, &block.places[i], count, router.is_one_problem);
         } else {
-          store_draws(out.doubles, draws, &block.places[i], count, reuse.is_one_problem);
+          store_draws(out.doubles, draws, &block.places[i], count, router.is_one_problem);
         }
         block.note(law, i, count);
         i += count;

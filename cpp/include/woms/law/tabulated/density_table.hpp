@@ -27,6 +27,7 @@ public:
   /// Panels come in order, and leave no gaps.
   void append(const DensityPanel& panel) {
     panels_.push_back(panel);
+    ends_.push_back(panel.end);
     distributions_.emplace_back();
     masses_.push_back(std::exp(panel.log_mass));
     totals_.push_back(totals_.back() + masses_.back());
@@ -44,10 +45,10 @@ public:
   /// The first panel that ends after t; or the first that ends at or after it, which a density
   /// uses.
   [[nodiscard]] std::size_t after(double t) const {
-    return count_while([t](const DensityPanel& p) { return p.end <= t; });
+    return count_while([t](double end) { return end <= t; });
   }
   [[nodiscard]] std::size_t holding(double t) const {
-    return count_while([t](const DensityPanel& p) { return p.end < t; });
+    return count_while([t](double end) { return end < t; });
   }
 
   /// t must be within the table.
@@ -134,8 +135,8 @@ public:
 
 private:
   template <class Holds> [[nodiscard]] std::size_t count_while(const Holds& holds) const {
-    return static_cast<std::size_t>(std::partition_point(panels_.begin(), panels_.end(), holds) -
-                                    panels_.begin());
+    return static_cast<std::size_t>(std::partition_point(ends_.begin(), ends_.end(), holds) -
+                                    ends_.begin());
   }
 
   /// The share of panel i before or after t, which is before its end.
@@ -162,7 +163,7 @@ private:
 
   std::vector<DensityPanel> panels_;
   std::vector<PanelDistribution> distributions_;
-  std::vector<double> masses_, totals_{0}, log_later_;
+  std::vector<double> ends_, masses_, totals_{0}, log_later_;
 };
 
 } // namespace woms::detail

@@ -27,6 +27,14 @@ inline double tolerance_factor(double relative, double absolute) {
   return (1 + min(max(-relative, 0.0), 200.0) / 10) * (1 + depth * depth);
 }
 
+/// The step controller of a table's panels: the factor by which one should grow, given its error
+/// over that allowed. The error goes as a power of its length, and `safety` keeps short of the
+/// limit.
+inline double step_gain(double excess, double safety) {
+  return safety * std::pow(excess + 1e-30, -1.0 / (order - 1));
+}
+inline double limited(double gain, double most = 3) { return min(max(gain, 0.3), most); }
+
 /// The polynomial through values at the nodes of [0, 1].
 struct NodalPolynomial {
   Nodes powers{};    ///< of 2 v - 1
@@ -84,8 +92,9 @@ struct Term {
   double log, weight;
 };
 
-/// The log of the integral of f, which returns a Term, to about 1e-11.
-template <class F> double log_integral(double from, double to, const F& f) {
+/// The log of the integral of f, which returns a Term, by default to about 1e-11.
+template <class F>
+double log_integral(double from, double to, const F& f, double log_tolerance = -23) {
   const auto& rule = Gauss<order>::get();
   if (!(from < to)) return -infinity;
   std::vector<std::array<double, 2>> waiting; // halves, in the order in which they arose
@@ -104,7 +113,7 @@ template <class F> double log_integral(double from, double to, const F& f) {
     if (estimate.least + size > scale) sum *= std::exp(scale - (estimate.least + size));
     scale = max(estimate.least + size, scale);
     const double middle = from + (to - from) / 2;
-    if (estimate.error + size > scale - 23 && from < middle && middle < to &&
+    if (estimate.error + size > scale + log_tolerance && from < middle && middle < to &&
         waiting.size() < 400) {
       waiting.push_back({from, middle});
       waiting.push_back({middle, to});

@@ -6,12 +6,24 @@
 #include <vector>
 
 #include "../../base/numeric/roots.hpp"
-#include "../linear/volterra/time_stepper.hpp"
 #include "density_table.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
+
+/// The exits of one panel, or those that a jump overtakes at one instant.
+struct Entry {
+  double start, end;
+  bool is_atom;
+  Span span;
+  std::array<Flux, 2> flux;
+  std::array<double, 2> log_mass;
+  double log_survival;         ///< at its end
+  std::array<double, 2> error; ///< of each log density
+  double survival_error;       ///< of that log
+  double mass_error;           ///< of any probability up to its end
+};
 
 class SolvedExits {
 public:

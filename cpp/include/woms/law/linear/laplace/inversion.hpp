@@ -7,6 +7,7 @@
 
 #include <cmath>
 
+#include "../../pointwise_solver.hpp"
 #include "shells.hpp"
 
 #include "../../../base/config/enter.hpp"
@@ -101,26 +102,18 @@ private:
     const double log_rate = is_fast ? std::log(slope_rate) : density.value() - later.value();
     const double rate_error = is_fast ? density.error * min(30 / (slope_rate * settled), 1.0)
                                       : density.error + later.error;
-    const double log_fall = log_rate + std::log(t - settled);
-    const double fall = std::exp(log_fall);
-    if (quantity != Quantity::cdf && fall == infinity) return {};
+    const ExponentialTail tail{settled, later.value(), log_rate, rate_error};
+    const LogSlope found = tail.at(quantity, t);
+    if (found.log == -infinity) return {};
 
-    // The result is a start times a factor, whose log has this derivative by log_fall.
     LogPartials result = quantity == Quantity::density ? density : later;
-    const bool is_brief = log_fall < log_negligible_share;
-    double slope = -fall;
-    if (quantity == Quantity::cdf) {
-      slope = is_brief ? 1 : fall > -log_floor ? 0 : fall / std::expm1(fall);
-      result.log[By::value] += is_brief ? log_fall : std::log(-std::expm1(-fall));
-    } else {
-      result.log[By::value] -= fall;
-    }
-    result.log[By::time] = slope / (t - settled);
-    if (slope != 0) {
-      result.error += std::abs(slope) * rate_error;
-      for (const std::size_t j : {By::theta, By::drift, By::ahead, By::behind})
-        result.log[j] +=
-            slope * (density.log[j] - later.log[j]); // the start has no say in the rate
+    result.log[By::value] = found.log;
+    result.log[By::time] = found.slope;
+    result.error += found.error;
+    // The start has no say in the rate.
+    for (const std::size_t j : {By::theta, By::drift, By::ahead, By::behind}) {
+      if (found.slope != 0)
+        result.log[j] += found.slope * (t - settled) * (density.log[j] - later.log[j]);
     }
     if (quantity != Quantity::cdf) return result;
     LogPartials before = at(quantity, p, settled);

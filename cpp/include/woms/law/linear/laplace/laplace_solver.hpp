@@ -2,12 +2,10 @@
 // function or the Laplace transform.
 #pragma once
 
-#include <array>
-#include <cmath>
 #include <optional>
 
-#include "../../quantile.hpp"
-#include "../../solver.hpp"
+#include "../../pointwise_solver.hpp"
+#include "../gradient.hpp"
 #include "inversion.hpp"
 #include "real_axis.hpp"
 
@@ -15,14 +13,17 @@
 
 namespace woms::detail {
 
-class LaplaceSolver : public Solver {
+class LaplaceSolver final : public PointwiseSolver {
 public:
-  LaplaceSolver(const ConstantProblem& problem, Simd simd)
-      : sides_{normalized(problem, -1), {}}, t0_(problem.t0), simd_(simd) {
+  /// The start is `shift` above x0.
+  LaplaceSolver(const ProblemView& view, double shift, Simd simd)
+      : PointwiseSolver(view.t0, exits_surely(view)), problem_(constant_problem_at(view, view.t0)),
+        sides_{normalized(problem_, -1), {}}, simd_(simd) {
+    if (shift != 0) sides_[0] = sides_[0].from(shift / problem_.sigma);
     sides_[1] = sides_[0].mirrored();
     expect(is_finite(sides_[0].drift) && sides_[0].ahead > 0 && sides_[0].behind > 0);
     // A boundary whose numbers overflow counts as absent, which is right if no path goes there.
-    const std::array<bool, 2> is_given{problem.lower > -infinity, problem.upper < infinity};
+    const std::array<bool, 2> is_given{problem_.lower > -infinity, problem_.upper < infinity};
     for (const std::size_t side : {0U, 1U}) {
       if (!is_given[side] || is_finite(sides_[side].ahead + sides_[side].drift_ahead)) continue;
       sides_[1 - side] = sides_[1 - side].cut(infinity);
@@ -31,94 +32,57 @@ public:
     }
   }
 
-  /// Gives densities the digits of a table's nodes, for a tenth more time or so.
-  void prefer_accuracy() { density_tolerance_ = tabulation_tolerance; }
-
-  double probability(std::size_t side) override { return is_present(side) ? tendency(side) : 0; }
-  double log_never() override {
-    if (!log_never_) log_never_ = pointwise(log_floor).log_never(sides_[1]).value();
-    return *log_never_;
-  }
-
+  Answer probability(std::size_t side) override { return {is_present(side) ? tendency(side) : 0}; }
   Moments moments(std::size_t side) override { return target_moments(sides_[side], simd_); }
-
-  double log_laplace(double rate, std::size_t side) override {
-    return is_present(side) ? log_transform(sides_[side], rate) : -infinity;
+  Answer log_laplace(double rate, std::size_t side) override {
+    return {is_present(side) ? log_transform(sides_[side], rate) : -infinity};
   }
 
-  Estimate log_density(double t, std::size_t side, double floor) override {
-    return estimate(
-        pointwise(floor, density_tolerance_).log_of(Quantity::density, sides_[side], t - t0_));
+  LogSlope log_at(Quantity quantity, double t, std::size_t side, double floor,
+                  double tolerance) override {
+    const LogPartials found =
+        LaplaceInversion<false>({tolerance, floor, simd_}).log_of(quantity, sides_[side], t);
+    return {found.value(), found.log[By::time], found.error};
   }
 
-  Estimate log_survival(double t, double floor) override {
-    const Estimate e = estimate(pointwise(floor).log_of(Quantity::survival, sides_[1], t - t0_));
-    return {e.log > 0 ? 0 : e.log, e.error};
+  Outline outline(std::size_t side) override {
+    const NormalizedProblem& p = sides_[side];
+    return {p.ahead, p.ahead / (1 / p.ahead + std::abs(p.drift))};
+  }
+  double settling_time(std::size_t side) override { return detail::settling_time(sides_[side]); }
+
+  Estimate log_between(double first, double last, std::size_t side, double floor) override {
+    // There, densities are far cheaper than one value of the cdf.
+    if (last > t0_ && late_arrival(sides_[side], last - t0_, mixture_node_tolerance))
+      return Estimate::declined();
+    return Solver::log_between(first, last, side, floor);
   }
 
-  double cdf(double t, std::size_t side) override { return mass(Quantity::cdf, t - t0_, side); }
-  double sf(double t, std::size_t side) override { return mass(Quantity::sf, t - t0_, side); }
-
-  double ppf(double q, std::size_t side) override {
-    const double total = side == either_side ? 1 - never() : probability(side);
-    const double rest = side == either_side ? 1 - q - never() : total - q;
-    return rest <= 0 ? infinity : quantile(side, min(q, rest) / total, rest < q);
+  Estimate differentiate(double t, int side, Gradient& out) override {
+    const int target = side == 0 ? 1 : side;
+    const NormalizedProblem p = normalized(problem_, target);
+    const LaplaceInversion<true> inversion({gradient_tolerance, -infinity, simd_});
+    LogPartials found;
+    if (t < infinity)
+      found = inversion.log_of(side == 0 ? Quantity::survival : Quantity::density, p, t - t0_);
+    else if (side == 0)
+      found = inversion.log_never(p);
+    // Rounding must not give an absent wall a derivative.
+    if (p.ahead == infinity) found.log[By::ahead] = 0;
+    const Corridor<double> c{min(p.ahead, no_line), min(p.behind, no_line), p.drift, 0};
+    if (found.value() != -infinity)
+      out = to_gradient(chain_rule<double>(problem_, target, c, found.log));
+    return {found.value(), found.error};
   }
 
-  double quantile(std::size_t side, double share, bool from_above) override {
-    const double log_total = std::log(side == either_side ? 1 - never() : probability(side));
-    return t0_ + time_with_mass(side, std::log(share), log_total, from_above);
-  }
-
-protected:
-  static Estimate estimate(const LogPartials& p) { return {p.value(), p.error}; }
-
-  [[nodiscard]] LaplaceInversion<false> pointwise(double floor,
-                                                  double tolerance = probability_tolerance) const {
-    return LaplaceInversion<false>({tolerance, floor, simd_});
-  }
-
-  /// The log of a side's mass before or after this time since t0, with its derivative by time.
-  virtual LogPartials log_mass(Quantity quantity, double t, std::size_t side, double floor) {
-    return pointwise(floor).log_of(quantity, sides_[side], t);
-  }
-
-  /// The time since t0 with the share exp(log_share) of the mass exp(log_total) before or after it.
-  double time_with_mass(std::size_t side, double log_share, double log_total, bool from_above) {
-    const auto counts = [&](std::size_t s) { return side != 1 - s && is_present(s); };
-    double first = infinity; // about when noise or drift brings the first exits
-    for (const std::size_t s : {0U, 1U}) {
-      const NormalizedProblem& p = sides_[s];
-      if (counts(s)) first = min(p.ahead / (1 / p.ahead + std::abs(p.drift)), first);
-    }
-    double error = 0;
-    const double t = solve_quantile(first, log_share, from_above, [&](double at) {
-      const double floor = log_total + log_share + log_negligible_share;
-      LogPartials sum;
-      for (const std::size_t s : {0U, 1U}) {
-        if (counts(s))
-          sum = add(sum, log_mass(from_above ? Quantity::sf : Quantity::cdf, at, s, floor));
-      }
-      error = std::exp(sum.value()) * min(sum.error, 1.0);
-      return Tangent{sum.value() - log_total, sum.log[By::time]};
-    });
-    if (error > stated::cdf) report_error(error);
-    return t;
+private:
+  Estimate log_escape() override {
+    if (!log_escape_)
+      log_escape_ = LaplaceInversion<false>({0, log_floor, simd_}).log_never(sides_[1]).value();
+    return {*log_escape_, 0};
   }
 
   [[nodiscard]] bool is_present(std::size_t side) const { return sides_[side].ahead < infinity; }
-
-  std::array<NormalizedProblem, 2> sides_; ///< with each wall as the target
-  double t0_;
-  Simd simd_;
-
-private:
-  double mass(Quantity quantity, double t, std::size_t side) {
-    const LogPartials found = log_mass(quantity, t, side, log_floor);
-    const double value = std::exp(found.value());
-    if (value * min(found.error, 1.0) > stated::cdf) report_error(value * found.error);
-    return value > 1 ? 1 : value;
-  }
 
   /// The chance of leaving by this side, or of escaping that way.
   double tendency(std::size_t side) {
@@ -127,10 +91,34 @@ private:
     return known;
   }
 
-  double density_tolerance_ = density_tolerance;
+  ConstantProblem problem_;
+  std::array<NormalizedProblem, 2> sides_; ///< with each wall as the target
+  Simd simd_;
   std::array<double, 2> tendencies_{-1, -1};
-  std::optional<double> log_never_;
+  std::optional<double> log_escape_;
 };
+
+/// What a LaplaceSolver would give for an ordinary trial, at a fifth less cost than making one. It
+/// is NaN at the edges of the domain, and where there may be an error to report.
+inline double inverted_log_likelihood(const ConstantProblem& problem, double time, int side,
+                                      Simd simd) {
+  const NormalizedProblem p = normalized(problem, side == 0 ? 1 : side);
+  const double t = time - problem.t0;
+  const auto is_ordinary = [](double gap, double wall) {
+    return gap > 0 && (gap < no_line || !is_finite(wall));
+  };
+  const bool is_inside = problem.lower < problem.x0 && problem.x0 < problem.upper;
+  if (!(is_inside && t > 0 && t < infinity && std::abs(p.drift) + std::abs(p.theta) < no_line &&
+        is_ordinary(p.ahead, side < 0 ? problem.lower : problem.upper) &&
+        is_ordinary(p.behind, side < 0 ? problem.upper : problem.lower)))
+    return not_a_number;
+  const LaplaceInversion<false> inversion(
+      {side == 0 ? probability_tolerance : density_tolerance, -infinity, simd});
+  const LogPartials found =
+      inversion.log_of(side == 0 ? Quantity::survival : Quantity::density, p, t);
+  if (!(found.error < stated::log_likelihood)) return not_a_number;
+  return side == 0 && found.value() > 0 ? 0 : found.value();
+}
 
 } // namespace woms::detail
 

@@ -8,25 +8,13 @@
 #include <optional>
 #include <vector>
 
+#include "../../tabulated/solved_exits.hpp"
 #include "panel.hpp"
 #include "survivor_density.hpp"
 
 #include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
-
-/// The exits of one panel, or those that a jump overtakes at one instant.
-struct Entry {
-  double start, end;
-  bool is_atom;
-  Span span;
-  std::array<Flux, 2> flux;
-  std::array<double, 2> log_mass;
-  double log_survival;         ///< at its end
-  std::array<double, 2> error; ///< of each log density
-  double survival_error;       ///< of that log
-  double mass_error;           ///< of any probability up to its end
-};
 
 class TimeStepper {
 public:
@@ -129,6 +117,29 @@ private:
   /// It touches a wall if the gap is below this share of the range.
   static constexpr double narrowest_start = 1e-9;
 
+  /// A panel that is too long shrinks at least by `retreat`. One in which no path leaves may grow
+  /// by `idle_gain` in r, and one that a knot cut short leaves the next at most `most_regrowth`
+  /// longer.
+  static constexpr double retreat = 0.7, idle_gain = 30, most_regrowth = 1e6;
+  /// A panel stretches to the next knot if that is within this many of its lengths.
+  static constexpr double most_stretch = 1.2;
+  /// Times and their squares stay normal numbers between these, and a wall beyond is absent.
+  static constexpr double shortest_span = 1e-300, longest_span = 1e300, furthest_wall = 1e150;
+  /// An onset is dropped once its barrier is this many times the time since, if the density is
+  /// above this share of what it alone would give, in the log.
+  static constexpr double steepest_onset = 1e6, least_onset_share = 0.1;
+  /// The tolerances of error that each unit of cancellation earns; and those of a panel, and of a
+  /// restart, that count as no error in the masses.
+  static constexpr double cancellation_allowance = 0.02, panel_slack = 10, restart_slack = 3;
+  /// A panel has taken much if the survivors' log falls by the first of these by its exits, and by
+  /// the second by their own density.
+  static constexpr double notable_fall = 0.05, confirmed_fall = 0.02;
+  /// The share of a restart's mismatch that stays in later logs, once it has been scaled away.
+  static constexpr double lasting_share = 0.1;
+  /// The most that the log of the survivors may fall in a panel and still set their floor, and that
+  /// the log of a source's scale may grow before a restart.
+  static constexpr double deepest_fall = 30, most_log_scale = 100;
+
   static double wall(const Pieces& pieces, std::size_t side) {
     return pieces[Field::lower + side].c0;
   }
@@ -157,7 +168,7 @@ private:
       const double scale = j == Field::theta ? 1 : 1 / unit_;
       pieces_[j] = {(c.c0 - (is_position ? problem_.x0 : 0)) * scale, c.c1 * scale, c.c2 * scale,
                     c.c3 * scale};
-      if (j >= Field::lower && !(std::abs(pieces_[j].c0) < 1e150))
+      if (j >= Field::lower && !(std::abs(pieces_[j].c0) < furthest_wall))
         pieces_[j] = {pieces_[j].c0 * infinity, 0, 0, 0};
       is_kink = is_kink || (ends_[j] == t &&
                             (problem_[j].table->kind() != Interpolation::cubic || end == infinity));
@@ -178,12 +189,12 @@ private:
 
   /// The longest panel that the method allows, whatever its error.
   [[nodiscard]] double longest(const Pieces& pieces, double since, double room) const {
-    double span = min(min(next_step_, TimeChange::longest(pieces[Field::theta])), 1e300);
+    double span = min(min(next_step_, TimeChange::longest(pieces[Field::theta])), longest_span);
     // The density's peak must not hide between the first nodes.
     for (const Onset& onset : onsets_) {
       if (onset.barrier > 0) span = min(span, max(onset.barrier / 2, 10 * since));
     }
-    span = room < 1.2 * span ? room : min(span, room / 2);
+    span = room < most_stretch * span ? room : min(span, room / 2);
     // Few paths may cross from wall to wall within it.
     const Cubic<double>& a = pieces[Field::lower];
     const Cubic<double>& b = pieces[Field::upper];
@@ -193,8 +204,8 @@ private:
       return !is_finite(width.c0) ||
              (least > 0 && span * variance(pieces) < widest_panel * least * least);
     };
-    while (span > 1e-300 && !fits()) span *= 0.7;
-    return span > 1e-300 ? span : 0;
+    while (span > shortest_span && !fits()) span *= retreat;
+    return span > shortest_span ? span : 0;
   }
 
   /// Tries shorter and shorter panels until one is accurate. Sets span_ to its length.
@@ -204,8 +215,8 @@ private:
     for (std::size_t side = 0; side < 2; ++side) {
       // If the drift has brought the paths near, a high barrier would only cancel against the
       // series.
-      if (since > 0 && onsets[side].barrier > 1e6 * since &&
-          levels_[side] > -0.1 * onsets[side].barrier / since)
+      if (since > 0 && onsets[side].barrier > steepest_onset * since &&
+          levels_[side] > -least_onset_share * onsets[side].barrier / since)
         onsets[side] = {};
     }
     double last_excess = infinity;
@@ -228,23 +239,23 @@ private:
         if (!panel->flux[side].is_active) continue;
         const double level = panel->level[side];
         const double cancellation = panel->cancellation[side];
-        const double allowed =
-            tolerance * (tolerance_factor(level - log_survival_, level) + 0.02 * cancellation);
+        const double allowed = tolerance * (tolerance_factor(level - log_survival_, level) +
+                                            cancellation_allowance * cancellation);
         const bool is_lost = is_nan(panel->error[side]) ||
                              cancellation > 100 * most_cancellation * tolerance_factor(0, level);
         excess = max(excess, is_lost ? infinity : panel->error[side] / allowed);
       }
-      // The error goes as a power of the width in r.
-      const double gain = 0.8 * std::pow(excess + 1e-30, -1.0 / 7);
-      const double width = panel->span.width * min(max(gain, 0.3), excess == 0 ? 30.0 : 3.0);
+      const double gain = step_gain(excess, 0.8); // of the width in r
+      const double width = panel->span.width * limited(gain, excess == 0 ? idle_gain : 3);
       // An error that a shorter panel does not reduce is noise, and is recorded instead.
       const bool is_noise = attempt > 5 && excess < most_noise && excess > 0.5 * last_excess;
       if (excess <= 1 || is_noise) {
         const double next = is_noise ? 4 * span_ : width * (2 * panel->span.last() + width);
-        next_step_ = span_ == room && gain > 1 ? max(min(next_step_, 1e6 * span_), next) : next;
+        next_step_ =
+            span_ == room && gain > 1 ? max(min(next_step_, most_regrowth * span_), next) : next;
         return panel;
       }
-      next_step_ = min(width * (2 * first + width), 0.7 * span_);
+      next_step_ = min(width * (2 * first + width), retreat * span_);
       last_excess = excess;
     }
     return std::nullopt;
@@ -258,7 +269,7 @@ private:
       entry.error[side] = panel.error[side];
       if (!flux.is_active) continue;
       sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
-      const double excess = max(panel.error[side] - 10 * tolerance, 0.0);
+      const double excess = max(panel.error[side] - panel_slack * tolerance, 0.0);
       mass_error_ += excess * std::exp(entry.log_mass[side]);
     }
     ++panels_;
@@ -272,7 +283,7 @@ private:
     return max(panel.cancellation[0], panel.cancellation[1]) > most_cancellation ||
            log_survival_ < log_restarted_ - std::log(most_cancellation) ||
            (has_exits() && panels_ >= most_panels) ||
-           std::abs(std::log(sources_.all[0].scale)) > 100;
+           std::abs(std::log(sources_.all[0].scale)) > most_log_scale;
   }
 
   [[nodiscard]] bool has_exits() const { return sources_.all.back().sign() < 0; }
@@ -292,7 +303,8 @@ private:
 
   SurvivorDensity fit_survivors() {
     panels_ = 0;
-    return {sources_, boundaries_, reach_, tolerance, max(log_survival_, log_before_ - 30)};
+    return {sources_, boundaries_, reach_, tolerance,
+            max(log_survival_, log_before_ - deepest_fall)};
   }
 
   /// Nothing in the method conserves mass, so the survivors' own is a check on what has left. The
@@ -303,12 +315,13 @@ private:
     const double miss =
         std::abs(std::exp(log_mass - log_before_) - std::exp(log_survival_ - log_before_));
     const double unexplained =
-        max(miss - 3 * tolerance * std::exp(log_restarted_ - log_before_), 0.0) +
+        max(miss - restart_slack * tolerance * std::exp(log_restarted_ - log_before_), 0.0) +
         std::exp(survivors.log_error() - log_before_);
     mass_error_ += unexplained * std::exp(log_before_);
-    accumulated_log_error_ += unexplained + 0.1 * miss;
+    accumulated_log_error_ += unexplained + lasting_share * miss;
     double log_factor = log_survival_ - log_mass;
-    if (entry != nullptr && log_survival_ < log_before_ - 0.05 && log_mass < log_before_ - 0.02) {
+    if (entry != nullptr && log_survival_ < log_before_ - notable_fall &&
+        log_mass < log_before_ - confirmed_fall) {
       const double fix = log_before_ + std::log(-std::expm1(log_mass - log_before_)) -
                          log_sum(entry->log_mass[0], entry->log_mass[1]);
       for (std::size_t side = 0; side < 2; ++side) {

@@ -6,6 +6,7 @@
 
 #include "../../solver.hpp"
 #include "../../tabulated/periodic_tail.hpp"
+#include "time_stepper.hpp"
 
 #include "../../../base/config/enter.hpp"
 
@@ -15,36 +16,40 @@ class VolterraSolver final : public Solver {
 public:
   /// The start is uniform on a range of this width around x0.
   VolterraSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
-      : problem_(problem), poll_(std::move(poll)), stepper_(problem, simd, x0_range),
-        tail_(problem), sure_(exits_surely(problem)),
+      : Solver(problem.t0, exits_surely(problem)), problem_(problem), poll_(std::move(poll)),
+        stepper_(problem, simd, x0_range), tail_(problem),
         gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
     for (const CurveView& curve : problem.curves)
       most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
     is_present_ = walls_ahead(problem);
   }
 
-  double probability(std::size_t side) override {
-    if (!is_present_[side] || (sure_ && !is_present_[1 - side])) return is_present_[side] ? 1 : 0;
+  Answer probability(std::size_t side) override {
+    if (!is_present_[side] || (is_sure_ && !is_present_[1 - side]))
+      return {is_present_[side] ? 1.0 : 0.0};
     const std::size_t count = bulk(side);
-    if (is_trapped(count)) return fail();
-    return within_tolerance(count)
-               ? min(history_.before(count, side) + std::exp(log_repeats(count, side)), 1.0)
-               : fail();
+    if (is_trapped(count)) return Answer::failed();
+    return checked(count, [&] {
+      return min(history_.before(count, side) + std::exp(log_repeats(count, side)), 1.0);
+    });
   }
 
-  double log_never() override {
+  Estimate log_escape() override {
     const std::size_t count = bulk();
-    return within_tolerance(count) ? log_staying(count) : fail();
+    const Answer log = checked(count, [&] { return log_staying(count); });
+    return {log.value, log.error > 0 ? log.error / std::exp(log.value) : 0};
   }
 
   Moments moments(std::size_t side) override {
     if (has_heavy_tail(side)) return {infinity, infinity};
     const std::size_t count = bulk(side);
-    if (!within_tolerance(count)) return {fail(), fail()};
+    const double error = error_of(count);
+    if (!(error < most_error)) return {not_a_number, not_a_number, infinity};
     if (is_trapped(count)) return {infinity, infinity};
     const double log_body = std::log(history_.before(count, side));
     const double log_tail = log_repeats(count, side);
-    const Moments body = moments_of(0, count, side);
+    Moments body = moments_of(0, count, side);
+    body.error = error;
     if (log_tail == -infinity) return body;
     // The number of cycles after the last one solved is geometric.
     const Moments cycle = moments_of(tail_.first_entry(), count, side);
@@ -55,8 +60,8 @@ public:
     return mix_moments(std::exp(log_body - log_total), body, std::exp(log_tail - log_total), tail);
   }
 
-  double log_laplace(double rate, std::size_t side) override {
-    if (!is_present_[side]) return -infinity;
+  Answer log_laplace(double rate, std::size_t side) override {
+    if (!is_present_[side]) return {-infinity};
     const auto discount = [&](double t) { return Term{-rate * (t - problem_.t0), 1}; };
     const DensityTable& table = history_.sides[side];
     double total = -infinity;
@@ -66,15 +71,19 @@ public:
       const Entry& e = history_.entries[i];
       if (e.start > gone_[side] || (rate > 0 && e.log_survival + discount(e.end).log <
                                                     max(total + log_negligible_share, log_floor)))
-        return within_tolerance(i + 1) ? total : fail();
+        return checked(i + 1, [&] { return total; });
     }
-    if (!within_tolerance(table.size())) return fail();
-    if (!tail_.is_settled()) return rate > 0 ? total : with_growing_tail(total, rate, side);
-    if (tail_.log_mass(side) == -infinity && !is_trapped()) return total;
-    const double log_ratio = tail_.log_ratio() - rate * tail_.length();
-    if (log_ratio >= 0) return infinity;
-    return log_sum(total, table.log_sum_of(tail_.first_entry(), table.size(), discount) +
-                              log_ratio - std::log(-std::expm1(log_ratio)));
+    double error_of_tail = 0;
+    const Answer found = checked(table.size(), [&] {
+      if (!tail_.is_settled())
+        return rate > 0 ? total : with_growing_tail(total, rate, side, error_of_tail);
+      if (tail_.log_mass(side) == -infinity && !is_trapped()) return total;
+      const double log_ratio = tail_.log_ratio() - rate * tail_.length();
+      if (log_ratio >= 0) return infinity;
+      return log_sum(total, table.log_sum_of(tail_.first_entry(), table.size(), discount) +
+                                log_ratio - std::log(-std::expm1(log_ratio)));
+    });
+    return {found.value, found.error + error_of_tail};
   }
 
   Estimate log_density(double t, std::size_t side, double /*floor*/) override {
@@ -97,22 +106,28 @@ public:
     if (!is_within && !tail_.is_settled()) return extrapolate(t, either_side);
     const Folded at = is_within ? Folded{t, 0, 0, 0} : fold(t);
     Estimate e = history_.log_survival(at.time);
-    if (is_within || sure_) {
+    if (is_within || is_sure_) {
       e = at.applied(e);
     } else { // only those that will leave become fewer
       const double staying = log_staying(history_.entries.size());
       e.log = log_sum(staying,
                       at.log_factor + e.log + std::log1p(-min(std::exp(staying - e.log), 1.0)));
     }
-    return e.log > -ln2 ? Estimate{std::log1p(-(cdf(t, 0) + cdf(t, 1))), e.error} : e;
+    if (!(e.log > -ln2)) return e;
+    const Answer lower = cdf(t, 0);
+    return {std::log1p(-(lower.value + cdf(t, 1).value)), e.error + lower.error};
   }
 
-  double cdf(double t, std::size_t side) override {
-    if (!is_present_[side]) return 0;
+  Answer cdf(double t, std::size_t side) override {
+    if (!is_present_[side]) return {0};
     t = min(t, gone_[side]);
     if (reach(t, log_negligible_share))
-      return within_tolerance(history_.count_until(t)) ? history_.sides[side].cdf(t) : fail();
-    if (!within_tolerance(history_.entries.size())) return fail();
+      return checked(history_.count_until(t), [&] { return history_.sides[side].cdf(t); });
+    return checked(history_.entries.size(), [&] { return late_cdf(t, side); });
+  }
+
+  /// After the last entry.
+  double late_cdf(double t, std::size_t side) {
     if (!tail_.is_settled() || is_trapped()) return history_.sides[side].cdf(t);
     const Folded at = fold(t);
     const double start = history_.before(tail_.first_entry(), side);
@@ -127,11 +142,15 @@ public:
            std::exp(at.log_factor) * (history_.sides[side].cdf(at.time) - start);
   }
 
-  double sf(double t, std::size_t side) override {
-    if (!is_present_[side] || t >= gone_[side]) return 0;
-    if (sure_ && !is_present_[1 - side]) return std::exp(log_survival(t, log_floor).log);
+  Answer sf(double t, std::size_t side) override {
+    if (!is_present_[side] || t >= gone_[side]) return {0};
+    if (is_sure_ && !is_present_[1 - side]) {
+      const Estimate e = log_survival(t, log_floor);
+      const double error = std::exp(e.log) * e.error;
+      return {std::exp(e.log), error > stated::tail_mass ? error : 0};
+    }
     std::size_t count = bulk(side);
-    if (is_trapped(count)) return fail();
+    if (is_trapped(count)) return Answer::failed();
     const auto log_later = [&] {
       const Folded at = t >= tail_.end() && has_repeats(count) ? fold(t) : Folded{t, 0, 0, 0};
       const double rest = history_.sides[side].log_later(at.time, count);
@@ -147,36 +166,44 @@ public:
       }
       count = history_.entries.size();
     }
-    return within_tolerance(count) ? std::exp(log_later()) : fail();
+    return checked(count, [&] { return std::exp(log_later()); });
   }
 
-  /// The log of the mass that leaves after `first` and by `last`, without the cancellation of two
-  /// values of cdf. Empty if that is beyond the table. NaN if no two values could give it either:
-  /// it is below the floor, or the times are too near for their digits.
-  std::optional<Estimate> log_exits_between(double first, double last, std::size_t side) {
-    const Range<double> wall = problem_.wall(side).extremes(first, just_after(last)).value;
-    if ((wall.low == wall.high && !is_finite(wall.low)) || first >= latest())
-      return Estimate{-infinity, 0};
+  /// Within the table it has no cancellation. It declines what no two values could give either: a
+  /// mass below the floor, or times too near for their digits.
+  Estimate log_between(double first, double last, std::size_t side, double floor) override {
+    if (!(last > t0_)) return {-infinity, 0};
+    if (!is_present_[side] || first >= latest()) return {-infinity, 0};
+    if (problem_.wall(side).is_step()) {
+      const Range<double> wall = problem_.wall(side).extremes(first, just_after(last)).value;
+      if (wall.low == wall.high && !is_finite(wall.low)) return {-infinity, 0};
+    }
     const double middle = (first + last) / 2;
     if (last - first < shortest_window * last &&
         !is_jump(nearest_jump(problem_, middle, last - middle)))
-      return Estimate{not_a_number, 0};
-    if (!reach(last, -infinity) && (tail_.is_settled() || is_stuck())) return {};
+      return Estimate::declined();
+    if (!reach(last, -infinity) && (tail_.is_settled() || is_stuck()))
+      return Solver::log_between(first, last, side, floor);
     const Estimate exits = history_.sides[side].log_between(first, last);
-    return exits.log > log_least_mass ? exits : Estimate{not_a_number, 0};
+    return exits.log > log_least_mass ? exits : Estimate::declined();
   }
 
-  double ppf(double q, std::size_t side) override {
-    if (q == 1 && side == either_side) return sure_ || never() == 0 ? latest() : infinity;
+  Answer ppf(double q, std::size_t side) override {
+    if (q == 1 && side == either_side) return {never() == 0 ? latest() : infinity};
     while (history_.before(history_.entries.size(), side) < q && !bulk_ && extend()) {
     }
     std::size_t count = bulk_.value_or(history_.entries.size());
     if (history_.before(count, side) >= q) {
       const double t = history_.quantile(q, side, count);
-      return within_tolerance(history_.count_until(t)) ? t : fail();
+      return checked(history_.count_until(t), [t] { return t; });
     }
     count = bulk();
-    if (!within_tolerance(count)) return fail();
+    return checked(count, [&] { return late_quantile(q, side, count); });
+  }
+
+private:
+  /// Of a level that the first `count` entries, which are the bulk, do not reach.
+  double late_quantile(double q, std::size_t side, std::size_t count) {
     if (!has_repeats(count) || is_trapped())
       return q < history_.before(count, side) * (1 + 1e-14) ? history_.entries[count - 1].end
                                                             : infinity;
@@ -196,25 +223,15 @@ public:
     return is_jump(t) ? nearest_jump(problem_, repeated, fold_rounding * repeated) : repeated;
   }
 
-  double quantile(std::size_t side, double share, bool from_above) override {
-    return ppf(probability(side) * (from_above ? min(1 - share, 1 - 1e-14) : share), side);
-  }
-
-private:
   /// With a greater error in its probabilities, an answer is NaN.
   static constexpr double most_error = 1e-3;
   /// As shares of the time: the error of folding it into a cycle, and the shortest window whose
   /// exits a difference gives.
   static constexpr double fold_rounding = 1e-12, shortest_window = 1e-8;
 
-  double fail() {
-    report_error(infinity);
-    return not_a_number;
-  }
-
-  /// Whether the first `count` entries can answer for what they cover. If they are all there is and
-  /// the march is stuck, the paths still inside are unaccounted for.
-  bool within_tolerance(std::size_t count) {
+  /// The error of the first `count` entries, as in Answer. If they are all there is and the march
+  /// is stuck, the paths still inside are unaccounted for.
+  double error_of(std::size_t count) {
     const bool is_cut = count >= history_.entries.size() && is_stuck();
     double error = count == 0 || history_.entries.empty()
                        ? 0
@@ -222,8 +239,12 @@ private:
     if (is_cut)
       error += std::exp(
           history_.entries.empty() ? 0 : tail_.log_pending(history_.entries.back().log_survival));
-    if (error > stated::cdf_with_curves) report_error(error);
-    return error < most_error;
+    return error <= stated::cdf_with_curves ? 0 : error;
+  }
+
+  template <class Find> Answer checked(std::size_t count, const Find& find) {
+    const double error = error_of(count);
+    return error < most_error ? Answer{find(), error} : Answer::failed();
   }
 
   [[nodiscard]] bool is_stuck() const {
@@ -316,7 +337,7 @@ private:
 
   /// `total` is the log of the transform at a negative rate, up to where the exits underflowed. The
   /// rest diverges if the last exits die out more slowly than the payment grows.
-  double with_growing_tail(double total, double rate, std::size_t side) {
+  double with_growing_tail(double total, double rate, std::size_t side, double& error) {
     const Range<double> wall = problem_.wall(side).ending().range;
     if (!is_finite(side == 0 ? wall.high : wall.low) || latest() < infinity) return total;
     const DensityTable& table = history_.sides[side];
@@ -328,7 +349,7 @@ private:
     if (decay <= 0) return infinity;
     const double log_rest =
         panel.flux.log_density(panel.span, 1) - rate * (panel.end - problem_.t0) - std::log(decay);
-    if (log_rest - total > std::log(stated::cdf_with_curves)) report_error(std::exp(log_rest));
+    if (log_rest - total > std::log(stated::cdf_with_curves)) error = std::exp(log_rest);
     return total;
   }
 
@@ -338,7 +359,7 @@ private:
       return is_finite(s == 0 ? problem_.wall(0).ending().range.high
                               : problem_.wall(1).ending().range.low);
     };
-    return sure_ && lasts(side) && !lasts(1 - side) && forgetting_rate(problem_) == 0 &&
+    return is_sure_ && lasts(side) && !lasts(1 - side) && forgetting_rate(problem_) == 0 &&
            latest() == infinity;
   }
 
@@ -374,7 +395,7 @@ private:
   /// A log density, or for either_side the log of the survivors, after the last entry.
   Estimate extrapolate(double t, std::size_t side) {
     if (t >= latest()) return {-infinity, 0};
-    if (is_stuck()) return {fail(), infinity};
+    if (is_stuck()) return Estimate::failed();
     const Entry& last = history_.entries.back();
     if (stepper_.state() == TimeStepper::State::going)
       return {side == either_side ? last.log_survival : -infinity, last.survival_error};
@@ -400,7 +421,6 @@ private:
   TimeStepper stepper_;
   PeriodicTail tail_;
   SolvedExits history_;
-  bool sure_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};
   std::size_t most_entries_ = 300'000; ///< some seconds' work, and more for each knot

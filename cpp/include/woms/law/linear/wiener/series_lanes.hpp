@@ -14,14 +14,13 @@ namespace woms::detail {
 /// Each answer is NaN where the series does not serve. The outputs must have room for the padding.
 class SeriesLanes {
 public:
-  SeriesLanes(const Tables& tables, const ParameterColumns& columns)
-      : tables_(tables), columns_(columns) {}
+  SeriesLanes(const Form& form, const ParameterColumns& columns) : form_(form), columns_(columns) {}
 
   void write_log_densities(std::size_t count, Simd simd, double* answers) {
     for (first_ = 0; first_ < count; first_ += block) {
       const std::size_t size = std::min(block, ParameterColumns::padded(count) - first_);
       for (std::size_t j = 0; j < Field::coefficients; ++j)
-        values_[j] = tables_[j] == nullptr ? columns_[j] + first_ : look_up(j, size);
+        values_[j] = form_[j] == nullptr ? columns_[j] + first_ : look_up(j, size);
       dispatch<LogDensities>(simd, *this, size, answers);
     }
   }
@@ -37,8 +36,8 @@ private:
 
   const double* look_up(std::size_t field, std::size_t size) {
     for (std::size_t k = 0, i = first_; k < size; ++k, ++i) {
-      const auto [value, slope] = line_until(curve_view(tables_, columns_, field, i), field,
-                                             columns_[Field::t0][i], columns_[Field::argument][i]);
+      const auto [value, slope] = line_until(curve_view(form_, columns_, field, i), field,
+                                             columns_[Field::t0][i], columns_[Asked::argument][i]);
       starts_[field][k] = value;
       if (field >= Field::lower) speeds_[field - Field::lower][k] = slope;
     }
@@ -52,8 +51,8 @@ private:
     return {{value(0), value(1), value(2), value(3), value(4), value(5), number(Field::x0),
              number(Field::t0)},
             {load<V>(&speeds_[0][k % block]), load<V>(&speeds_[1][k % block])},
-            number(Field::argument),
-            number(Field::side)};
+            number(Asked::argument),
+            number(Asked::side)};
   }
 
   struct LogDensities {
@@ -82,7 +81,7 @@ private:
     }
   };
 
-  const Tables& tables_;
+  const Form& form_;
   const ParameterColumns& columns_;
   std::size_t first_ = 0;
   std::array<const double*, Field::coefficients> values_{};

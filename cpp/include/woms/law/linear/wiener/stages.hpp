@@ -135,7 +135,7 @@ private:
       // Nodes crowd at the ends as the square of their number, and must resolve a wall's layer.
       const double steepest = max(knot.high == knot.above ? layer(k, &Knot::above) : 0,
                                   knot.low == -knot.below ? layer(k, &Knot::below) : 0);
-      const double nodes = max(bulk, 2 * std::sqrt(width * steepest));
+      const double nodes = max(bulk, 2.3 * std::sqrt(width * steepest));
       if (!(width > 0 && nodes < most_nodes)) return false;
       const std::size_t unit = nodes < 32 ? 8 : 32;
       knot.nodes = (static_cast<std::size_t>(nodes) / unit + 1) * unit;
@@ -146,8 +146,9 @@ private:
   /// The rate at which the kernels on either side of knot k fall to 0 at a wall. It is steep where
   /// the wall has come from far away, or is about to go there.
   [[nodiscard]] double layer(std::size_t k, double Knot::* wall) const {
-    return 2 * max(knots_[k - 1].*wall, 0.0) / variance(knots_[k - 1]) +
-           2 * max(knots_[k + 1].*wall, 0.0) / variance(knots_[k]);
+    const double own = max(knots_[k].*wall, 0.0);
+    return 2 * max(knots_[k - 1].*wall - own / 2, 0.0) / variance(knots_[k - 1]) +
+           2 * max(knots_[k + 1].*wall - own / 2, 0.0) / variance(knots_[k]);
   }
 
   static double variance(const Knot& knot) { return knot.sigma * knot.sigma * knot.span; }

@@ -1,0 +1,107 @@
+// The means over the variability of one family's trials, by the routes that the router allows.
+#pragma once
+
+#include "drift_family.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+class Mixture {
+public:
+  Mixture(const FamilyExtent& extent, Workplace place, std::optional<Route> forced)
+      : extent_(extent), place_(std::move(place)), router_{extent.trials, false, forced} {}
+
+  [[nodiscard]] Route last_route() const { return route_; }
+
+  /// A log below `floor` need only be rough.
+  Estimate mean(const ProblemView& problem, const MixtureQuestion& question,
+                const Variability& spread, double floor) {
+    const ConstantProblem start = constant_problem_at(problem, problem.t0);
+    const TimeWindow& window = question.window;
+    route_ = Route::series;
+    if (const int side = problem.side_at_once(); side != 0) return left_at_once(side, question);
+    if (window.last <= 0 && question.quantity != Quantity::sf)
+      return {question.quantity == Quantity::survival ? 0 : -infinity, 0};
+
+    if (question.quantity == Quantity::density && is_leakless(problem) && window.last < infinity) {
+      const double t = problem.t0 + window.last;
+      const bool varies = window.range > 0 || spread.drift_sd > 0 || spread.x0_range > 0;
+      const Estimate found =
+          !varies ? router_.closed_form(problem, t, question.side, place_.simd, route_)
+          : router_.tries(Route::series) ? SeriesMixture::of(line_trial(problem, t, question.side),
+                                                             window, spread, floor, place_.simd)
+                                         : Estimate::declined();
+      if (found.status() == Status::solved) return found;
+    }
+    const bool moves = is_moving(problem);
+    if (moves || is_worth_solving(start, spread)) {
+      const Estimate found = from_family(problem, question, spread, max(floor, log_floor - 50));
+      if (moves || is_accurate(found, floor)) return found;
+    }
+    route_ = Route::inversion;
+    return mean_by_inversion(problem, question, spread, floor, place_);
+  }
+
+private:
+  static bool is_accurate(const Estimate& e, double floor) {
+    return e.error < stated::log_likelihood / 2 || e.log + e.error < floor;
+  }
+
+  /// A start on a wall leaves at t0, whatever the drift.
+  static Estimate left_at_once(int exit, const MixtureQuestion& question) {
+    const auto [quantity, side, window, time] = question;
+    const double unbegun = window.last == 0 && window.range == 0 ? 0 : window.unbegun();
+    if (quantity == Quantity::survival) return {std::log(unbegun), 0};
+    if (side != exit) return {-infinity, 0};
+    if (quantity == Quantity::density)
+      return {unbegun > 0 && unbegun < 1 ? -std::log(window.range) : -infinity, 0};
+    return {std::log(quantity == Quantity::cdf ? 1 - unbegun : unbegun), 0};
+  }
+
+  [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const Variability& spread) const {
+    const std::size_t inversions =
+        (spread.x0_range > 0 ? 2 * mixture_nodes : 2) * (spread.drift_sd > 0 ? 3 * drift_nodes : 1);
+    const std::size_t solutions =
+        spread.drift_sd > 0 ? 3 * drift_nodes : std::min(extent_.drifts.size(), drift_nodes);
+    const std::size_t by_series = p.theta == 0 ? extent_.densities : 0;
+    return router_.solves_family(p, max(-extent_.low, extent_.high), extent_.longest, solutions,
+                                 (extent_.trials - by_series) * inversions);
+  }
+
+  Estimate from_family(const ProblemView& p, const MixtureQuestion& question, Variability spread,
+                       double floor) {
+    if (!family_) family_.emplace(p, spread.x0_range, extent_, place_);
+    const double drift = p[Field::drift].offset;
+    if (!family_->resolves(drift, spread.drift_sd)) spread.drift_sd = 0;
+    const auto is_constant = [&p](std::size_t field) { return p[field].table == nullptr; };
+    const bool has_girsanov_factor =
+        question.quantity == Quantity::density && spread.x0_range == 0 &&
+        is_constant(Field::theta) && p[Field::theta].offset == 0 && is_constant(Field::sigma) &&
+        is_constant(Field::drift) && !p.wall(0).is_step() && !p.wall(1).is_step();
+    route_ = Route::girsanov;
+    if (has_girsanov_factor &&
+        router_.tries(route_, spread.drift_sd > 0 || extent_.drifts.size() > 1)) {
+      const Estimate found = family_->by_girsanov(question, drift, spread.drift_sd, floor);
+      if (is_accurate(found, floor)) return found;
+    }
+    route_ = Route::interpolation;
+    if (spread.drift_sd > 0) return family_->averaged(question, drift, spread.drift_sd, floor);
+    if (router_.tries(route_, extent_.drifts.size() > drift_nodes)) {
+      const Estimate found = family_->interpolated(question, drift, floor);
+      if (!found.is_declined()) return found;
+    }
+    route_ = Route::volterra;
+    return family_->solved(question, drift, floor);
+  }
+
+  const FamilyExtent& extent_;
+  Workplace place_;
+  Router router_;
+  Route route_ = Route::series;
+  std::optional<DriftFamily> family_;
+};
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

@@ -14,10 +14,12 @@
 
 namespace bindings {
 
+using woms::detail::Asked;
 using woms::detail::Field;
+using woms::detail::Form;
 using woms::detail::Grid;
 using woms::detail::ParameterColumns;
-using woms::detail::Tables;
+using woms::detail::ProblemView;
 using Shape = Grid::Shape;
 
 void bind_curves(py::module_& module);
@@ -26,7 +28,7 @@ void bind_law(py::module_& module);
 
 /// Each item is a float or an aligned array of them, and must outlive the grid.
 inline Grid grid_of(const py::list& arrays, const Shape& shape, const Shape& stream_strides = {}) {
-  Grid grid(shape, stream_strides);
+  Grid grid(shape, arrays.size(), stream_strides);
   for (std::size_t i = 0; i < arrays.size(); ++i) {
     const py::handle item = arrays[i];
     if (PyFloat_Check(item.ptr())) {
@@ -48,6 +50,33 @@ inline Grid grid_of(const py::list& arrays, const Shape& shape, const Shape& str
   }
   return grid;
 }
+
+/// An array of problems. Python keeps its tables alive.
+struct Problems {
+  Form form;
+  py::list arrays; ///< one for each Field
+
+  /// With the columns of what is asked of them.
+  [[nodiscard]] Grid grid(const py::list& asked, const Shape& shape,
+                          const Shape& stream_strides = {}) const {
+    return grid_of(arrays + asked, shape, stream_strides);
+  }
+
+  /// Calls visit(problem, first, second, place) on each element, with the numbers that are asked,
+  /// until it returns false.
+  template <class Visit>
+  void for_each(const py::list& asked, const Shape& shape, const Visit& visit) const {
+    for_each_element(grid(asked, shape),
+                     [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
+                       const auto number = [&](std::size_t j) {
+                         return j < asked.size() ? columns[Field::count + j][i] : 0;
+                       };
+                       return visit(view_of(form, columns, i), number(0), number(1), place);
+                     });
+  }
+};
+
+inline std::size_t size_of(const Shape& shape) { return Grid(shape, 0).size(); }
 
 /// An array that Python allocated, for C++ to fill in place; null for None.
 template <class T> T* buffer_of(const py::handle& array, std::size_t size) {

@@ -14,82 +14,95 @@ using woms::detail::BatchQuery;
 using woms::detail::BatchReport;
 using woms::detail::Question;
 using woms::detail::ResponseQuestion;
+using woms::detail::Route;
 
-/// The laws of one ExitProblem.
+template <class Enum, std::size_t N>
+Enum named(const std::array<const char*, N>& names, const std::string& name) {
+  const auto found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) throw std::invalid_argument("no such name: " + name);
+  return static_cast<Enum>(found - names.begin());
+}
+
+/// The laws of one ExitProblem. Each call returns what may be inaccurate.
 struct Laws {
-  Tables tables;
-  woms::detail::LawCache cache;
-  BatchReport last;
+  Problems problems;
+  woms::detail::LawCaches caches{};
+  BatchReport last{};
+  std::optional<Route> forced{};
 
-  /// Runs work(query) without the GIL, and returns what may be inaccurate.
-  py::tuple run(Grid& grid, int threads, const py::handle& progress,
+  /// Runs work(query) without the GIL.
+  py::tuple run(Grid grid, int threads, const py::handle& progress,
                 const std::function<BatchReport(const BatchQuery&)>& work) {
     const auto watch = watcher(progress);
-    auto own = std::exchange(cache, {}); // under the GIL, so that concurrent calls share none
-    const BatchQuery query{grid, tables, own, woms::active_simd(), threads, watch};
+    auto own = std::exchange(caches, {}); // under the GIL, so that concurrent calls share none
+    const BatchQuery query{grid, problems.form, own, woms::active_simd(), threads, watch, forced};
     BatchReport report;
     {
       const Released released;
       report = work(query);
     }
-    cache = std::move(own);
+    caches = std::move(own);
     last = report;
     return py::make_tuple(report.inaccurate, report.first, report.worst);
   }
 
-  /// How many answers of the last call each method gave.
-  [[nodiscard]] py::dict methods() const {
+  py::tuple answer(const std::string& name, const py::list& asked, const Shape& shape,
+                   const py::object& out) {
+    const auto question = named<Question>(woms::detail::question_names, name);
+    const std::size_t each =
+        question == Question::gradient ? woms::detail::words_in<woms::Gradient> : 1;
+    auto* answers = buffer_of<double>(out, each * size_of(shape));
+    return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
+      return question == Question::gradient         ? differentiate_all(all, answers)
+             : question == Question::log_likelihood ? log_likelihoods(all, answers)
+                                                    : answer_all(all, question, answers);
+    });
+  }
+
+  /// A question about reaction times. The members of Variability are asked too.
+  py::tuple respond(const std::string& name, const py::list& asked, const Shape& shape,
+                    const py::object& out) {
+    const auto question = named<ResponseQuestion>(woms::detail::response_question_names, name);
+    auto* answers = buffer_of<double>(out, size_of(shape));
+    std::fill_n(answers, size_of(shape), woms::detail::not_a_number);
+    return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
+      return woms::detail::TrialBatch(all, question, answers).run();
+    });
+  }
+
+  py::tuple sample(const py::list& asked, const Shape& shape, const Shape& stream_strides,
+                   std::uint64_t seed, std::uint64_t start, int threads, const py::object& progress,
+                   const py::tuple& out) {
+    const woms::detail::Output buffers = output_of(out, size_of(shape));
+    return run(
+        problems.grid(asked, shape, stream_strides), threads, progress,
+        [&](const BatchQuery& all) { return sample_by_quantile(all, seed, start, buffers); });
+  }
+
+  /// How many answers of the last call each route gave.
+  [[nodiscard]] py::dict routes() const {
     py::dict counts;
-    for (std::size_t j = 0; j < last.methods.size(); ++j)
-      counts[woms::detail::law_method_names[j]] = last.methods[j];
+    for (std::size_t j = 0; j < last.routes.size(); ++j)
+      counts[woms::detail::route_names[j]] = last.routes[j];
     return counts;
   }
+
+  void force(const std::string& route) { forced = named<Route>(woms::detail::route_names, route); }
 };
 
-/// A question as a method of Laws.
-auto method(Question question) {
-  return [question](Laws& laws, const py::list& arrays, const Shape& shape, const py::object& out) {
-    Grid grid = grid_of(arrays, shape);
-    auto* answers = buffer_of<double>(out, grid.size());
-    return laws.run(grid, 0, py::none(), [&](const BatchQuery& all) {
-      return question == Question::log_likelihood ? log_likelihoods(all, answers)
-                                                  : answer_all(all, question, answers);
-    });
-  };
-}
-
-py::tuple differentiate(Laws& laws, const py::list& arrays, const Shape& shape,
-                        const py::object& out) {
-  Grid grid = grid_of(arrays, shape);
-  auto* answers = buffer_of<double>(out, grid.size() * woms::detail::words_in<woms::Gradient>);
-  return laws.run(grid, 0, py::none(),
-                  [&](const BatchQuery& all) { return differentiate_all(all, answers); });
-}
-
-py::tuple sample_inverse(Laws& laws, const py::list& arrays, const Shape& shape,
-                         const Shape& stream_strides, std::uint64_t seed, std::uint64_t start,
-                         int threads, const py::object& progress, const py::tuple& out) {
-  Grid grid = grid_of(arrays, shape, stream_strides);
-  const woms::detail::Output buffers = output_of(out, grid.size());
-  return laws.run(grid, threads, progress, [&](const BatchQuery& all) {
-    return sample_by_quantile(all, seed, start, buffers);
-  });
-}
-
-/// The exponent is the argument.
-void error_bound(const py::list& arrays, const Shape& shape, const py::object& delay,
-                 const py::object& xi) {
-  const Grid grid = grid_of(arrays, shape);
-  auto* delays = buffer_of<double>(delay, grid.size());
-  auto* xis = buffer_of<double>(xi, grid.size());
-  for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
-    const auto problem = constant_problem_at(view_of({}, columns, i), 0);
-    const auto bound =
-        woms::detail::error_bound(problem, columns[Field::eps][i], columns[Field::argument][i]);
-    delays[place] = bound.delay;
-    xis[place] = bound.xi;
-    return true;
-  });
+void error_bound(const Problems& problems, const py::list& asked, const Shape& shape,
+                 const py::object& delay, const py::object& xi) {
+  auto* delays = buffer_of<double>(delay, size_of(shape));
+  auto* xis = buffer_of<double>(xi, size_of(shape));
+  problems.for_each(
+      asked, shape,
+      [&](const ProblemView& problem, double eps, double exponent, std::size_t place) {
+        const auto bound =
+            woms::detail::error_bound(constant_problem_at(problem, 0), eps, exponent);
+        delays[place] = bound.delay;
+        xis[place] = bound.xi;
+        return true;
+      });
 }
 
 /// Turns log-likelihoods of decisions into those of responses, in place. `arrays` are the reaction
@@ -107,20 +120,6 @@ void add_lapses(const py::list& arrays, const Shape& shape, const py::object& ou
   });
 }
 
-/// A question about reaction times as a method of Laws. `spreads` are the members of Variability.
-auto about_responses(ResponseQuestion question) {
-  return [question](Laws& laws, const py::list& arrays, const py::list& spreads, const Shape& shape,
-                    const py::object& out) {
-    Grid grid = grid_of(arrays, shape);
-    const Grid variability = grid_of(spreads, shape);
-    auto* answers = buffer_of<double>(out, grid.size());
-    std::fill_n(answers, grid.size(), woms::detail::not_a_number);
-    return laws.run(grid, 0, py::none(), [&](const BatchQuery& all) {
-      return woms::detail::TrialBatch(all, variability, question, answers).run();
-    });
-  };
-}
-
 } // namespace
 
 void bind_law(py::module_& module) {
@@ -128,24 +127,13 @@ void bind_law(py::module_& module) {
   module.def("error_bound", &error_bound);
   module.def("add_lapses", &add_lapses);
   py::class_<Laws>(module, "Laws")
-      .def(py::init([](const Tables& tables) { return Laws{tables, {}, {}}; }),
+      .def(py::init([](const Problems& problems) { return Laws{problems}; }),
            py::keep_alive<1, 2>())
-      .def_property_readonly("methods", &Laws::methods)
-      .def("probability", method(Question::probability))
-      .def("mean", method(Question::mean))
-      .def("var", method(Question::variance))
-      .def("std", method(Question::deviation))
-      .def("laplace", method(Question::laplace))
-      .def("pdf", method(Question::pdf))
-      .def("cdf", method(Question::cdf))
-      .def("sf", method(Question::sf))
-      .def("ppf", method(Question::ppf))
-      .def("log_likelihood", method(Question::log_likelihood))
-      .def("log_likelihood_gradient", &differentiate)
-      .def("response_log_likelihood", about_responses(ResponseQuestion::log_likelihood))
-      .def("response_cdf", about_responses(ResponseQuestion::cdf))
-      .def("response_quantile", about_responses(ResponseQuestion::quantile))
-      .def("sample", &sample_inverse);
+      .def_property_readonly("routes", &Laws::routes)
+      .def("force", &Laws::force)
+      .def("answer", &Laws::answer)
+      .def("respond", &Laws::respond)
+      .def("sample", &Laws::sample);
 }
 
 } // namespace bindings

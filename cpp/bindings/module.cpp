@@ -50,6 +50,15 @@ PYBIND11_MODULE(_core, module) {
   module.def("memory_limit", [] { return woms::detail::read_allowance().bytes; });
 
   bindings::bind_curves(module);
+  py::class_<bindings::Problems>(module, "Problems")
+      .def(py::init([](const decltype(bindings::Form::tables)& tables, const py::list& arrays) {
+             return bindings::Problems{{tables}, arrays};
+           }),
+           py::keep_alive<1, 2>());
+  py::dict rules;
+  for (const auto& [name, rule] : woms::detail::parameters)
+    rules[py::cast(name)] = woms::detail::rule_names.at(static_cast<std::size_t>(rule));
+  module.attr("RULES") = rules;
   bindings::bind_walk(module);
   bindings::bind_law(module);
 }

@@ -15,37 +15,38 @@ woms::Options options_for(bool paper, std::int64_t max_steps) {
   return options;
 }
 
-void sample_walks(const py::list& arrays, const Tables& tables, const Shape& shape,
+void sample_walks(const Problems& problems, const py::list& asked, const Shape& shape,
                   const Shape& stream_strides, std::uint64_t seed, std::uint64_t start, int threads,
                   const py::object& progress, const py::tuple& out, bool paper,
                   std::int64_t max_steps) {
-  const Grid grid = grid_of(arrays, shape, stream_strides);
+  const Grid grid = problems.grid(asked, shape, stream_strides);
   woms::Options options = options_for(paper, max_steps);
   options.threads = threads;
   options.start = start;
   options.progress = watcher(progress);
   // The GIL guards the environment, which names the instruction set.
   const woms::detail::Batch batch{
-      grid, tables, seed, options, output_of(out, grid.size()), woms::active_simd()};
+      grid, problems.form, seed, options, output_of(out, grid.size()), woms::active_simd()};
   const Released released;
   batch.out.is_single ? woms::detail::run_batch<float>(batch)
                       : woms::detail::run_batch<double>(batch);
 }
 
-py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t seed, bool paper,
-                     std::int64_t max_steps) {
-  const Grid grid = grid_of(arrays, {});
+py::tuple trace_walk(const Problems& problems, const py::list& asked, std::uint64_t seed,
+                     bool paper, std::int64_t max_steps) {
+  const Grid grid = problems.grid(asked, {});
   woms::Options options = options_for(paper, max_steps);
-  options.t_max = grid.first(Field::t_max);
-  options.eps = grid.first(Field::eps);
+  options.t_max = grid.first(Asked::t_max);
+  options.eps = grid.first(Asked::eps);
   const auto watch = watcher(py::none());
   woms::Walk path;
   {
     const Released released;
     woms::Xoshiro256pp words(seed);
-    path = woms::detail::trace(first_problem(tables, grid), options, words, [&](std::size_t steps) {
-      if (steps % 4096 == 0) watch(0);
-    });
+    path = woms::detail::trace(first_problem(problems.form, grid), options, words,
+                               [&](std::size_t steps) {
+                                 if (steps % 4096 == 0) watch(0);
+                               });
   }
   std::vector<double> wedges;
   for (const woms::Wedge& w : path.wedge)
@@ -57,10 +58,10 @@ py::tuple trace_walk(const py::list& arrays, const Tables& tables, std::uint64_t
 
 /// For a step from x at time t: the time at each of these rising clock times, the free mean then,
 /// and the distance that a unit of the Brownian motion amounts to.
-py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, double x,
+py::tuple follow_clock(const Problems& problems, double t, double x,
                        const std::vector<double>& clock) {
   using namespace woms::detail;
-  const auto problem = first_problem(tables, bindings::grid_of(arrays, {}));
+  const auto problem = first_problem(problems.form, problems.grid(py::list(), {}));
   const double sigma = problem[Field::sigma].at(t);
   const TransitionTable table(TransitionTable::curves_of(problem, Part::whole));
   const auto weights = TransitionWeights::of(problem[Field::sigma], problem[Field::mu],
@@ -88,43 +89,40 @@ py::tuple follow_clock(const py::list& arrays, const Tables& tables, double t, d
   return py::make_tuple(to_array(out[0]), to_array(out[1]), to_array(out[2]));
 }
 
-/// The flat index of the first element that may never end, or -1.
-py::ssize_t first_endless(const py::list& arrays, const Tables& tables, const Shape& shape) {
+/// The flat index of the first element that may never end by its deadline, or -1.
+py::ssize_t first_endless(const Problems& problems, const py::list& asked, const Shape& shape) {
   py::ssize_t first = -1;
-  for_each_element(grid_of(arrays, shape), [&](const ParameterColumns& columns, std::size_t i,
-                                               std::size_t place) {
-    if (columns[Field::t_max][i] < woms::infinity || exits_surely(view_of(tables, columns, i)))
-      return true;
-    first = static_cast<py::ssize_t>(place);
-    return false;
-  });
+  problems.for_each(asked, shape,
+                    [&](const ProblemView& problem, double t_max, double, std::size_t place) {
+                      if (t_max == woms::infinity && !exits_surely(problem))
+                        first = static_cast<py::ssize_t>(place);
+                      return first < 0;
+                    });
   return first;
 }
 
 /// The flat index of the first element whose start breaks a rule, and that rule; or None.
-py::object first_bad_start(const py::list& arrays, const Tables& tables, const Shape& shape) {
+py::object first_bad_start(const Problems& problems, const Shape& shape) {
   py::object found = py::none();
-  for_each_element(grid_of(arrays, shape), [&](const ParameterColumns& columns, std::size_t i,
-                                               std::size_t place) {
-    const auto problem = view_of(tables, columns, i);
-    const char* rule = broken_start_rule(problem.wall(0), problem.wall(1), problem.x0, problem.t0);
-    if (rule != nullptr) found = py::make_tuple(place, rule);
-    return rule == nullptr;
-  });
+  problems.for_each(
+      py::list(), shape, [&](const ProblemView& problem, double, double, std::size_t place) {
+        const char* rule =
+            broken_start_rule(problem.wall(0), problem.wall(1), problem.x0, problem.t0);
+        if (rule != nullptr) found = py::make_tuple(place, rule);
+        return rule == nullptr;
+      });
   return found;
 }
 
-/// Moves each time that is within its tolerance of a jump onto it. They take the places of the
-/// deadline and of eps.
-void snap_to_jumps(const py::list& arrays, const Tables& tables, const Shape& shape,
+/// Moves each time that is within its tolerance of a jump onto it.
+void snap_to_jumps(const Problems& problems, const py::list& asked, const Shape& shape,
                    const py::object& out) {
-  const Grid grid = grid_of(arrays, shape);
-  auto* times = buffer_of<double>(out, grid.size());
-  for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
-    times[place] =
-        nearest_jump(view_of(tables, columns, i), columns[Field::t_max][i], columns[Field::eps][i]);
-    return true;
-  });
+  auto* times = buffer_of<double>(out, size_of(shape));
+  problems.for_each(asked, shape,
+                    [&](const ProblemView& problem, double t, double tolerance, std::size_t place) {
+                      times[place] = nearest_jump(problem, t, tolerance);
+                      return true;
+                    });
 }
 
 } // namespace

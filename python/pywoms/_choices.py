@@ -124,5 +124,5 @@ def _lower_share(model: Packed, shape: Shape, time: float) -> float:
         {k: np.broadcast_to(model.initial(k), shape).flat[chosen] for k in model.parameters}
     )
     shares = np.empty(_SUBSAMPLE)
-    held.laws.cdf([*held.arrays, math.inf, 0.0, float(time), -1.0], shares.shape, shares)
+    held.laws.answer("cdf", [float(time), -1.0], shares.shape, shares)
     return float(shares.mean())

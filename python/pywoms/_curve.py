@@ -22,6 +22,14 @@ _NO_FUNCTION_OF_POSITION = (
 )
 
 
+_TO_NUMBERS: dict[str, Callable[[str, object], Numbers]] = {
+    "finite": checks.to_finite,
+    "positive": checks.to_positive,
+    "not negative": checks.to_not_negative,
+    "wall": checks.to_numbers,
+}
+
+
 class Curve(Value):
     """A function of time, or an array of them, for any coefficient or boundary.
 
@@ -294,7 +302,10 @@ def _to_scalar(name: str, value: object) -> float:
 
 
 def to_parameter(name: str, value: object) -> Numbers | Curve:
-    """A coefficient or a boundary."""
+    """Checks a number of a problem by the rule that the core's description has for it."""
+    rule = _core.RULES[name]
+    if name in ("x0", "t0"):
+        return _TO_NUMBERS[rule](name, value)
     if not isinstance(value, Curve):
         if getattr(value, "dtype", None) == np.object_ and any(
             isinstance(item, Curve) for item in np.asarray(value).flat
@@ -307,14 +318,13 @@ def to_parameter(name: str, value: object) -> Numbers | Curve:
             raise TypeError(
                 f"{name} must be a number, an array or a Curve, got the function {value!r}: "
                 "if it is a function of time, tabulate it with Curve.from_function(f, t_end)"
-                + ("" if name in ("lower", "upper") else _NO_FUNCTION_OF_POSITION)
+                + ("" if rule == "wall" else _NO_FUNCTION_OF_POSITION)
             )
-        if name in ("lower", "upper"):
-            return checks.to_numbers(name, value)
-        return (checks.to_positive if name == "sigma" else checks.to_finite)(name, value)
-    if name == "sigma":
+        return _TO_NUMBERS[rule](name, value)
+
+    if rule == "positive":
         value._require_between(name, 0, math.inf, "be positive and finite")
-    elif name not in ("lower", "upper"):
+    elif rule == "finite":
         value._require_between(name, -math.inf, math.inf, "be finite")
     elif value.kind == "step" and name == "lower":
         value._require_between(name, math.nan, math.inf, "be finite, or -inf where it is off")

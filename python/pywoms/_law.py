@@ -1,7 +1,6 @@
 """Checks a question about the exact law and hands it to the compiled core."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +10,11 @@ from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 from pywoms._choices import check_sides
-from pywoms._packed import Packed
+from pywoms._packed import OF_PROCESS, WALLS, Packed
 from pywoms._rounding import exit_times
 
-Question = Callable[[_core.Laws, list[Numbers], Shape, Floats], Shortfall]
-
-#: What the log-likelihood is differentiated by, in the core's order.
-GRADIENT = ("theta", "sigma", "mu", "drift", "x0", "lower", "upper", "time")
+#: What the log-likelihood is differentiated by, in the order of the core's Gradient.
+GRADIENT = (*OF_PROCESS, "x0", *WALLS, "time")
 
 #: The share of paths that may outlast a cut function without a warning.
 _NEGLIGIBLE = 1e-7
@@ -40,7 +37,7 @@ def to_level(q: ArrayLike) -> Numbers:
     return level
 
 
-def evaluate(model: Packed, question: Question, side: Numbers, **argument: ArrayLike) -> Answer:
+def evaluate(model: Packed, question: str, side: Numbers, **argument: ArrayLike) -> Answer:
     """`argument` is the question's time or level, if it has one."""
     numbers = {name: checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
     shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
@@ -51,7 +48,7 @@ def evaluate(model: Packed, question: Question, side: Numbers, **argument: Array
 
 def answer(
     model: Packed,
-    question: Question,
+    question: str,
     shape: Shape,
     side: Numbers,
     x: Numbers | None = None,
@@ -63,25 +60,24 @@ def answer(
     """
     x = next(iter(argument.values()), 0.0) if x is None else x
     out, shortfall = _ask(model, question, shape, x, side)
-    warn_if_inaccurate(shortfall, question.__name__, shape, **argument)
+    warn_if_inaccurate(shortfall, question, shape, **argument)
     if model.cut and np.any(_depends_on_later(model, model.cut[0], question, x, side, out)):
-        warn_of_cut(model.cut, question.__name__)
+        warn_of_cut(model.cut, question)
     return out[()]
 
 
 def _ask(
-    model: Packed, question: Question, shape: Shape, x: Numbers, side: Numbers
+    model: Packed, question: str, shape: Shape, x: Numbers, side: Numbers
 ) -> tuple[Floats, Shortfall]:
     checks.require_memory(shape, 8)
     out = np.empty(shape)
-    return out, question(model.laws, [*model.arrays, math.inf, 0.0, x, side], shape, out)
+    return out, model.laws.answer(question, [x, side], shape, out)
 
 
 def _depends_on_later(
-    model: Packed, t_end: float, question: Question, x: Numbers, side: Numbers, answer: Floats
+    model: Packed, t_end: float, name: str, x: Numbers, side: Numbers, answer: Floats
 ) -> ArrayLike:
     """Whether each answer depends on the curves after `t_end`."""
-    name = question.__name__
     if name == "log_likelihood":
         return (x > t_end) & (answer > -math.inf)
     if name == "ppf":
@@ -98,14 +94,14 @@ def _depends_on_later(
 def outlasts(model: Packed, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
     """Whether the paths still inside at `t_end`, with this weight, are enough to matter."""
     shape = checks.broadcast(model.shapes)
-    left, _ = _ask(model, _core.Laws.sf, shape, t_end, float(_core.ANY_SIDE))
+    left, _ = _ask(model, "sf", shape, t_end, float(_core.ANY_SIDE))
     return left * weight > _NEGLIGIBLE
 
 
 def log_likelihood(model: Packed, time: ArrayLike, side: Numbers) -> Answer:
     t = checks.to_numbers("time", time, copy=False)
     shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
-    log = answer(model, _core.Laws.log_likelihood, shape, side, exit_times(model, t, time), time=t)
+    log = answer(model, "log_likelihood", shape, side, exit_times(model, t, time), time=t)
     check_sides(model, shape, t, side)
     return log
 
@@ -116,9 +112,7 @@ def gradient(model: Packed, time: ArrayLike, side: Numbers) -> tuple[Answer, dic
     shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
     checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
     out = np.empty((1 + len(GRADIENT), *shape))
-    shortfall = model.laws.log_likelihood_gradient(
-        [*model.arrays, math.inf, 0.0, t, side], shape, out
-    )
+    shortfall = model.laws.answer("log_likelihood_gradient", [t, side], shape, out)
     warn_if_inaccurate(shortfall, "log_likelihood_gradient", shape, time=t)
     check_sides(model, shape, t, side)
     return out[0], dict(zip(GRADIENT, out[1:], strict=True))
@@ -133,5 +127,5 @@ def error_bound(model: Packed, eps: ArrayLike, exponent: ArrayLike) -> tuple[Ans
     )
     checks.require_memory(shape, 16)
     delay, xi = np.empty(shape), np.empty(shape)
-    _core.error_bound([*model.arrays, math.inf, distance, power], shape, delay, xi)
+    _core.error_bound(model.problems(), [distance, power], shape, delay, xi)
     return delay[()], xi[()]

@@ -1,5 +1,6 @@
 """A validated problem in the form that the compiled core takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,29 +10,16 @@ from pywoms import _core
 from pywoms._base.checks import Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve
 
-#: Those that may be curves, in the core's order.
-COEFFICIENTS = ("theta", "sigma", "mu", "drift", "lower", "upper")
-
-#: Where each of the core's arrays is in Packed.arrays.
-FIELD = {
-    name: index
-    for index, name in enumerate(
-        [
-            *COEFFICIENTS,
-            "x0",
-            "t0",
-            *(f"{k} {part}" for part in ("scale", "row") for k in COEFFICIENTS),
-        ]
-    )
-}
+#: From the core's description of a problem. All but the start's may be curves.
+PARAMETERS = tuple(_core.RULES)
+WALLS = tuple(name for name, rule in _core.RULES.items() if rule == "wall")
+COEFFICIENTS = PARAMETERS[: PARAMETERS.index("x0")]
+OF_PROCESS = tuple(name for name in COEFFICIENTS if name not in WALLS)
 
 
 @dataclass(frozen=True)
 class Packed:
-    PARAMETERS = (*COEFFICIENTS, "x0", "t0")
-
-    #: In that order.
-    parameters: dict[str, Numbers | Curve]
+    parameters: Mapping[str, Numbers | Curve]
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
@@ -47,39 +35,42 @@ class Packed:
     def arrays(self) -> list[Numbers]:
         """The core's fields: each number or offset, then each scale, then each row."""
         curves = [self.curves.get(name) for name in COEFFICIENTS]
+        values = map(self.parameters.__getitem__, PARAMETERS)
         return [
-            *(v._offset if isinstance(v, Curve) else v for v in self.parameters.values()),
+            *(v._offset if isinstance(v, Curve) else v for v in values),
             *(1.0 if curve is None else curve._scale for curve in curves),
             *(0.0 if curve is None else curve._rows for curve in curves),
         ]
 
-    @cached_property
-    def wall_arrays(self) -> list[Numbers]:
-        """The same, with only the walls and the start, in their smallest shapes."""
-        return [
-            compact(array) if field.split()[0] in ("lower", "upper", "x0", "t0") else 0.0
-            for field, array in zip(FIELD, self.arrays, strict=True)
-        ]
+    def problems(self, arrays: list[Numbers] | None = None) -> _core.Problems:
+        """As the core takes them, with these in place of their own arrays."""
+        tables = [self.curves[k]._table if k in self.curves else None for k in COEFFICIENTS]
+        return _core.Problems(tables, self.arrays if arrays is None else arrays)
 
-    @cached_property
-    def tables(self) -> tuple[_core.Table | None, ...]:
-        return tuple(self.curves[k]._table if k in self.curves else None for k in COEFFICIENTS)
+    def smallest(
+        self, names: tuple[str, ...], *asked: Numbers
+    ) -> tuple[_core.Problems, list[Numbers], Shape]:
+        """The problems with only these parameters, what is asked of them, and the least shape."""
+        fields = zip((*PARAMETERS, *COEFFICIENTS, *COEFFICIENTS), self.arrays, strict=True)
+        arrays = [compact(array) if name in names else 0.0 for name, array in fields]
+        small = [compact(array) for array in asked]
+        return self.problems(arrays), small, np.broadcast_shapes(*map(shape_of, arrays + small))
 
     @cached_property
     def laws(self) -> _core.Laws:
-        return _core.Laws(self.tables)
+        return _core.Laws(self.problems())
 
     @cached_property
     def is_enclosed(self) -> bool:
         """Whether both boundaries are there throughout, in every element."""
         return all(
             wall.kind != "step" if isinstance(wall, Curve) else np.isfinite(compact(wall)).all()
-            for wall in (self.parameters["lower"], self.parameters["upper"])
+            for wall in map(self.parameters.__getitem__, WALLS)
         )
 
     @cached_property
     def has_jumps(self) -> bool:
-        return any(self.curves[k].kind == "step" for k in ("lower", "upper") if k in self.curves)
+        return any(self.curves[k].kind == "step" for k in WALLS if k in self.curves)
 
     @cached_property
     def cut(self) -> tuple[float, str] | None:

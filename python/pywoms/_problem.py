@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pywoms import _core, _law, _rounding, _sampling
 from pywoms._base import advice, checks
-from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, shape_of
+from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact
 from pywoms._base.value import Value
-from pywoms._core import Laws
 from pywoms._curve import Curve, to_parameter
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
-from pywoms._packed import Packed
+from pywoms._packed import WALLS, Packed
 from pywoms._process import OrnsteinUhlenbeck
 from pywoms._results import Exits, Side
 from pywoms._sampling import MAX_STEPS, Method, Rng, Size
@@ -52,17 +51,13 @@ class ExitProblem(Value):
     ) -> None:
         if not isinstance(process, OrnsteinUhlenbeck):
             raise TypeError(f"process must be OrnsteinUhlenbeck or BrownianMotion, got {process!r}")
-        own = {
-            "lower": to_parameter("lower", lower),
-            "upper": to_parameter("upper", upper),
-            "x0": checks.to_finite("x0", x0),
-            "t0": checks.to_not_negative("t0", t0),
-        }
+        given = {"lower": lower, "upper": upper, "x0": x0, "t0": t0}
+        own = {name: to_parameter(name, value) for name, value in given.items()}
         model = Packed({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
         shape = checks.broadcast(model.shapes)
         if _rounding.is_single(x0) or _rounding.is_single(t0):
             own |= {k: checks.to_finite(k, v) for k, v in _rounding.restart(model, x0, t0).items()}
-            model = Packed(model.parameters | own)
+            model = Packed({**model.parameters, **own})
         self._set(process=process, shape=shape, _packed=model, **own)
         _check_start(model)
 
@@ -136,45 +131,45 @@ class ExitProblem(Value):
 
         With a side, it is conditional on leaving by that side, and NaN if no path does.
         """
-        return evaluate(self._packed, Laws.mean, to_side_or_any(side))
+        return evaluate(self._packed, "mean", to_side_or_any(side))
 
     def var(self, side: ArrayLike | None = None) -> Answer:
         """The variance of the exit time, given the side if there is one."""
-        return evaluate(self._packed, Laws.var, to_side_or_any(side))
+        return evaluate(self._packed, "var", to_side_or_any(side))
 
     def std(self, side: ArrayLike | None = None) -> Answer:
         """The standard deviation of the exit time, given the side if there is one."""
-        return evaluate(self._packed, Laws.std, to_side_or_any(side))
+        return evaluate(self._packed, "std", to_side_or_any(side))
 
     def laplace(self, rate: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """``E[exp(-rate T); side]``: the value at time 0 of a payment of 1 at the exit.
 
         A negative rate may make it diverge, and it is then ``inf``.
         """
-        return evaluate(self._packed, Laws.laplace, to_side_or_any(side), rate=rate)
+        return evaluate(self._packed, "laplace", to_side_or_any(side), rate=rate)
 
     def probability(self, side: ArrayLike) -> Answer:
         """The probability of leaving by ``side``; for ``Side.NONE``, of never leaving."""
-        return evaluate(self._packed, Laws.probability, to_side(side))
+        return evaluate(self._packed, "probability", to_side(side))
 
     def pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The density of the exit time. With a side, it integrates to ``probability(side)``.
 
         It leaves out the paths that a jump in a boundary overtakes, which ``cdf`` includes.
         """
-        return evaluate(self._packed, Laws.pdf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, "pdf", to_side_or_any(side), t=t)
 
     def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of having left by time ``t``, by ``side`` if given."""
-        return evaluate(self._packed, Laws.cdf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, "cdf", to_side_or_any(side), t=t)
 
     def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The probability of being inside at ``t``, and of then leaving by ``side`` if given."""
-        return evaluate(self._packed, Laws.sf, to_side_or_any(side), t=t)
+        return evaluate(self._packed, "sf", to_side_or_any(side), t=t)
 
     def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The time at which ``cdf(t, side)`` reaches ``q``; ``inf`` if it never does."""
-        return evaluate(self._packed, Laws.ppf, to_side_or_any(side), q=to_level(q))
+        return evaluate(self._packed, "ppf", to_side_or_any(side), q=to_level(q))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.
@@ -234,8 +229,7 @@ def _check_start(model: Packed) -> None:
     x0, lower, upper = map(compact, shown.values())
     if checks.all_true((lower < x0) & (x0 < upper)):
         return
-    arrays = model.wall_arrays
-    shape = np.broadcast_shapes(*map(shape_of, arrays))
-    if broken := _core.first_bad_start(arrays, model.tables, shape):
+    problems, _, shape = model.smallest((*WALLS, "x0", "t0"))
+    if broken := _core.first_bad_start(problems, shape):
         first, rule = broken
         checks.refuse(first, shape, rule, **{k: v for k, v in shown.items() if k in rule})

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from pywoms import _core
-from pywoms._base.checks import Numbers, any_true, compact, shape_of
+from pywoms._base.checks import Numbers, any_true, shape_of
 from pywoms._curve import Curve
-from pywoms._packed import Packed
+from pywoms._packed import WALLS, Packed
 
 #: The greatest relative error of rounding to each precision.
 DOUBLE, SINGLE = 2.0**-53, 2.0**-24
@@ -45,10 +45,9 @@ def unit_of(*given: object) -> float:
 
 def to_jumps(model: Packed, time: Numbers, tolerance: Numbers) -> Numbers:
     """Each time, or that of a wall's jump within its tolerance."""
-    arrays = [*model.wall_arrays, compact(time), compact(tolerance)]
-    shape = np.broadcast_shapes(*map(shape_of, arrays))
+    problems, asked, shape = model.smallest(WALLS, time, tolerance)
     out = np.empty(shape)
-    _core.snap_to_jumps(arrays, model.tables, shape, out)
+    _core.snap_to_jumps(problems, asked, shape, out)
     return np.broadcast_to(out, np.broadcast_shapes(shape, shape_of(time))) if shape else float(out)
 
 
@@ -75,7 +74,7 @@ def restart(model: Packed, x0: object, t0: object) -> dict[str, Numbers]:
     start: Any = model.initial("x0")
     moved = start
     distance: Numbers = math.inf
-    for wall in map(model.parameters.__getitem__, ("lower", "upper") if is_single(x0) else ()):
+    for wall in map(model.parameters.__getitem__, WALLS if is_single(x0) else ()):
         for value, low, high in _places(wall, time, SINGLE if is_single(t0) else 0):
             with np.errstate(over="ignore"):
                 is_on = (np.float32(low) <= start) & (start <= np.float32(high))

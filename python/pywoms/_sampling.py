@@ -14,7 +14,7 @@ from pywoms._base import checks
 from pywoms._base.advice import SAMPLE, Caller, add_advice
 from pywoms._base.checks import Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
-from pywoms._packed import Packed
+from pywoms._packed import PARAMETERS, Packed
 from pywoms._results import RECORD, SINGLE_RECORD, WEDGE, Exits, Side
 
 Method: TypeAlias = Literal["woms", "paper", "inverse"]
@@ -127,9 +127,8 @@ def _check_method(model: Packed, method: object) -> None:
 def _check_ending(model: Packed, t_max: Numbers, name: str) -> None:
     if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
-    arrays = [compact(array) for array in (*model.arrays, t_max)]
-    shape = np.broadcast_shapes(*map(shape_of, arrays))
-    if (first := _core.first_endless(arrays, model.tables, shape)) >= 0:
+    problems, asked, shape = model.smallest(PARAMETERS, t_max)
+    if (first := _core.first_endless(problems, asked, shape)) >= 0:
         shown = {k: model.initial(k) for k in ("drift", "theta", "lower", "upper")}
         rule = f"this problem may never exit, so it needs a finite {name}"
         checks.refuse(first, shape, rule, **{name: t_max}, **shown)
@@ -172,12 +171,13 @@ def draw(model: Packed, request: Request, progress: bool, stream_strides: Shape 
 def _fill(
     model: Packed, r: Request, strides: Shape, report: Report | None, out: tuple[Any, ...]
 ) -> Shortfall:
-    arrays = [*model.arrays, r.t_max, r.eps]
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
     try:
         if r.method == "inverse":
-            return model.laws.sample(arrays, *job)
-        _core.sample_walks(arrays, model.tables, *job, r.method == "paper", r.max_steps)
+            return model.laws.sample([r.t_max], *job)
+        _core.sample_walks(
+            model.problems(), [r.t_max, r.eps], *job, r.method == "paper", r.max_steps
+        )
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, r.caller)
         raise
@@ -189,10 +189,13 @@ def trace(model: Packed, request: Request) -> dict[str, Any]:
     is_paper = request.method == "paper"
     if request.shape:
         raise ValueError(f"walk needs scalar parameters, t_max and eps, got shape {request.shape}")
-    arrays = [*model.arrays, request.t_max, request.eps]
     try:
         time, position, size, tilt, is_strip, wedge, side = _core.trace_walk(
-            arrays, model.tables, request.seed, is_paper, request.max_steps
+            model.problems(),
+            [request.t_max, request.eps],
+            request.seed,
+            is_paper,
+            request.max_steps,
         )
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, request.caller)

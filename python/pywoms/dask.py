@@ -12,7 +12,7 @@ from pywoms import _sampling
 from pywoms._base.checks import Numbers, Shape, compact
 from pywoms._base.extras import needs_extra
 from pywoms._curve import Curve
-from pywoms._packed import COEFFICIENTS, Packed
+from pywoms._packed import PARAMETERS, Packed
 from pywoms._problem import ExitProblem
 from pywoms._results import FIELDS, Exits, to_records
 from pywoms._sampling import MAX_STEPS, Method, Request, Rng, Size
@@ -116,5 +116,5 @@ def _sample_block(
         eps=values["eps"],
         start=request.start + sum(int(i) * s for i, s in zip(corner, strides, strict=True)),
     )
-    model = Packed({name: _put_together(name, values) for name in (*COEFFICIENTS, "x0", "t0")})
+    model = Packed({name: _put_together(name, values) for name in PARAMETERS})
     return to_records(_sampling.draw(model, block, False, strides))

@@ -7,7 +7,6 @@ on ``[0, lapse_max]``, with either choice. Every argument broadcasts against the
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from pywoms import _core, _law, _rounding, _sampling
 from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
-from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
+from pywoms._base.warnings import warn_if_inaccurate, warn_of_cut
 from pywoms._choices import check_choices, to_choices, to_sides
 from pywoms._packed import Packed
 from pywoms._problem import ExitProblem
@@ -80,9 +79,9 @@ def log_likelihood(
         model.curves and has_lapses
     ):
         times = _unrounded(model, times, s, unit)
-        return _average(model, _core.Laws.response_log_likelihood, shape, side, s, rt=times)
+        return _average(model, "log_likelihood", shape, side, s, rt=times)
     time = _rounding.decision_times(model, times, s.non_decision, unit)
-    log = np.asarray(_law.answer(model, _core.Laws.log_likelihood, shape, side, time, rt=times))
+    log = np.asarray(_law.answer(model, "log_likelihood", shape, side, time, rt=times))
     if has_lapses:
         _core.add_lapses([times, side, s.lapse, s.lapse_max], shape, log)
     return log[()]
@@ -108,7 +107,7 @@ def cdf(
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
     shape = checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
     times = _unrounded(problem._packed, times, settings, _rounding.unit_of(rt, non_decision))
-    return _average(problem._packed, _core.Laws.response_cdf, shape, side, settings, rt=times)
+    return _average(problem._packed, "cdf", shape, side, settings, rt=times)
 
 
 def quantile(
@@ -132,7 +131,7 @@ def quantile(
     level = _law.to_level(q)
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
     shape = checks.broadcast(shapes | {"q": shape_of(level), "choice": shape_of(side)})
-    return _average(problem._packed, _core.Laws.response_quantile, shape, side, settings, q=level)
+    return _average(problem._packed, "quantile", shape, side, settings, q=level)
 
 
 def sample(
@@ -245,7 +244,7 @@ def _unrounded(model: Packed, rt: Numbers, settings: _Settings, unit: float) -> 
 
 def _average(
     model: Packed,
-    question: Callable[[_core.Laws, list[Numbers], list[Numbers], Shape, Floats], Shortfall],
+    name: str,
     shape: Shape,
     side: Numbers,
     settings: _Settings,
@@ -253,12 +252,9 @@ def _average(
 ) -> Answer:
     """Asks the core. `argument` is the question's time or level."""
     checks.require_memory(shape, 8)
-    out, name = np.empty(shape), question.__name__.removeprefix("response_")
-    (x,) = argument.values()
-    arrays = [*model.arrays, math.inf, 0.0, x, side]
-    warn_if_inaccurate(
-        question(model.laws, arrays, list(settings), shape, out), name, shape, **argument
-    )
+    out, (x,) = np.empty(shape), argument.values()
+    shortfall = model.laws.respond(name, [x, side, *settings], shape, out)
+    warn_if_inaccurate(shortfall, name, shape, **argument)
     if model.cut:
         latest = (math.inf if name == "quantile" else x) - settings.non_decision
         is_later = latest + settings.non_decision_range / 2 > model.cut[0]

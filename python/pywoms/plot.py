@@ -148,9 +148,10 @@ def _mean_densities(
         places = (np.arange(_MOST_MODELS) + 0.5) / _MOST_MODELS * counts.sum()
         rows, counts = rows[np.searchsorted(counts.cumsum(), places)], np.ones(_MOST_MODELS, int)
     columns: list[Numbers] = [column[:, None, None] for column in rows.T]
-    arrays = [*columns[: len(model.arrays)], np.inf, 0.0, grid, np.array([[-1.0], [1.0]])]
+    own, asked = columns[: len(model.arrays)], [grid, np.array([[-1.0], [1.0]])]
     logs = np.empty((len(rows), 2, grid.size))
-    model.laws.response_log_likelihood(arrays, columns[len(model.arrays) :], logs.shape, logs)
+    laws = _core.Laws(model.problems(own))
+    laws.respond("log_likelihood", asked + columns[len(own) :], logs.shape, logs)
     return np.asarray(np.average(np.exp(logs), axis=0, weights=counts))
 
 
@@ -193,9 +194,7 @@ def _outline(path: Walk, i: int) -> Floats:
         s = np.append(0, np.geomspace(1e-3 * min(last, nearer**2), last, 199))
         limit = 1e3 * (nearer + np.sqrt(s[-1]))
         top, bottom = np.minimum(above - fall * s, limit), np.maximum(rise * s - below, -limit)
-    t, mean, unit = _core.follow_clock(
-        model.arrays, model.tables, path.time[i], path.position[i], s.tolist()
-    )
+    t, mean, unit = _core.follow_clock(model.problems(), path.time[i], path.position[i], s.tolist())
     return np.vstack(
         [np.column_stack([t, mean + unit * top]), np.column_stack([t, mean + unit * bottom])[::-1]]
     )

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pywoms import _law
+from pywoms import _core, _law
 from pywoms._base.checks import Floats, all_true, any_true, broadcast
 from pywoms._base.extras import needs_extra
-from pywoms._packed import Packed
+from pywoms._packed import OF_PROCESS, Packed
 from pywoms.jax import _callback, _differences
 from pywoms.jax._callback import By
 from pywoms.jax._invalid import Arrays, Elementwise
@@ -89,18 +89,19 @@ class _Exact:
     STAND_IN = (0, 1, 0, 0, 0, -1, 1, 1, 1)
 
     def gradient(self, arrays: Arrays, by: By) -> Sequence[Floats]:
-        theta, sigma, mu, drift, x0, lower, upper, time, side = arrays
-        rules = [np.isfinite(x) for x in (theta, sigma, mu, drift)]
-        rules += [sigma > 0, lower < x0, x0 < upper, time == time, side == np.sign(side)]
+        given = dict(zip((*_law.GRADIENT, "side"), arrays, strict=True))
+        time, side, x0 = given.pop("time"), given.pop("side"), given["x0"]
+        rules = [np.isfinite(given[name]) for name in OF_PROCESS]
+        rules += [x > 0 for name, x in given.items() if _core.RULES[name] == "positive"]
+        rules += [given["lower"] < x0, x0 < given["upper"], time == time, side == np.sign(side)]
         if not all(map(all_true, rules)):
             is_valid = functools.reduce(np.logical_and, rules)
             safe = [np.where(is_valid, *pair) for pair in zip(arrays, self.STAND_IN, strict=True)]
             value, *slopes = self.gradient(safe, by)
             return [np.where(is_valid, value, -np.inf), *(np.where(is_valid, x, 0) for x in slopes)]
 
-        order = (theta, sigma, mu, drift, lower, upper, x0, 0.0, time, side)
-        *numbers, time, side = (np.asarray(x, np.float64) for x in order)
-        model = Packed(dict(zip(Packed.PARAMETERS, numbers, strict=True)))
+        model = Packed({k: np.asarray(x, np.float64) for k, x in given.items()} | {"t0": 0.0})
+        time, side = np.asarray(time, np.float64), np.asarray(side, np.float64)
         if not by:
             return [np.asarray(_law.log_likelihood(model, time, side))]
         found, by_name = _law.gradient(model, time, side)

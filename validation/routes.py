@@ -60,7 +60,7 @@ class Outcome:
 
 def methods_used(problem):
     """How many elements of the problem's last call each method answered."""
-    return +Counter(problem._packed.laws.methods)
+    return +Counter(problem._packed.laws.routes)
 
 
 def _ask(problem, case, methods, questions=QUESTIONS):
@@ -86,13 +86,16 @@ def in_an_array(case, methods):
     return {question: pair[0] for question, pair in _ask(*_in_array(case), methods).items()}
 
 
-def at_many_times(case, methods):
-    """One problem and enough times to be worth tabulating."""
-    times = np.full(2048, case.t0)
+def forced(route, **parameters):
+    """A problem whose questions take this route wherever it can serve."""
+    problem = build(**parameters)
+    problem._packed.laws.force(route)
+    return problem
+
+
+def by_the_table(case, methods):
     questions = [q for q in QUESTIONS if q[0] in ("log_likelihood", "pdf")]
-    many = case._replace(time=np.append(case.time, times))
-    answers = _ask(build(**case.parameters), many, methods, questions)
-    return {question: row[0] for question, row in answers.items()}
+    return _ask(forced("table", **case.parameters), case, methods, questions)
 
 
 def through_the_gradient(case, methods):
@@ -137,11 +140,11 @@ def _slope_miss(case, side, step, share, gradient, k):
     return weights @ (found - predicted) / share
 
 
-def as_a_flat_curve(case, methods):
+def by_volterra(case, methods):
     """By the integral equation, which marches through time and so cannot go far."""
     if case.depth > 100:
         return None
-    problem = build(**case.parameters | {"drift": pw.Curve([0], [case.drift])})
+    problem = forced("volterra", **case.parameters)
     questions = [q for q in QUESTIONS if q[0] in ("log_likelihood", "cdf") or q == ("sf", None)]
     beyond = [("log_likelihood", side) for side in (-1, 1) if not _is_in_reach(case, side)]
     return _ask(problem, case, methods, [q for q in questions if q not in beyond])
@@ -170,11 +173,9 @@ def in_stages(case, methods):
     if case.theta or case.depth > 100:
         return None
     knots = np.append(0, case.t0 + case.elapsed * np.array([0.2, 0.3, 0.9]))
-    _, both = _in_array(case)
-    drift = pw.Curve(knots, np.outer(both.drift, np.ones(4)), "step")
+    drift = pw.Curve(knots, np.full(4, case.drift), "step")
     questions = [("log_likelihood", -1), ("log_likelihood", 1)]
-    answers = _ask(build(**both.parameters | {"drift": drift}), both, methods, questions)
-    return {question: pair[0] for question, pair in answers.items()}
+    return _ask(forced("stages", **case.parameters | {"drift": drift}), case, methods, questions)
 
 
 def with_slight_variability(case, methods):
@@ -243,15 +244,15 @@ _load = cache(ctypes.CDLL)
 
 ROUTES = {
     "in an array": in_an_array,
-    "at many times": at_many_times,
+    "by the table": by_the_table,
     "through the gradient": through_the_gradient,
-    "as a flat Curve": as_a_flat_curve,
+    "by Volterra": by_volterra,
     "among many drifts": among_many_drifts,
     "in stages": in_stages,
     "with slight variability": with_slight_variability,
     "by the walk": by_the_walk,
 }
-WITH_CURVES = (as_a_flat_curve, among_many_drifts, in_stages)
+WITH_CURVES = (by_volterra, among_many_drifts, in_stages)
 
 
 class Reference:

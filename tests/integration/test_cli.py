@@ -2,7 +2,6 @@
 
 import os
 import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -18,8 +17,14 @@ COMMAND = [sys.executable, "-m", "pywoms", "sample"]
 PASSAGE = ["--theta", "1", "--sigma", "1", "--x0", "-3", "--lower", "-inf", "--upper", "-1e0"]
 
 
-def run(folder, *flags, **options):
-    command = [*COMMAND, *PASSAGE, *flags]
+def after(statement):
+    """The command, once this has run in its process. JAX forbids the fork of `preexec_fn`."""
+    source = f"import resource, signal; {statement}; import pywoms.__main__"
+    return [sys.executable, "-c", source, "sample"]
+
+
+def run(folder, *flags, start=COMMAND, **options):
+    command = [*start, *PASSAGE, *flags]
     return subprocess.run(
         command, cwd=folder, capture_output=True, text=True, timeout=60, **options
     )
@@ -101,10 +106,9 @@ def existing(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_no_partial_file(existing, number):
+    start = after("signal.signal(signal.SIGINT, signal.default_int_handler)")
     with subprocess.Popen(
-        [*COMMAND, *PASSAGE, "-n", "1e8", "--out", existing],
-        stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        [*start, *PASSAGE, "-n", "1e8", "--out", existing], stderr=subprocess.DEVNULL
     ) as process:
         while process.poll() is None and not any(
             path.stat().st_size for path in existing.parent.glob("*.part")
@@ -115,10 +119,8 @@ def test_an_interrupt_leaves_no_partial_file(existing, number):
 
 
 def test_a_full_disk_leaves_no_partial_file(existing):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
-
-    result = run(existing.parent, "--out", existing.name, "--plot", "a.png", preexec_fn=limit)
+    start = after("resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))")
+    result = run(existing.parent, "--out", existing.name, "--plot", "a.png", start=start)
     assert result.returncode == 1
     assert result.stderr.startswith("pywoms: error: cannot write 'exits.csv'")
 

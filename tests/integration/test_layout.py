@@ -3,13 +3,18 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = (Path(__file__).parents[2] / "cpp" / "include" / "woms").resolve()
 HEADERS = {path.relative_to(ROOT).as_posix(): path for path in sorted(ROOT.rglob("*.hpp"))}
-VALUES = ("problem.hpp", "curve.hpp", "options.hpp", "exit.hpp")
+VALUES = ("model/", "problem.hpp", "curve.hpp", "options.hpp", "exit.hpp")
+
+
+DOOR = ("law/solver", "law/pointwise_solver", "law/estimate", "law/quantile", "law/tolerances")
+SERIES = ("law/linear/wiener/",)
 
 
 def includes(name):
@@ -19,7 +24,10 @@ def includes(name):
 
 def test_the_top_level_is_the_public_interface():
     public = {"woms", "sample", "walk", "law", "simd", "xoshiro"}
-    assert {name for name in HEADERS if "/" not in name} == {*VALUES, *(f"{n}.hpp" for n in public)}
+    assert {name for name in HEADERS if "/" not in name} == {
+        *VALUES[1:],
+        *(f"{n}.hpp" for n in public),
+    }
 
 
 @pytest.mark.parametrize(
@@ -29,6 +37,21 @@ def test_the_top_level_is_the_public_interface():
         (VALUES, ("base/", *VALUES)),
         ("walk/", ("base/", "walk/", *VALUES)),
         ("law/", ("base/", "law/", *VALUES)),
+        ("law/transform/", ("base/", "law/transform/")),
+        ("law/tabulated/", ("base/", "model/", "law/tabulated/", *DOOR)),
+        (
+            "decision/",
+            (
+                "base/",
+                "decision/",
+                "law/batch/",
+                "law/tabulated/",
+                "law/router",
+                *SERIES,
+                *DOOR,
+                *VALUES,
+            ),
+        ),
     ],
 )
 def test_includes_run_one_way(users, allowed):
@@ -52,7 +75,7 @@ def test_every_header_is_shielded_from_flags_and_macros():
 def test_python_modules_import_each_other_in_no_circle():
     """Imports for the type checker count too."""
     modules = {
-        path.stem: path for path in (ROOT.parents[2] / "python" / "pywoms").glob("_[a-z]*.py")
+        path.stem: path for path in (ROOT.parents[2] / "python" / "pywoms").rglob("_[a-z]*.py")
     }
     graph = {name: set() for name in modules}
     for name, path in modules.items():
@@ -63,3 +86,17 @@ def test_python_modules_import_each_other_in_no_circle():
                 )
     order = list(graphlib.TopologicalSorter(graph).static_order())
     assert order.index("_results") < order.index("_sampling") < order.index("_problem")
+
+
+def test_no_folder_is_crowded_and_tests_and_benchmarks_keep_apart():
+    top = ROOT.parents[2]
+    sources = [
+        path
+        for folder in ("bench", "cpp", "python", "tests", "validation")
+        for path in (top / folder).rglob("*")
+        if path.suffix in (".py", ".hpp", ".cpp")
+    ]
+    assert max(Counter(path.parent for path in sources).values()) <= 18
+    for path in sources:
+        others = {"bench", "tests"} - {path.relative_to(top).parts[0]}
+        assert not others & set(re.findall(r"^(?:from|import) (\w+)", path.read_text(), re.M)), path

@@ -85,24 +85,6 @@ wild = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=1000)
-@given(wild, gaps, gaps, gaps, st.none() | sizes, st.sampled_from(["woms", "paper"]))
-def test_any_input_gives_a_valid_sample_or_a_clear_error(p, below, above, t_max, eps, method):
-    lower, upper = p["x0"] - below, p["x0"] + above
-    try:
-        exits = cases.build(**p, lower=lower, upper=upper).sample(
-            8, rng=1, t_max=t_max, eps=eps, method=method, max_steps=3000
-        )
-    except (ValueError, pw.StepLimitError):
-        return
-    assert (np.isfinite(exits.time) & (exits.time >= 0) & (exits.time <= t_max)).all()
-    assert ((lower <= exits.position) & (exits.position <= upper)).all()
-    assert (exits.position[exits.side == 1] == upper).all()
-    assert (exits.position[exits.side == -1] == lower).all()
-    assert np.isfinite(exits.position[exits.side != 0]).all()
-    assert (exits.time[exits.side == 0] == t_max).all()
-
-
 def shares_of_outcomes(examples, strategies, check):
     """Runs a check on generated arguments. Returns how many it answered, and how many warned."""
     outcomes = Counter()
@@ -117,11 +99,29 @@ def shares_of_outcomes(examples, strategies, check):
                 outcomes["answered"] += 1
             except pw.AccuracyWarning:
                 outcomes["warned"] += 1
-            except ValueError:
+            except (ValueError, pw.StepLimitError):
                 outcomes["refused"] += 1
 
     run()
     return outcomes["answered"] / examples, outcomes["warned"] / examples
+
+
+def check_sample(p, below, above, t_max, eps, method):
+    lower, upper = p["x0"] - below, p["x0"] + above
+    problem = cases.build(**p, lower=lower, upper=upper)
+    exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, method=method, max_steps=3000)
+    assert (np.isfinite(exits.time) & (exits.time >= 0) & (exits.time <= t_max)).all()
+    assert ((lower <= exits.position) & (exits.position <= upper)).all()
+    assert (exits.position[exits.side == 1] == upper).all()
+    assert (exits.position[exits.side == -1] == lower).all()
+    assert np.isfinite(exits.position[exits.side != 0]).all()
+    assert (exits.time[exits.side == 0] == t_max).all()
+
+
+def test_any_input_gives_a_valid_sample_or_a_clear_error():
+    strategies = (wild, gaps, gaps, gaps, st.none() | sizes, st.sampled_from(["woms", "paper"]))
+    answered, _ = shares_of_outcomes(1000, strategies, check_sample)
+    assert answered > 0.3
 
 
 decades = st.floats(-6, 6).map(lambda e: 10.0**e)
@@ -188,16 +188,14 @@ def build_varying(p):
     )
 
 
-@settings(max_examples=600)
-@given(varying, scales | st.just(np.inf), st.sampled_from([None, 0, 1e-3]))
-def test_any_curves_give_a_valid_sample_or_a_clear_error(p, span, eps):
+def check_sample_with_curves(p, span, eps):
     t_max = p["t0"] + span
     try:
         problem = build_varying(p)
         exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, max_steps=300)
     except (ValueError, pw.StepLimitError) as error:
         assert any(name in str(error) for name in (*p, "times", "values", "x0", "t_max"))  # noqa: PT017
-        return
+        raise
     assert (np.isfinite(exits.time) & (p["t0"] <= exits.time) & (exits.time <= t_max)).all()
     assert (exits.time[exits.side == 0] == t_max).all()
     assert np.isfinite(exits.position[exits.side != 0]).all()
@@ -227,3 +225,9 @@ def test_any_curves_give_a_valid_law_or_say_so():
     answered, warned = shares_of_outcomes(150, (varying, st.floats(0, 3)), check)
     assert answered > 0.3
     assert warned < 0.05
+
+
+def test_any_curves_give_a_valid_sample_or_a_clear_error():
+    strategies = (varying, scales | st.just(np.inf), st.sampled_from([None, 0, 1e-3]))
+    answered, _ = shares_of_outcomes(600, strategies, check_sample_with_curves)
+    assert answered > 0.3

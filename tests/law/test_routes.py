@@ -2,9 +2,12 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
+from pywoms import Curve
 from validation import routes
+from validation.cases import build
 from validation.constant_problems import draw
 
 
@@ -32,9 +35,9 @@ def test_every_route_agrees(seeds):
     for name, method, least in [
         ("alone", "table", 100),
         ("in an array", "inversion", 100),
-        ("at many times", "table", 100),
+        ("by the table", "table", 100),
         ("through the gradient", "inversion", 100),
-        ("as a flat Curve", "volterra", 30),
+        ("by Volterra", "volterra", 30),
         ("among many drifts", "interpolation", 5),
         ("in stages", "stages", 3),
         ("with slight variability", "inversion", 40),
@@ -91,3 +94,17 @@ def test_a_small_fault_is_found(question):
 
     outcome = routes.compare(routes.NEIGHBOUR, {"faulty": faulty})["faulty"]
     assert (outcome.is_fault, outcome.question) == (True, question)
+
+
+@pytest.mark.parametrize(
+    "route", ["series", "stages", "inversion", "table", "volterra", "girsanov", "interpolation"]
+)
+def test_any_route_can_be_forced(route):
+    drifts, walls = np.linspace(0.5, 1.5, 20), {"lower": -1, "upper": 1.5}
+    flat = Curve([0, 0.3], [0, 0], "step") if route == "stages" else 0
+    problem = routes.forced(route, drift=flat + drifts, **walls)
+    found = problem.log_likelihood(0.7, 1)
+    assert routes.methods_used(problem) == {route: 20}
+    np.testing.assert_allclose(
+        found, build(drift=drifts, **walls).log_likelihood(0.7, 1), atol=1e-5
+    )

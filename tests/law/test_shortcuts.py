@@ -28,7 +28,7 @@ def test_the_stages_resolve_a_fast_wall(height):
     wall = Curve([0, 0.1, 0.2], [height, 0.1, 0.1])
     staged = build(x0=[0, 1e-14], upper=wall)
     found = staged.log_likelihood(0.15, 1)
-    assert staged._packed.laws.methods["stages"] == 2
+    assert staged._packed.laws.routes["stages"] == 2
     assert found == pytest.approx(build(upper=wall).log_likelihood(0.15, 1), abs=2e-5)
 
 

@@ -36,20 +36,22 @@ constexpr std::size_t field_of(std::string_view name, std::size_t from = 0) {
 }
 
 /// The columns of an array of problems. A curve's number is its offset, and it has a scale and a
-/// row too.
+/// row too. The variant picks the parameters of a general diffusion's functions.
 struct Field {
   static constexpr std::size_t theta = field_of("theta"), sigma = field_of("sigma"),
                                mu = field_of("mu"), drift = field_of("drift"),
                                lower = field_of("lower"), upper = field_of("upper"),
                                x0 = field_of("x0"), t0 = field_of("t0");
   static constexpr std::size_t coefficients = x0, scales = parameters.size(),
-                               rows = scales + coefficients, count = rows + coefficients;
+                               rows = scales + coefficients, variant = rows + coefficients,
+                               count = variant + 1;
 };
 
 /// What is asked of a problem is no part of it. Those columns follow its own in a Grid.
 struct Asked {
   static constexpr std::size_t t_max = Field::count, eps = t_max + 1;        ///< by a walk
   static constexpr std::size_t argument = Field::count, side = argument + 1; ///< by the law
+  static constexpr std::size_t position = side;     ///< in its place, for the survivors
   static constexpr std::size_t settings = side + 1; ///< the members of Variability
 };
 

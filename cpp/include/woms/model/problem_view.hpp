@@ -3,6 +3,7 @@
 
 #include "../base/parallel/broadcast.hpp"
 #include "../base/table/curve_view.hpp"
+#include "functions.hpp"
 #include "parameters.hpp"
 
 #include "../base/config/enter.hpp"
@@ -10,15 +11,22 @@
 namespace woms::detail {
 
 /// What a wall does to a path that meets it. One at infinity is absent, whatever its kind.
-enum class WallKind : std::uint32_t { absorbing };
+enum class WallKind : std::uint32_t { absorbing, reflecting };
 
 /// What all the problems of an array have in common. It owns nothing.
 struct Form {
   std::array<const Knots*, Field::coefficients> tables{}; ///< null for a number
   std::array<WallKind, 2> walls{};
+  const Functions* functions = nullptr;
 
   const Knots* operator[](std::size_t field) const { return tables[field]; }
-  [[nodiscard]] bool has_curves() const { return tables != decltype(tables){}; }
+  [[nodiscard]] bool has_curves() const {
+    return tables != decltype(tables){} || (functions != nullptr && functions->has_curves());
+  }
+  /// Whether it is more than a linear process between absorbing walls.
+  [[nodiscard]] bool is_general() const {
+    return functions != nullptr || walls != decltype(walls){};
+  }
 };
 
 /// One valid problem. It owns nothing, and has no padding, so that its bytes can be compared.
@@ -26,6 +34,8 @@ struct ProblemView {
   std::array<CurveView, Field::coefficients> curves;
   double x0, t0;
   std::array<WallKind, 2> walls{};
+  const Functions* functions = nullptr;
+  std::size_t variant = 0;
 
   const CurveView& operator[](std::size_t field) const { return curves[field]; }
   /// Side 0 is the lower.
@@ -33,15 +43,27 @@ struct ProblemView {
     return curves[Field::lower + side];
   }
   [[nodiscard]] Form form() const {
-    Form form{{}, walls};
+    Form form{{}, walls, functions};
     for (std::size_t j = 0; j < curves.size(); ++j) form.tables[j] = curves[j].table;
     return form;
   }
 
-  /// The Side by which a start on a wall leaves at once, or 0.
+  [[nodiscard]] bool is_general() const { return Form{{}, walls, functions}.is_general(); }
+  [[nodiscard]] bool reflects(std::size_t side) const {
+    return walls[side] == WallKind::reflecting;
+  }
+
+  /// The Side of the absorbing wall that the start lies on, or 0.
   [[nodiscard]] int side_at_once() const {
-    const double below = x0 - wall(0).at(t0), above = wall(1).at(t0) - x0;
+    const double below = reflects(0) ? infinity : x0 - wall(0).at(t0);
+    const double above = reflects(1) ? infinity : wall(1).at(t0) - x0;
     return below > 0 && above > 0 ? 0 : above < below ? 1 : -1;
+  }
+
+  /// Visits the coefficients, the walls and the functions' parameters.
+  template <class Visit> void for_each_curve(const Visit& visit) const {
+    for (const CurveView& curve : curves) visit(curve);
+    if (functions != nullptr) functions->for_each_parameter(variant, visit);
   }
 };
 
@@ -57,6 +79,8 @@ inline ProblemView view_of(const Form& form, const ParameterColumns& columns, st
   problem.x0 = columns[Field::x0][i];
   problem.t0 = columns[Field::t0][i];
   problem.walls = form.walls;
+  problem.functions = form.functions;
+  problem.variant = static_cast<std::size_t>(static_cast<std::int64_t>(columns[Field::variant][i]));
   for (std::size_t j = 0; j < Field::coefficients; ++j)
     problem.curves[j] = curve_view(form, columns, j, i);
   return problem;

@@ -12,7 +12,14 @@
 
 namespace woms::detail {
 
-enum class Remedy : std::uint8_t { inversion, doubles, rescaling, deadline, more_steps };
+enum class Remedy : std::uint8_t {
+  inversion,
+  doubles,
+  rescaling,
+  deadline,
+  more_steps,
+  any_deadline
+};
 
 struct Advice {
   std::string fact;
@@ -20,9 +27,12 @@ struct Advice {
 
   /// In the words of the C++ interface.
   [[nodiscard]] std::string text() const {
-    constexpr std::array<const char*, 5> words{"sample so rare an exit with woms::Law",
-                                               "sample in doubles", "rescale the problem",
-                                               "set an earlier t_max", "raise max_steps"};
+    constexpr std::array<const char*, 6> words{"sample so rare an exit with woms::Law",
+                                               "sample in doubles",
+                                               "rescale the problem",
+                                               "set an earlier t_max",
+                                               "raise max_steps",
+                                               "give it a finite t_max"};
     std::string all;
     for (const Remedy& remedy : remedies) {
       if (!all.empty()) all += &remedy == &remedies.back() ? ", or " : ", ";

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdio>
+#include <functional>
 #include <stdexcept>
 #include <string>
 
@@ -11,6 +12,9 @@
 #include "enter.hpp"
 
 namespace woms::detail {
+
+/// Called now and then during long work. It may throw to stop it.
+using Poll = std::function<void()>;
 
 inline std::string to_text(double value) {
   std::array<char, 32> text{};

@@ -1,0 +1,83 @@
+// A diffusion at one time, as polynomial pieces. Its generator is (u'' + p u') / q, where
+// p = 2 drift / sigma^2 is minus the slope of the scale density's log, and q = 2 / sigma^2.
+#pragma once
+
+#include <vector>
+
+#include "../base/numeric/spectral.hpp"
+
+#include "../base/config/enter.hpp"
+
+namespace woms::detail {
+
+struct ProfilePiece {
+  double from, to;
+  Spectral::Values p, q; ///< Chebyshev series
+  bool is_rough;         ///< it holds a kink or a jump, and is too short for that to matter
+
+  [[nodiscard]] double length() const { return to - from; }
+};
+
+/// What lies beyond the last piece on one side.
+///
+/// At a singular or absent end that is a power law. Let y be the distance to the end, or from the
+/// start, and z = |log y| grow outwards. There u'' + k u' = s m u in z, where m = q y^2 grows as
+/// exp(g z). Feller's tests are the signs of k and g.
+struct End {
+  enum class Fate : std::uint8_t { exits, returns, escapes };
+
+  Fate fate = Fate::returns; ///< of a path that gets there
+  double distance = 0;       ///< y; 0 at a regular wall
+  double k = 0, g = 0, m = 0;
+  bool is_quick = true; ///< whether the time spent near it is finite
+
+  [[nodiscard]] bool is_regular() const { return distance == 0; }
+  /// The inward slope of log u, times y, at s = 0.
+  [[nodiscard]] double ratio() const { return fate == Fate::returns ? 0 : k; }
+  /// The rate in z at which the n-th moment of the time spent beyond dies out, if it is positive.
+  [[nodiscard]] double decay(int n) const { return 2 * ratio() - k - n * g; }
+};
+
+/// A place in a profile.
+struct Spot {
+  std::size_t piece;
+  double share; ///< of its length
+
+  bool operator<(const Spot& other) const {
+    return piece < other.piece || (piece == other.piece && share < other.share);
+  }
+};
+
+struct Profile {
+  std::vector<ProfilePiece> pieces; ///< rising, with no gaps
+  std::array<End, 2> ends;
+  /// The relative error of the time scales, if the functions could not be followed well enough.
+  double error = 0;
+  /// Whether an absent end was given up before it showed where paths go.
+  bool is_cut_off = false;
+
+  [[nodiscard]] bool exits(std::size_t side) const { return ends[side].fate == End::Fate::exits; }
+  [[nodiscard]] bool escapes(std::size_t side) const {
+    return ends[side].fate == End::Fate::escapes;
+  }
+  [[nodiscard]] bool is_sure() const {
+    return (exits(0) || exits(1)) && !escapes(0) && !escapes(1);
+  }
+
+  [[nodiscard]] Spot edge(std::size_t side) const { return {side == 0 ? 0 : pieces.size(), 0}; }
+
+  /// Of x + shift, or else the nearer edge. A piece's upper end counts as the next one's start.
+  [[nodiscard]] Spot spot(double x, double shift = 0) const {
+    const auto i = static_cast<std::size_t>(
+        std::partition_point(pieces.begin(), pieces.end(),
+                             [=](const ProfilePiece& piece) { return piece.to - x <= shift; }) -
+        pieces.begin());
+    if (i == pieces.size()) return edge(1);
+    const double share = ((x - pieces[i].from) + shift) / pieces[i].length();
+    return share < 1 ? Spot{i, max(share, 0.0)} : Spot{i + 1, 0};
+  }
+};
+
+} // namespace woms::detail
+
+#include "../base/config/leave.hpp"

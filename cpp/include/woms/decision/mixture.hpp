@@ -20,7 +20,9 @@ public:
     const ConstantProblem start = constant_problem_at(problem, problem.t0);
     const TimeWindow& window = question.window;
     route_ = Route::series;
-    if (const int side = problem.side_at_once(); side != 0) return left_at_once(side, question);
+    router_.is_general = problem.is_general();
+    if (const int side = place_.side_at_once(problem); side != 0)
+      return left_at_once(side, question);
     if (window.last <= 0 && question.quantity != Quantity::sf)
       return {question.quantity == Quantity::survival ? 0 : -infinity, 0};
 
@@ -36,10 +38,16 @@ public:
     }
     const bool moves = is_moving(problem);
     if (moves || is_worth_solving(start, spread)) {
-      const Estimate found = from_family(problem, question, spread, max(floor, log_floor - 50));
-      if (moves || is_accurate(found, floor)) return found;
+      const Estimate found =
+          from_family(problem, question, spread,
+                      router_.is_general && !moves ? floor : max(floor, log_floor - 50));
+      // A general solver is the last resort already, unless it has averaged over starts.
+      const bool is_final =
+          router_.is_general &&
+          (spread.x0_range == 0 || found.log + min(std::log(found.error), 0.0) < floor + 1);
+      if (moves || is_final || is_accurate(found, floor)) return found;
     }
-    route_ = Route::inversion;
+    route_ = router_.solver_for(Question::mean, false);
     return mean_by_inversion(problem, question, spread, floor, place_);
   }
 
@@ -76,7 +84,7 @@ private:
     if (!family_->resolves(drift, spread.drift_sd)) spread.drift_sd = 0;
     const auto is_constant = [&p](std::size_t field) { return p[field].table == nullptr; };
     const bool has_girsanov_factor =
-        question.quantity == Quantity::density && spread.x0_range == 0 &&
+        question.quantity == Quantity::density && spread.x0_range == 0 && !p.is_general() &&
         is_constant(Field::theta) && p[Field::theta].offset == 0 && is_constant(Field::sigma) &&
         is_constant(Field::drift) && !p.wall(0).is_step() && !p.wall(1).is_step();
     route_ = Route::girsanov;
@@ -91,7 +99,7 @@ private:
       const Estimate found = family_->interpolated(question, drift, floor);
       if (!found.is_declined()) return found;
     }
-    route_ = Route::volterra;
+    route_ = !p.is_general() ? Route::volterra : router_.solver_for(Question::mean, is_moving(p));
     return family_->solved(question, drift, floor);
   }
 

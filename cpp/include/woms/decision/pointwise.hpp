@@ -25,7 +25,7 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
     const auto at_start = [&](double u, double own_floor) {
       if (++nodes % 64 == 0) place.poll();
       const double shift = u == 0 ? 0 : max(min(u * spread.x0_range, above - least), least - below);
-      const auto law = make_pointwise(own, place, shift);
+      const auto law = make_pointwise(Route::inversion, own, place, shift, spread.x0_range / 2);
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
       const double gap = law->outline(question.side < 0 ? 0 : 1).gap;
       return mean_over_delay(*law, p.t0, question, gap, own_floor, place.simd);

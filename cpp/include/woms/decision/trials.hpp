@@ -146,26 +146,42 @@ private:
     sort_into_families();
     // Each thread solves for itself, so a family with curves is not worth dividing finely.
     const std::size_t grain =
-        query_.form.has_curves()
+        query_.form.has_curves() || query_.form.is_general()
             ? std::min<std::size_t>(runs_.size() / (families_.size() + 1) + 1, 4096)
             : 1;
-    report_.add(share_out(query_, runs_.size(), grain,
-                          [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
-                            std::optional<Mixture> mixture;
-                            std::size_t family = families_.size(), first = 0;
-                            while (const std::size_t count = member.take(32, first)) {
-                              for (std::size_t r = first; r < first + count; ++r) {
-                                if (runs_[r].family != family) {
-                                  family = runs_[r].family;
-                                  mixture.emplace(families_[family], cache.workplace(),
-                                                  query_.forced);
-                                }
-                                answer(runs_[r], *mixture, report);
-                              }
-                              member.check_in(count);
-                            }
-                          }));
+    report_.add(share_out(
+        query_, runs_.size(), grain,
+        [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
+          std::optional<Mixture> mixture;
+          std::size_t family = families_.size(), first = 0;
+          while (const std::size_t count =
+                     member.take(query_.form.functions != nullptr ? Profiles::batch : 32, first)) {
+            if (query_.form.functions != nullptr && !query_.form.has_curves())
+              fit_ahead(first, count, cache);
+            for (std::size_t r = first; r < first + count; ++r) {
+              if (runs_[r].family != family) {
+                family = runs_[r].family;
+                mixture.emplace(families_[family], cache.workplace(), query_.forced);
+              }
+              answer(runs_[r], *mixture, report);
+            }
+            member.check_in(count);
+          }
+        }));
     trials_.clear();
+  }
+
+  /// Fits the profiles of these runs together, where a trial needs only its own.
+  void fit_ahead(std::size_t first, std::size_t count, ThreadCache& cache) const {
+    std::vector<Profiles::Request> requests;
+    for (std::size_t r = first; r < first + count; ++r) {
+      const Trial& trial = trial_of(runs_[r]);
+      if (trial.own.spread.drift_sd > 0 || families_[runs_[r].family].drifts.size() > drift_nodes)
+        continue;
+      requests.push_back({trial.shared.problem, trial.shared.x0_range / 2});
+      requests.back().problem.curves[Field::drift].offset = trial.own.drift;
+    }
+    cache.profiles.prepare(requests, [&cache] { cache.check_in(); });
   }
 
   void answer(const Run& run, Mixture& mixture, BatchReport& report) const {

@@ -32,10 +32,12 @@ enum class Question : std::uint8_t {
   ppf,
   log_likelihood,
   gradient,
+  position_pdf,
+  position_cdf,
   sample
 };
 
-inline constexpr std::array<const char*, 11> question_names{"probability",
+inline constexpr std::array<const char*, 13> question_names{"probability",
                                                             "mean",
                                                             "var",
                                                             "std",
@@ -45,7 +47,13 @@ inline constexpr std::array<const char*, 11> question_names{"probability",
                                                             "sf",
                                                             "ppf",
                                                             "log_likelihood",
-                                                            "log_likelihood_gradient"};
+                                                            "log_likelihood_gradient",
+                                                            "position_pdf",
+                                                            "position_cdf"};
+
+constexpr bool is_position(Question q) {
+  return q == Question::position_pdf || q == Question::position_cdf;
+}
 
 /// In place of a Side, where a question allows it.
 inline constexpr int any_side = 2;

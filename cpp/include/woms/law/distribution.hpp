@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "../base/random/streams.hpp"
 #include "../exit.hpp"
 #include "../options.hpp"
 #include "router.hpp"
@@ -18,7 +19,7 @@ class Distribution {
 public:
   /// The problem's tables must outlive it.
   Distribution(const ProblemView& problem, Workplace place)
-      : problem_(problem), place_(std::move(place)), at_once_(problem.side_at_once()),
+      : problem_(problem), place_(std::move(place)), at_once_(place_.side_at_once(problem)),
         moves_(is_moving(problem)), is_leakless_(is_leakless(problem)) {}
 
   /// How far the answers since the last call may be out, if that is beyond their stated accuracy;
@@ -35,7 +36,27 @@ public:
     return found;
   }
 
-  /// The problem must have no curves.
+  /// The density of the survivors at x, or their mass up to it, at a finite time.
+  double position(Question question, double x, double t) {
+    if (problem_.form().has_curves())
+      throw std::invalid_argument("position_pdf and position_cdf take no Curve");
+    const bool is_density = question == Question::position_pdf;
+    if (t <= problem_.t0 && at_once_ == Side::none) {
+      if (is_density) return t == problem_.t0 && x == problem_.x0 ? infinity : 0;
+      return x >= problem_.x0 ? 1 : 0;
+    }
+    const double lower = problem_.wall(0).at(max(t, problem_.t0)),
+                 upper = problem_.wall(1).at(max(t, problem_.t0));
+    if (at_once_ != Side::none) return !is_density && t < problem_.t0 && x >= problem_.x0 ? 1 : 0;
+    if (x < lower || x == -infinity || !(lower < upper) ||
+        (is_density && (x > upper || x == infinity)))
+      return 0;
+    if (is_density) return checked(survivors().position_pdf(x, t));
+    const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+    return x >= upper || total == 0 ? total : total * checked(survivors().position_share(x, t));
+  }
+
+  /// The problem must be linear, with no curves.
   Gradient gradient(const Router& router, double t, int side) {
     Gradient g{};
     if (at_once_ != Side::none || t <= problem_.t0) {
@@ -56,7 +77,7 @@ public:
 
   /// Turns the draws' words into exits.
   template <std::size_t N> void invert(Draws<N>& draws, std::size_t count, double t_max) {
-    const Router router{0, false};
+    const Router router{0, false, {}, problem_.is_general()};
     choose_solver(Question::sample, router);
     if (at_once_ != Side::none) {
       draws.times.fill(problem_.t0);
@@ -64,6 +85,7 @@ public:
       draws.positions.fill(problem_.x0);
       return;
     }
+    if (t_max == infinity && problem_.is_general() && solver_->never() > 0) throw_endless();
     Sampler& sampler = sampler_until(t_max);
     const double earlier = take_error();
     sampler.inverse.invert(draws, count, place_.simd);
@@ -78,7 +100,9 @@ public:
       if (t_max == infinity || is_nan(t)) refuse_inversion();
       t = t_max;
       draws.sides[i] = Side::none;
-      draws.positions[i] = not_a_number;
+      draws.positions[i] = problem_.is_general()
+                               ? survivor(draws.side_words[i] ^ draws.level_words[i], t_max)
+                               : not_a_number;
     }
     if (problem_.wall(0).table == nullptr && problem_.wall(1).table == nullptr) return;
     for (std::size_t i = 0; i < count; ++i) {
@@ -126,12 +150,28 @@ private:
       solver_ = whole_.get();
       return;
     }
-    if (!pointwise_) pointwise_ = make_pointwise(problem_, place_);
+    if (!pointwise_) pointwise_ = make_pointwise(route_, problem_, place_);
     // A lone problem's densities get the digits of a table's nodes, for a tenth more time or so.
     if (router.is_one_problem) pointwise_->aim_for(tabulation_tolerance, probability_tolerance);
     if (route_ == Route::table)
       table_ = std::make_unique<TabulatedSolver>(*pointwise_, problem_.t0);
     solver_ = route_ == Route::table ? table_.get() : pointwise_.get();
+  }
+
+  /// Linear problems have no solver of their own for the position.
+  Solver& survivors() {
+    if (!survivors_) survivors_ = make_pointwise(Route::transform, problem_, place_);
+    route_ = Route::transform;
+    report_error(survivors_->doubt());
+    return *survivors_;
+  }
+
+  /// The position of a path that is still inside, from random bits that its exit has not shown.
+  double survivor(std::uint64_t word, double t) {
+    if (t <= problem_.t0) return problem_.x0;
+    const double x = checked(survivors().position_quantile(uniform(mix(word)), t));
+    const double lower = problem_.wall(0).at(t), upper = problem_.wall(1).at(t);
+    return min(max(x, std::nextafter(lower, upper)), std::nextafter(upper, lower));
   }
 
   double evaluate(Question question, double x, int side) {
@@ -230,7 +270,8 @@ private:
   }
 
   [[noreturn]] void refuse_inversion() const {
-    if (!moves_) throw_out_of_range(constant_problem_at(problem_, problem_.t0));
+    if (!moves_ && !problem_.is_general())
+      throw_out_of_range(constant_problem_at(problem_, problem_.t0));
     throw AdvisedError<std::invalid_argument>(
         {"this problem's law could not be solved far enough to invert it", {Remedy::deadline}});
   }
@@ -265,7 +306,7 @@ private:
   int at_once_; ///< the boundary that the start lies on
   bool moves_, is_leakless_;
   std::unique_ptr<PointwiseSolver> pointwise_, table_;
-  std::unique_ptr<Solver> whole_;
+  std::unique_ptr<Solver> whole_, survivors_;
   std::array<std::optional<Moments>, 2> moments_;
   std::map<double, Sampler> samplers_;
 

@@ -7,6 +7,7 @@
 //     constant                     many times, or samples       table (tabulated/)
 //     with curves                  anything but a gradient      volterra (linear/volterra/)
 //     no leak, many drifts         a density                    girsanov (decision/)
+//     general, constant            anything                     transform (general/)
 //     many drifts                  anything, averaged or not    interpolation (decision/)
 //
 // A route may decline, and the next then tries. The series and the stages decline what would cancel
@@ -18,6 +19,8 @@
 #include <memory>
 #include <optional>
 
+#include "../model/profile_fit.hpp"
+#include "general/transform_solver.hpp"
 #include "linear/laplace/laplace_solver.hpp"
 #include "linear/volterra/volterra_solver.hpp"
 #include "linear/wiener/stages.hpp"
@@ -33,18 +36,39 @@ enum class Route : std::uint8_t {
   stages,
   inversion,
   table,
+  transform,
   volterra,
   girsanov,
   interpolation,
   repeated
 };
-inline constexpr std::array<const char*, 8> route_names{
-    "series", "stages", "inversion", "table", "volterra", "girsanov", "interpolation", "repeated"};
+inline constexpr std::array<const char*, 9> route_names{"series",   "stages",        "inversion",
+                                                        "table",    "transform",     "volterra",
+                                                        "girsanov", "interpolation", "repeated"};
 
 /// What the solvers of one thread work with.
 struct Workplace {
   Simd simd;
   Poll poll;
+  Profiles* profiles = nullptr; ///< for those that were fitted together
+
+  [[nodiscard]] std::shared_ptr<const Profile> profile(const ProblemView& problem,
+                                                       double reach = 0) const {
+    if (profiles != nullptr) return profiles->find({problem, reach}, poll);
+    return std::make_shared<const Profile>(fit_profile(problem, problem.t0, reach, poll));
+  }
+
+  /// The Side by which a start on a wall leaves at once, or 0.
+  [[nodiscard]] int side_at_once(const ProblemView& problem) const {
+    const int side = problem.side_at_once();
+    if (problem.functions == nullptr ||
+        (side == 0 && problem.x0 != problem.wall(0).at(problem.t0) &&
+         problem.x0 != problem.wall(1).at(problem.t0)))
+      return side;
+    if (side != 0 && problem.x0 != problem.wall(side > 0 ? 1 : 0).at(problem.t0))
+      return side; // a jump has passed it
+    return detail::side_at_once(problem, *profile(problem));
+  }
 };
 
 /// A table takes as long to fit as this many inversions, and one solution of the integral equation
@@ -53,12 +77,13 @@ inline constexpr std::size_t table_cost = 1024, solution_cost = 32;
 
 /// Whether any curve matters, which needs a wall to be there at some time.
 inline bool is_moving(const ProblemView& problem) {
-  return problem.form().has_curves() && walls_ahead(problem) != std::array{false, false};
+  return problem.form().has_curves() &&
+         (problem.is_general() || walls_ahead(problem) != std::array{false, false});
 }
 
 /// Whether it starts as Brownian motion, which has closed forms.
 inline bool is_leakless(const ProblemView& problem) {
-  return problem[Field::theta].at(problem.t0) == 0;
+  return !problem.is_general() && problem[Field::theta].at(problem.t0) == 0;
 }
 
 /// Chooses by how a call shares its problems, and never by earlier calls.
@@ -67,6 +92,7 @@ struct Router {
   bool is_one_problem = true;
   /// For tests. It is taken wherever it can serve, and otherwise the last resort.
   std::optional<Route> forced{};
+  bool is_general = false;
 
   [[nodiscard]] bool tries(Route route, bool is_worthwhile = true) const {
     return forced ? *forced == route : is_worthwhile;
@@ -75,6 +101,7 @@ struct Router {
   /// A lone problem's distribution function is always tabulated, so that it never decreases from
   /// call to call, and `ppf` inverts it.
   [[nodiscard]] bool tabulates(Question question) const {
+    if (is_general && !forced) return false; // its contours serve many times each
     const bool is_density = question == Question::pdf || question == Question::log_likelihood;
     const bool is_mass =
         question == Question::cdf || question == Question::sf || question == Question::ppf;
@@ -88,12 +115,15 @@ struct Router {
   [[nodiscard]] Route solver_for(Question question, bool moves) const {
     if (moves || (forced == Route::volterra && question != Question::gradient))
       return Route::volterra;
-    return tabulates(question) ? Route::table : Route::inversion;
+    if (tabulates(question)) return Route::table;
+    return is_general || (forced == Route::transform && question != Question::gradient)
+               ? Route::transform
+               : Route::inversion;
   }
 
   /// Whether the series is tried first. A batch runs it on all its lanes at once.
   [[nodiscard]] bool tries_series(Question question) const {
-    return tries(Route::series) &&
+    return !is_general && tries(Route::series) &&
            (question == Question::pdf || question == Question::log_likelihood ||
             question == Question::gradient);
   }
@@ -128,6 +158,7 @@ struct Router {
   [[nodiscard]] bool solves_family(const ConstantProblem& p, double drift, double time,
                                    std::size_t solutions, std::size_t inversions) const {
     constexpr double most_turnovers = 1e3;
+    if (is_general) return true;
     if (forced) return *forced >= Route::volterra;
     const double pull = (drift + std::abs(p.theta * (p.x0 - p.mu))) / p.sigma;
     return (pull * pull + std::abs(p.theta)) * time < most_turnovers &&
@@ -135,15 +166,26 @@ struct Router {
   }
 };
 
-/// A solver of a constant problem, whose start is `shift` above x0.
-inline std::unique_ptr<PointwiseSolver> make_pointwise(const ProblemView& problem,
-                                                       const Workplace& place, double shift = 0) {
-  return std::make_unique<LaplaceSolver>(problem, shift, place.simd);
+/// A solver of a constant problem by this route. Its start is `shift` above x0, and at most
+/// `reach`.
+inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const ProblemView& problem,
+                                                       const Workplace& place, double shift = 0,
+                                                       double reach = 0) {
+  if (route != Route::transform && !problem.is_general())
+    return std::make_unique<LaplaceSolver>(problem, shift, place.simd);
+  return std::make_unique<TransformSolver>(problem, place.profile(problem, reach), shift, 0,
+                                           place.simd, place.poll);
 }
 
 /// A solver of the whole law of any problem, whose start is uniform on a range around x0.
 inline std::unique_ptr<Solver> make_whole(const ProblemView& problem, const Workplace& place,
                                           double x0_range = 0) {
+  if (problem.is_general()) {
+    auto solver = std::make_unique<TransformSolver>(problem, place.profile(problem, x0_range / 2),
+                                                    0, x0_range, place.simd, place.poll);
+    solver->aim_for(whole_law_tolerance, whole_law_tolerance);
+    return solver;
+  }
   return std::make_unique<VolterraSolver>(problem, place.simd, place.poll, x0_range);
 }
 

@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "../base/config/require.hpp"
 #include "../base/simd/dispatch.hpp"
 #include "answers.hpp"
 #include "estimate.hpp"
@@ -12,9 +13,6 @@
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
-
-/// Called now and then during long work. It may throw to stop it.
-using Poll = std::function<void()>;
 
 /// Sides are 0 for the lower and 1 for the upper. A log below `floor` need only be a bound.
 class Solver {
@@ -50,7 +48,7 @@ public:
   /// The log of the mass that leaves after `first` and by `last`. It may decline.
   virtual Estimate log_between(double first, double last, std::size_t side, double floor) {
     const Estimate by_last = log_of(Quantity::cdf, last, side, floor);
-    if (by_last.log == -infinity) return by_last;
+    if (by_last.log <= floor) return by_last;
     const Estimate early = difference(by_last, log_of(Quantity::cdf, first, side, floor));
     return !early.is_declined() ? early
                                 : difference(log_of(Quantity::sf, first, side, floor),
@@ -83,6 +81,12 @@ public:
   virtual Estimate differentiate(double /*t*/, int /*side*/, Gradient& /*out*/) {
     return Estimate::declined();
   }
+
+  /// The survivors' density, the share of them at or below x, and the inverse of that. The time is
+  /// finite and after t0, and x is between the walls. Only the general solvers have these.
+  virtual Answer position_pdf(double /*x*/, double /*t*/) { return Answer::failed(); }
+  virtual Answer position_share(double /*x*/, double /*t*/) { return Answer::failed(); }
+  virtual Answer position_quantile(double /*share*/, double /*t*/) { return Answer::failed(); }
 
 protected:
   Solver(double t0, bool is_sure) : t0_(t0), is_sure_(is_sure) {}

@@ -26,9 +26,11 @@ public:
   }
 
   [[nodiscard]] Workplace workplace() {
-    return {simd_, [this] { check_in(); }};
+    return {simd_, [this] { check_in(); }, &profiles};
   }
   void check_in() { member_->check_in(0); }
+
+  Profiles profiles;
 
   /// The law of element i.
   Distribution& find(const Form& form, const ParameterColumns& columns, std::size_t i) {

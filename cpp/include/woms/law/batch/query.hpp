@@ -107,6 +107,7 @@ public:
   [[nodiscard]] bool keeps_laws() const { return worth_keeping_; }
 
   Distribution& law(std::size_t i) {
+    if (query_.form.functions != nullptr && !query_.form.has_curves()) fit_ahead(i);
     if (worth_keeping_) return cache_.find(query_.form, columns, i);
     if (++made_ % 16 == 0) cache_.check_in();
     return passing_.emplace(view_of(query_.form, columns, i), cache_.workplace());
@@ -167,6 +168,15 @@ public:
   }
 
 private:
+  /// Fits the profiles of the next problems together, unless that of element i is known.
+  void fit_ahead(std::size_t i) {
+    if (cache_.profiles.has({view_of(query_.form, columns, i), 0})) return;
+    std::vector<Profiles::Request> requests;
+    for (; i < count && requests.size() < Profiles::batch; i = run_end(i))
+      requests.push_back({view_of(query_.form, columns, i), 0});
+    cache_.profiles.prepare(requests, [this] { cache_.check_in(); });
+  }
+
   const BatchQuery& query_;
   ThreadCache& cache_;
   bool worth_keeping_;
@@ -183,9 +193,15 @@ inline BatchReport for_each_block(const BatchQuery& query, Question question,
   grid.group_by(Field::count);
   Router router = router_for(grid);
   router.forced = query.forced;
-  const bool is_solved_once = query.form.has_curves() || router.tabulates(question);
+  router.is_general = query.form.is_general();
+  const bool is_solved_once = query.form.has_curves() || router.is_general ||
+                              router.tabulates(question) || is_position(question);
   // Each thread solves for itself, so it takes many elements of one problem to be worth a thread.
-  const std::size_t grain = !(router.is_one_problem && is_solved_once) ? 1
+  // A general problem's functions are called for many problems at once.
+  const std::size_t least = router.is_general && !query.form.has_curves()
+                                ? std::min<std::size_t>(32 * router.elements, 1U << 13U)
+                                : 1;
+  const std::size_t grain = !(router.is_one_problem && is_solved_once) ? least
                             : question == Question::sample             ? 1U << 19U
                                                                        : 1U << 13U;
   return share_out(query, grid.size(), grain,
@@ -217,12 +233,15 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
       std::fill_n(found.begin(), block.count, not_a_number);
     }
     block.count_series(found.data());
-    if (question == Question::log_likelihood && !block.keeps_laws() &&
+    if (question == Question::log_likelihood && !block.keeps_laws() && !router.is_general &&
         router.tries(Route::inversion))
       block.laplace_log_likelihoods(found.data());
     if (!series_only) {
       block.complete(found.data(), [&](Distribution& law, std::size_t i) {
-        found[i] = law.answer(question, router, block.argument(i), block.side(i));
+        found[i] =
+            is_position(question)
+                ? law.position(question, block.columns[Asked::position][i], block.argument(i))
+                : law.answer(question, router, block.argument(i), block.side(i));
       });
     }
     for (std::size_t i = 0; i < block.count; ++i) answers[block.places[i]] = found[i];

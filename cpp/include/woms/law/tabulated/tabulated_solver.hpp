@@ -34,7 +34,7 @@ public:
 
   LogSlope log_at(Quantity quantity, double t, std::size_t side, double floor,
                   double tolerance) override {
-    const std::optional<SideLaw>& law = laws_[side];
+    const std::optional<SideTable>& law = laws_[side];
     if (!law || !law->covers(t) || (quantity != Quantity::cdf && quantity != Quantity::sf))
       return source_.log_at(quantity, t, side, floor, tolerance);
     const Split part = split(t, side);
@@ -47,7 +47,7 @@ public:
     if (side == either_side && min(probability(0).value, probability(1).value) == 0)
       side = probability(0).value == 0 ? 1 : 0;
     if (side == either_side) return PointwiseSolver::quantile(side, share, from_above);
-    SideLaw& law = law_of(side);
+    SideTable& law = law_of(side);
     const double mass = share * law.total();
     const double near = from_above ? law.tail : law.head;
     if (mass > near && mass < near + law.table.mass())
@@ -65,7 +65,7 @@ private:
   Estimate log_escape() override { return source_.log_never(); }
 
   Estimate log_density(double t, std::size_t side, double floor) override {
-    const SideLaw& law = law_of(side);
+    const SideTable& law = law_of(side);
     if (t - t0_ > law.settled.start && law.tail > least_mass) {
       const LogSlope found = law.settled.at(Quantity::density, t - t0_);
       return {found.log, found.error + law.settled.rate_error};
@@ -98,7 +98,7 @@ private:
   static constexpr int most_fits = 2000;
 
   /// Times are since t0.
-  struct SideLaw {
+  struct SideTable {
     DensityTable table;
     double head = 0, tail = 0; ///< the masses before and after the table
     ExponentialTail settled{};
@@ -115,7 +115,7 @@ private:
   Split split(double t, std::size_t side) {
     const double whole = probability(side).value;
     if (whole == 0) return {0, 0};
-    SideLaw& law = law_of(side);
+    SideTable& law = law_of(side);
     Split part{law.head + law.table.mass(), law.tail};
     double error = 0;
     if (t >= law.settled.start) {
@@ -138,11 +138,11 @@ private:
                                     : Split{lesser, whole - lesser, error};
   }
 
-  SideLaw& law_of(std::size_t side) {
-    std::optional<SideLaw>& known = laws_[side];
+  SideTable& law_of(std::size_t side) {
+    std::optional<SideTable>& known = laws_[side];
     if (known) return *known;
     const double whole = probability(side).value;
-    SideLaw law = whole > least_mass ? tabulate(side) : SideLaw{{}, whole};
+    SideTable law = whole > least_mass ? tabulate(side) : SideTable{{}, whole};
     // The scale function shares nothing with the inversion, so this checks the whole table.
     const double miss = std::abs(law.total() - whole);
     expect(miss <= stated::cdf * whole, miss);
@@ -153,13 +153,13 @@ private:
     return source_.log_at(quantity, t, side, 2 * log_floor, tabulation_tolerance);
   }
 
-  SideLaw tabulate(std::size_t side) {
+  SideTable tabulate(std::size_t side) {
     const double settled = settling_time(side);
     const bool settles = settled < latest_time;
     const double log_least = std::log(probability(side).value) + log_negligible_share;
     const double log_bulk =
         settles ? precise(Quantity::cdf, side, settled).log : std::log(probability(side).value);
-    SideLaw law;
+    SideTable law;
     law.head = std::exp(log_bulk);
     if (log_bulk > log_least) {
       const double middle = min(time_with_mass(side, -ln2, log_bulk, false).value, settled / 2);
@@ -234,7 +234,7 @@ private:
   }
 
   PointwiseSolver& source_;
-  std::array<std::optional<SideLaw>, 2> laws_;
+  std::array<std::optional<SideTable>, 2> laws_;
 };
 
 } // namespace woms::detail

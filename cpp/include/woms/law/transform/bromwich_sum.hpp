@@ -72,6 +72,8 @@ public:
 
   /// Whether the terms have grown again, as where the contour bends for waiting that few paths do.
   [[nodiscard]] bool is_lost() const { return !(gross <= most_growth * first_size_); }
+  /// About what the nodes after the last would add.
+  [[nodiscard]] double rest() const { return rest_; }
   /// What the sum is then below, if its first terms were sound.
   [[nodiscard]] double bound() const { return terms_near_vertex * first_size_; }
 

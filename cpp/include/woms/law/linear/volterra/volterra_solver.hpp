@@ -395,7 +395,7 @@ private:
   /// A log density, or for either_side the log of the survivors, after the last entry.
   Estimate extrapolate(double t, std::size_t side) {
     if (t >= latest()) return {-infinity, 0};
-    if (is_stuck()) return Estimate::failed();
+    if (is_stuck() || history_.entries.empty()) return Estimate::failed();
     const Entry& last = history_.entries.back();
     if (stepper_.state() == TimeStepper::State::going)
       return {side == either_side ? last.log_survival : -infinity, last.survival_error};

@@ -1,0 +1,178 @@
+// The exits by one side, as a sum over shells: the paths whose furthest retreat from the start lies
+// in a given range.
+//
+// Quick exits swamp rare slow ones in a transform, and no contour recovers those. By the Markov
+// property a shell's transform is a product, of going back to its edge and of going on from there,
+// in which little can be swamped. So the shell with the greatest error is split until the total is
+// accurate. Those that almost no path reaches are left out until they could matter.
+#pragma once
+
+#include <list>
+
+#include "../pointwise_solver.hpp"
+#include "time_bins.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+class SideLaw {
+public:
+  SideLaw(Mesh& mesh, const Starts& starts, std::size_t side)
+      : mesh_(mesh), starts_(starts), side_(side) {}
+
+  struct Shell {
+    Spot edge, wall;
+    Transform transform;
+    std::optional<TimeBins> bins{};
+    double log_bound = infinity; ///< on its mass, if it is rare
+    std::array<Shell*, 2> parts{};
+
+    TimeBins& times() { return bins ? *bins : bins.emplace(transform); }
+  };
+
+  /// All the paths, in one shell.
+  Shell& whole() {
+    if (shells_.empty()) make(starts_.towards(side_ == 0), mesh_.profile().edge(1 - side_));
+    return shells_.front();
+  }
+
+  /// Whether the mean time surely overflows.
+  bool overflows() {
+    whole();
+    return first_passage_->rough_log_mean() > largest_exponent;
+  }
+
+  LogSlope at(Quantity quantity, double t, double floor, double tolerance) {
+    whole();
+    const double most = log_best_ + (quantity == Quantity::density ? log_peak - guess_log(t) : 0);
+    if (most < floor) return {most, not_a_number, 1};
+    if (first_.empty()) cut_off_the_rare();
+    found_.clear();
+    Inverse total;
+    for (Shell* shell : first_)
+      total.add(
+          found_.emplace_back(shell, evaluate(*shell, quantity, t, least(total, floor, tolerance)))
+              .second);
+    for (int splits = 0; splits < (total.log_scale < log_far_tail ? few_splits : most_splits) &&
+                         !is_accurate(total, floor, tolerance);
+         ++splits) {
+      if (!split_worst(quantity, t, floor, tolerance)) break;
+      total = {};
+      for (const auto& [shell, own] : found_) total.add(own);
+    }
+    if (total.log_scale == -infinity) return {};
+    if (total.value > 2 * total.error)
+      return {total.log_scale + std::log(total.value), total.slope / total.value,
+              total.error / total.value};
+    // Lost in its error, it is only a bound.
+    const double bound = total.log_scale + std::log(max(total.value, total.error));
+    return {bound, not_a_number, bound < floor + 1 ? 1 : max(lost_error, -bound / lost_error)};
+  }
+
+private:
+  /// No finer tolerance is worth a shell.
+  static constexpr double least_tolerance = 2e-8, lost_error = 10;
+  /// A density may be this much above its mass over the time, in the log.
+  static constexpr double log_peak = 8;
+  /// Far below any floor, shells are costly and rarely settle the matter.
+  static constexpr int most_splits = 24, few_splits = 2;
+  static constexpr double log_far_tail = -1e5;
+
+  static double allowed(const Inverse& total, double tolerance) {
+    return min(max(tolerance, least_tolerance) * (1 + max(-total.log_scale, 0.0) / 10), 0.1);
+  }
+
+  static bool is_accurate(const Inverse& total, double floor, double tolerance) {
+    return total.error <= allowed(total, tolerance) * total.value ||
+           total.log_scale < log_beyond_digits || is_nan(total.value) ||
+           total.log_scale + std::log(std::abs(total.value) + total.error) < floor + 1;
+  }
+
+  /// The log of what may be dismissed beside this.
+  static double least(const Inverse& total, double floor, double tolerance) {
+    if (!(total.value > total.error)) return floor;
+    return max(total.log_scale + guess_log(total.value * allowed(total, tolerance) / 100), floor);
+  }
+
+  static Inverse evaluate(Shell& shell, Quantity quantity, double t, double floor) {
+    const double bound =
+        shell.log_bound + (quantity == Quantity::density ? log_peak - guess_log(t) : 0);
+    return bound < floor ? Inverse::below(bound) : shell.times().at(quantity, t, floor);
+  }
+
+  Shell& make(Spot edge, Spot wall) {
+    const Profile& profile = mesh_.profile();
+    const bool is_upwards = side_ == 1;
+    const auto differ = [](Spot a, Spot b) { return a < b || b < a; };
+    const Spot target = profile.edge(side_);
+    const End& behind =
+        differ(wall, profile.edge(1 - side_)) ? Passage::absorbing : profile.ends[1 - side_];
+    Shell& shell = shells_.emplace_back(Shell{edge, wall, Transform(mesh_)});
+    const bool goes_back = differ(edge, starts_.towards(!is_upwards));
+    if (goes_back) shell.transform.then(!is_upwards, target, profile.ends[side_], starts_, edge);
+    const Passage& onward =
+        shell.transform.then(is_upwards, wall, behind, goes_back ? Starts{edge, edge} : starts_,
+                             target, profile.ends[side_]);
+    if (first_passage_ == nullptr) {
+      first_passage_ = &onward;
+      log_best_ = onward.log_best_chance();
+    }
+    return shell;
+  }
+
+  void cut_off_the_rare() {
+    const std::vector<double> log_shares{-45, -135, -400};
+    Shell& all = whole();
+    std::vector<Spot> walls = first_passage_->rare_retreats(log_shares);
+    if (walls.empty()) return first_.push_back(&all);
+    walls.push_back(all.wall);
+    for (std::size_t i = 0; i < walls.size(); ++i) {
+      first_.push_back(&make(i == 0 ? all.edge : walls[i - 1], walls[i]));
+      if (i > 0) first_.back()->log_bound = log_best_ + log_shares[i - 1];
+    }
+  }
+
+  bool split_worst(Quantity quantity, double t, double floor, double tolerance) {
+    const auto worst =
+        std::max_element(found_.begin(), found_.end(), [](const auto& a, const auto& b) {
+          return a.second.log_error() < b.second.log_error();
+        });
+    Shell& shell = *worst->first;
+    const bool was_dismissed = worst->second.is_dismissed;
+    const double log_error = worst->second.log_error();
+    found_.erase(worst);
+    Inverse others;
+    for (const auto& [other, own] : found_) others.add(own);
+    const double own_floor = least(others, floor, tolerance);
+    if (was_dismissed) { // beside a total that has turned out smaller
+      found_.emplace_back(&shell, evaluate(shell, quantity, t, min(own_floor, log_error - 1)));
+      return true;
+    }
+    if (shell.parts[0] == nullptr) {
+      const Spot middle = mesh_.between(shell.edge, shell.wall);
+      if ((middle < shell.edge) == (middle < shell.wall) ||
+          (shell.edge < middle) == (shell.wall < middle))
+        return false;
+      shell.parts = {&make(middle, shell.wall), &make(shell.edge, middle)};
+    }
+    for (Shell* part : shell.parts)
+      others.add(
+          found_.emplace_back(part, evaluate(*part, quantity, t, least(others, floor, tolerance)))
+              .second);
+    return true;
+  }
+
+  Mesh& mesh_;
+  Starts starts_;
+  std::size_t side_;
+  std::list<Shell> shells_;
+  double log_best_ = 0;                           ///< a bound on the whole mass
+  const Passage* first_passage_ = nullptr;        ///< that of the whole
+  std::vector<Shell*> first_;                     ///< those that every sum starts from
+  std::vector<std::pair<Shell*, Inverse>> found_; ///< for the sum in hand
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

@@ -9,9 +9,9 @@ foreach(flags CMAKE_CXX_FLAGS CMAKE_CXX_FLAGS_${build_type} CMAKE_MODULE_LINKER_
   string(REPLACE "-Ofast" "-O3" ${flags} "${${flags}}")
 endforeach()
 
-pybind11_add_module(_core NO_EXTRAS module.cpp curves.cpp walk.cpp law.cpp)
+pybind11_add_module(_core NO_EXTRAS module.cpp curves.cpp problems.cpp walk.cpp law.cpp)
 # Two halves of about equal work, since parsing pybind11 is most of the cost of a small file.
-set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
 target_link_libraries(_core PRIVATE woms::woms)
 target_compile_definitions(_core PRIVATE
   WOMS_VERSION="${PROJECT_VERSION}"

@@ -23,6 +23,7 @@ using woms::detail::ProblemView;
 using Shape = Grid::Shape;
 
 void bind_curves(py::module_& module);
+void bind_problems(py::module_& module);
 void bind_walk(py::module_& module);
 void bind_law(py::module_& module);
 

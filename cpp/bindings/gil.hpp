@@ -39,6 +39,20 @@ private:
   PyThreadState* state_;
 };
 
+/// Holds the GIL while it lives, on any thread.
+class Acquired {
+public:
+  Acquired() {
+    call_or_sleep([this] { state_ = PyGILState_Ensure(); });
+  }
+  Acquired(const Acquired&) = delete;
+  Acquired& operator=(const Acquired&) = delete;
+  ~Acquired() { PyGILState_Release(state_); }
+
+private:
+  PyGILState_STATE state_{};
+};
+
 /// The progress hook for this thread's work without the GIL. It lets Ctrl-C through.
 inline std::function<void(std::size_t)> watcher(const py::handle& progress) {
   return [progress, state = PyThreadState_Get()](std::size_t done) {

@@ -37,6 +37,17 @@ PYBIND11_MODULE(_core, module) {
   translate_advice<woms::StepLimitError>(step_limit);
   translate_advice<std::invalid_argument>(PyExc_ValueError);
 
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const woms::detail::BadFunction& bad) { // as checks.invalid_number
+      const py::object error = py::handle(PyExc_ValueError)(bad.what());
+      error.attr("_invalid_elements") = true;
+      py::set_error(PyExc_ValueError, error);
+    }
+  });
+
   module.attr("VERSION") = WOMS_VERSION;
   module.attr("COMPILER") = WOMS_COMPILER;
 #ifdef _OPENMP
@@ -50,15 +61,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("memory_limit", [] { return woms::detail::read_allowance().bytes; });
 
   bindings::bind_curves(module);
-  py::class_<bindings::Problems>(module, "Problems")
-      .def(py::init([](const decltype(bindings::Form::tables)& tables, const py::list& arrays) {
-             return bindings::Problems{{tables}, arrays};
-           }),
-           py::keep_alive<1, 2>());
-  py::dict rules;
-  for (const auto& [name, rule] : woms::detail::parameters)
-    rules[py::cast(name)] = woms::detail::rule_names.at(static_cast<std::size_t>(rule));
-  module.attr("RULES") = rules;
+  bindings::bind_problems(module);
   bindings::bind_walk(module);
   bindings::bind_law(module);
 }

@@ -1,4 +1,4 @@
-"""When, and on which side, an Ornstein-Uhlenbeck process leaves an interval."""
+"""When, and on which side, a diffusion leaves an interval."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -9,16 +9,18 @@ from pywoms._core import VERSION as __version__
 from pywoms._core import StepLimitError
 from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
-from pywoms._process import BrownianMotion, OrnsteinUhlenbeck
+from pywoms._process import BrownianMotion, Diffusion, OrnsteinUhlenbeck, Reflecting
 from pywoms._results import Exits, Side
 
 __all__ = [
     "AccuracyWarning",
     "BrownianMotion",
     "Curve",
+    "Diffusion",
     "ExitProblem",
     "Exits",
     "OrnsteinUhlenbeck",
+    "Reflecting",
     "Side",
     "StepLimitError",
     "Walk",
@@ -29,9 +31,9 @@ __all__ = [
 ]
 
 # Pickles then name the public path, and outlive any move of a private module.
-for _class in (BrownianMotion, Curve, ExitProblem, Exits, OrnsteinUhlenbeck, Side, Walk):
-    _class.__module__ = __name__
-AccuracyWarning.__module__ = __name__
+for _name in __all__:
+    if isinstance(_class := globals()[_name], type):
+        _class.__module__ = __name__
 
 if TYPE_CHECKING:
     from pywoms import dask as dask

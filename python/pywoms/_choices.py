@@ -120,9 +120,8 @@ def _lower_share(model: Packed, shape: Shape, time: float) -> float:
     if not math.prod(shape):
         return 0
     chosen = np.linspace(0, math.prod(shape) - 1, _SUBSAMPLE).astype(int)
-    held = Packed(
-        {k: np.broadcast_to(model.initial(k), shape).flat[chosen] for k in model.parameters}
-    )
+    values = {k: np.broadcast_to(model.initial(k), shape).flat[chosen] for k in model.parameters}
+    held = model.with_values(values)
     shares = np.empty(_SUBSAMPLE)
     held.laws.answer("cdf", [float(time), -1.0], shares.shape, shares)
     return float(shares.mean())

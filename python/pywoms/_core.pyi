@@ -28,8 +28,24 @@ class Table:
         self, arrays: _Arrays, shape: _Shape, from_left: bool, out: _Floats, /
     ) -> None: ...
 
+class Functions:
+    def __init__(
+        self,
+        call: Callable[[_Floats, _Floats], None],
+        tables: Sequence[Table | None],
+        /,
+    ) -> None: ...
+    def set_variants(self, arrays: _Arrays, shape: _Shape, out: _Floats, /) -> None: ...
+
 class Problems:
-    def __init__(self, tables: Sequence[Table | None], arrays: _Arrays, /) -> None: ...
+    def __init__(
+        self,
+        tables: Sequence[Table | None],
+        functions: Functions | None,
+        reflects: Sequence[bool],
+        arrays: _Arrays,
+        /,
+    ) -> None: ...
 
 class Laws:
     def __init__(self, problems: Problems, /) -> None: ...

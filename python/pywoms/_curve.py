@@ -16,10 +16,7 @@ from pywoms._base.value import Value
 
 Kind: TypeAlias = Literal["linear", "step", "cubic"]
 
-_NO_FUNCTION_OF_POSITION = (
-    ". A function of the position is another model: here the drift is drift - theta (x - mu), and "
-    "the noise does not depend on x"
-)
+_NO_FUNCTION_OF_POSITION = ". For a function of the position, use Diffusion(drift=..., sigma=...)"
 
 
 _TO_NUMBERS: dict[str, Callable[[str, object], Numbers]] = {
@@ -301,9 +298,9 @@ def _to_scalar(name: str, value: object) -> float:
     return number
 
 
-def to_parameter(name: str, value: object) -> Numbers | Curve:
-    """Checks a number of a problem by the rule that the core's description has for it."""
-    rule = _core.RULES[name]
+def to_parameter(name: str, value: object, rule: str = "") -> Numbers | Curve:
+    """Checks a number of a problem, by default by the core's rule for its name."""
+    rule = rule or _core.RULES[name]
     if name in ("x0", "t0"):
         return _TO_NUMBERS[rule](name, value)
     if not isinstance(value, Curve):
@@ -318,7 +315,7 @@ def to_parameter(name: str, value: object) -> Numbers | Curve:
             raise TypeError(
                 f"{name} must be a number, an array or a Curve, got the function {value!r}: "
                 "if it is a function of time, tabulate it with Curve.from_function(f, t_end)"
-                + ("" if rule == "wall" else _NO_FUNCTION_OF_POSITION)
+                + (_NO_FUNCTION_OF_POSITION if rule != "wall" and name in _core.RULES else "")
             )
         return _TO_NUMBERS[rule](name, value)
 
@@ -328,6 +325,6 @@ def to_parameter(name: str, value: object) -> Numbers | Curve:
         value._require_between(name, -math.inf, math.inf, "be finite")
     elif value.kind == "step" and name == "lower":
         value._require_between(name, math.nan, math.inf, "be finite, or -inf where it is off")
-    elif value.kind == "step":
+    elif value.kind == "step" and name == "upper":
         value._require_between(name, -math.inf, math.nan, "be finite, or inf where it is off")
     return value

@@ -98,6 +98,16 @@ def outlasts(model: Packed, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
     return left * weight > _NEGLIGIBLE
 
 
+def position(model: Packed, question: str, x: ArrayLike, t: ArrayLike) -> Answer:
+    place, time = checks.to_numbers("x", x, copy=False), checks.to_finite("t", t)
+    shape = checks.broadcast({**model.shapes, "x": shape_of(place), "t": shape_of(time)})
+    out, shortfall = _ask(model, question, shape, exit_times(model, time, t), place)
+    warn_if_inaccurate(shortfall, question, shape, x=place, t=time)
+    if model.cut and np.any(time > model.cut[0]):
+        warn_of_cut(model.cut, question)
+    return out[()]
+
+
 def log_likelihood(model: Packed, time: ArrayLike, side: Numbers) -> Answer:
     t = checks.to_numbers("time", time, copy=False)
     shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
@@ -107,7 +117,7 @@ def log_likelihood(model: Packed, time: ArrayLike, side: Numbers) -> Answer:
 
 
 def gradient(model: Packed, time: ArrayLike, side: Numbers) -> tuple[Answer, dict[str, Answer]]:
-    model.require_constant("log_likelihood_gradient")
+    model.require_linear_and_constant("log_likelihood_gradient", "use pywoms.jax.differentiable")
     t = checks.to_numbers("time", time, copy=False)
     shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
     checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
@@ -119,7 +129,7 @@ def gradient(model: Packed, time: ArrayLike, side: Numbers) -> tuple[Answer, dic
 
 
 def error_bound(model: Packed, eps: ArrayLike, exponent: ArrayLike) -> tuple[Answer, Answer]:
-    model.require_constant("error_bound")
+    model.require_linear_and_constant("error_bound", "compare samples with cdf")
     distance, power = checks.to_positive("eps", eps), checks.to_positive("exponent", exponent)
     require(compact(power) < 2, "exponent must be below 2", exponent=power)
     shape = checks.broadcast(

@@ -16,7 +16,7 @@ from pywoms._base.value import Value
 from pywoms._curve import Curve, to_parameter
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
 from pywoms._packed import WALLS, Packed
-from pywoms._process import OrnsteinUhlenbeck
+from pywoms._process import Diffusion, OrnsteinUhlenbeck, Reflecting
 from pywoms._results import Exits, Side
 from pywoms._sampling import MAX_STEPS, Method, Rng, Size
 
@@ -32,33 +32,38 @@ class ExitProblem(Value):
     """
 
     _fields = ("process", "x0", "lower", "upper", "t0")
-    process: OrnsteinUhlenbeck
+    process: OrnsteinUhlenbeck | Diffusion
     x0: Numbers
-    lower: Numbers | Curve
-    upper: Numbers | Curve
+    lower: Numbers | Curve | Reflecting
+    upper: Numbers | Curve | Reflecting
     t0: Numbers
     shape: Shape
     _packed: Packed
 
     def __init__(
         self,
-        process: OrnsteinUhlenbeck,
+        process: OrnsteinUhlenbeck | Diffusion,
         *,
         x0: ArrayLike,
-        lower: ArrayLike | Curve = -math.inf,
-        upper: ArrayLike | Curve = math.inf,
+        lower: ArrayLike | Curve | Reflecting = -math.inf,
+        upper: ArrayLike | Curve | Reflecting = math.inf,
         t0: ArrayLike = 0,
     ) -> None:
-        if not isinstance(process, OrnsteinUhlenbeck):
-            raise TypeError(f"process must be OrnsteinUhlenbeck or BrownianMotion, got {process!r}")
+        if not isinstance(process, OrnsteinUhlenbeck | Diffusion):
+            kinds = "OrnsteinUhlenbeck, BrownianMotion or Diffusion"
+            raise TypeError(f"process must be {kinds}, got {process!r}")
         given = {"lower": lower, "upper": upper, "x0": x0, "t0": t0}
-        own = {name: to_parameter(name, value) for name, value in given.items()}
-        model = Packed({**{k: getattr(process, k) for k in OrnsteinUhlenbeck._fields}, **own})
+        mirrors = {k: wall for k in WALLS if isinstance(wall := given[k], Reflecting)}
+        own = {k: to_parameter(k, mirrors[k].at if k in mirrors else v) for k, v in given.items()}
+        functions = process._functions if isinstance(process, Diffusion) else None
+        model = Packed(
+            process._coefficients() | own, functions, ("lower" in mirrors, "upper" in mirrors)
+        )
         shape = checks.broadcast(model.shapes)
         if _rounding.is_single(x0) or _rounding.is_single(t0):
             own |= {k: checks.to_finite(k, v) for k, v in _rounding.restart(model, x0, t0).items()}
-            model = Packed({**model.parameters, **own})
-        self._set(process=process, shape=shape, _packed=model, **own)
+            model = model.with_values(own)
+        self._set(process=process, shape=shape, _packed=model, **own | mirrors)
         _check_start(model)
 
     def sample(
@@ -68,7 +73,7 @@ class ExitProblem(Value):
         rng: Rng = None,
         t_max: ArrayLike = math.inf,
         eps: ArrayLike | None = None,
-        method: Method = "woms",
+        method: Method = "auto",
         threads: int | None = None,
         start: int = 0,
         max_steps: int = MAX_STEPS,
@@ -170,6 +175,14 @@ class ExitProblem(Value):
     def ppf(self, q: ArrayLike, side: ArrayLike | None = None) -> Answer:
         """The time at which ``cdf(t, side)`` reaches ``q``; ``inf`` if it never does."""
         return evaluate(self._packed, "ppf", to_side_or_any(side), q=to_level(q))
+
+    def position_pdf(self, x: ArrayLike, t: ArrayLike) -> Answer:
+        """The density at ``x`` of the paths still inside at ``t``. It integrates to ``sf(t)``."""
+        return _law.position(self._packed, "position_pdf", x, t)
+
+    def position_cdf(self, x: ArrayLike, t: ArrayLike) -> Answer:
+        """The probability of being inside at ``t``, and at or below ``x``."""
+        return _law.position(self._packed, "position_cdf", x, t)
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 from pywoms._packed import PARAMETERS, Packed
 from pywoms._results import RECORD, SINGLE_RECORD, WEDGE, Exits, Side
 
-Method: TypeAlias = Literal["woms", "paper", "inverse"]
+Method: TypeAlias = Literal["auto", "woms", "paper", "inverse"]
 Size: TypeAlias = int | np.integer[Any] | Sequence[int] | None
 Rng: TypeAlias = (
     int
@@ -31,7 +31,7 @@ Rng: TypeAlias = (
 
 Report: TypeAlias = Callable[[int], object]
 
-METHODS = ("woms", "paper", "inverse")
+METHODS = ("auto", "woms", "paper", "inverse")
 MAX_STEPS = 10_000_000
 
 
@@ -117,15 +117,18 @@ def _check_method(model: Packed, method: object) -> None:
     if not isinstance(method, str):
         raise TypeError(f"method must be a string, got {method!r}")
     if method not in METHODS:
-        raise ValueError(f"method must be 'woms', 'paper' or 'inverse', got {method!r}")
+        raise ValueError(f"method must be 'auto', 'woms', 'paper' or 'inverse', got {method!r}")
+    if method == "woms" and model.is_general:
+        raise ValueError("method='woms' takes no Diffusion or Reflecting wall: use method='auto'")
     if method == "paper":
-        model.require_constant("method='paper'")
+        model.require_linear_and_constant("method='paper'", "use the default method")
         theta = model.initial("theta")
         require(compact(theta) > 0, "method='paper' needs theta > 0", theta=theta)
 
 
 def _check_ending(model: Packed, t_max: Numbers, name: str) -> None:
-    if model.is_enclosed or (type(t_max) is float and t_max < math.inf):
+    # The core judges a general problem, once it has seen its functions.
+    if model.is_general or model.is_enclosed or (type(t_max) is float and t_max < math.inf):
         return
     problems, asked, shape = model.smallest(PARAMETERS, t_max)
     if (first := _core.first_endless(problems, asked, shape)) >= 0:
@@ -151,6 +154,8 @@ def draw(model: Packed, request: Request, progress: bool, stream_strides: Shape 
     """`stream_strides` place the output as a block inside a larger one."""
     shape, record = request.shape, request.record
     checks.require_memory(shape, record.itemsize)
+    if request.method == "auto":
+        request = replace(request, method="inverse" if model.is_general else "woms")
     by_inversion = request.method == "inverse"
     try:
         time, side, position = (np.empty(shape, record[k]) for k in ("time", "side", "position"))

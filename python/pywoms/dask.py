@@ -12,7 +12,7 @@ from pywoms import _sampling
 from pywoms._base.checks import Numbers, Shape, compact
 from pywoms._base.extras import needs_extra
 from pywoms._curve import Curve
-from pywoms._packed import PARAMETERS, Packed
+from pywoms._packed import Packed
 from pywoms._problem import ExitProblem
 from pywoms._results import FIELDS, Exits, to_records
 from pywoms._sampling import MAX_STEPS, Method, Request, Rng, Size
@@ -31,7 +31,7 @@ def sample(
     rng: Rng = None,
     t_max: ArrayLike = math.inf,
     eps: ArrayLike | None = None,
-    method: Method = "woms",
+    method: Method = "auto",
     threads: int | None = 1,
     start: int = 0,
     max_steps: int = MAX_STEPS,
@@ -58,8 +58,9 @@ def sample(
         values |= _take_apart(name, value) if isinstance(value, Curve) else {name: value}
     arrays = {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
     shared = {name: None if name in arrays else v for name, v in values.items()}
+    bare = replace(model, parameters=dict.fromkeys(model.parameters, 0.0))
     records = da.map_blocks(
-        partial(_sample_block, replace(request, t_max=0.0, eps=0.0), shared, tuple(arrays)),
+        partial(_sample_block, replace(request, t_max=0.0, eps=0.0), bare, shared, tuple(arrays)),
         template,
         *(_split(array, template.chunks) for array in arrays.values()),
         dtype=request.record,
@@ -100,6 +101,7 @@ def _split(array: NDArray[Any], chunks: tuple[Shape, ...]) -> Any:
 
 def _sample_block(
     request: Request,
+    bare: Packed,
     shared: dict[str, Any],
     names: tuple[str, ...],
     template: NDArray[Any],
@@ -116,5 +118,5 @@ def _sample_block(
         eps=values["eps"],
         start=request.start + sum(int(i) * s for i, s in zip(corner, strides, strict=True)),
     )
-    model = Packed({name: _put_together(name, values) for name in PARAMETERS})
+    model = bare.with_values({name: _put_together(name, values) for name in bare.parameters})
     return to_records(_sampling.draw(model, block, False, strides))

@@ -169,10 +169,10 @@ def sample(
         parameters["drift"] = parameters["drift"] + change
     parameters["x0"] = problem.x0 + spread("start", settings.x0_range)
     delay = settings.non_decision + spread("delay", settings.non_decision_range)
-    model = Packed(parameters)
+    model = problem._packed.with_values(parameters)
     last = _rounding.decision_times(model, limit, delay, _rounding.unit_of(deadline, non_decision))
     request = _sampling.check_request(
-        model, shape, 0, np.maximum(last, problem.t0), None, "woms", caller={"t_max": "deadline"}
+        model, shape, 0, np.maximum(last, problem.t0), None, "auto", caller={"t_max": "deadline"}
     )
     exits = _sampling.draw(model, replace(request, seed=seed), False)
 

@@ -41,7 +41,8 @@ def walk(path: Walk, ax: Axes | None = None) -> Axes:
     start, span = path.time[0], path.time[-1] - path.time[0]
     latest = max([path.time[-1], *(outline[:, 0].max() for outline in outlines.values())]) - start
     end = start + (float(min(1.05 * latest, 2 * span)) or 1.0)
-    for side, boundary in ((Side.LOWER, path.problem.lower), (Side.UPPER, path.problem.upper)):
+    for side in _COLOURS:
+        boundary = path.problem._packed.parameters[side.name.lower()]
         times = _corners(boundary, start, end)
         values = np.asarray(
             boundary(times) if isinstance(boundary, Curve) else np.full_like(times, boundary)

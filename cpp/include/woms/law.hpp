@@ -80,13 +80,17 @@ public:
     return ask(Question::log_likelihood, checked_time(t), checked(side));
   }
 
-  /// The same, with its derivatives by every number. Not for a problem with curves.
+  /// The defective law of the position at a finite t, of the paths still inside.
+  double position_pdf(double x, double t) { return locate(Question::position_pdf, x, t); }
+  double position_cdf(double x, double t) { return locate(Question::position_cdf, x, t); }
+
+  /// The log-likelihood with its derivatives by every number, for a linear problem with no curves.
   WOMS_HEAVY Gradient log_likelihood_gradient(double t, int side);
 
   /// One exit by inversion, at a cost that does not depend on how rare it is. `steps` is 0, and
-  /// `position` is NaN for a path that is censored or overtaken by a jump.
+  /// `position` is NaN for a linear path that is censored or overtaken by a jump.
   template <class Generator> Exit sample(Generator& generator, double t_max = infinity) {
-    detail::check_deadline(detail::view_of(problem_), t_max);
+    detail::check_deadline(problem_.view(), t_max);
     detail::WordSource<Generator> words{generator};
     const std::uint64_t side_word = words();
     return invert(side_word, words(), t_max);
@@ -96,6 +100,7 @@ private:
   using Question = detail::Question;
 
   WOMS_HEAVY double ask(Question question, double x, int side = detail::any_side);
+  WOMS_HEAVY double locate(Question question, double x, double t);
   WOMS_HEAVY Exit invert(std::uint64_t side_word, std::uint64_t level_word, double t_max);
 
   static int checked(int side) {
@@ -131,16 +136,28 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
 
 WOMS_HEAVY Law::Law(const Problem& problem)
     : problem_(problem), law_(std::make_shared<detail::Distribution>(
-                             detail::view_of(problem_), detail::Workplace{active_simd(), [] {}})) {}
+                             problem_.view(), detail::Workplace{active_simd(), [] {}})) {}
 
 WOMS_HEAVY double Law::ask(Question question, double x, int side) {
-  const double answer = law_->answer(question, {}, x, side);
+  const double answer =
+      law_->answer(question, {1, true, {}, problem_.view().is_general()}, x, side);
+  note_doubt();
+  return answer;
+}
+
+WOMS_HEAVY double Law::locate(Question question, double x, double t) {
+  detail::require(!detail::is_nan(x), "x must not be NaN", x);
+  detail::require(detail::is_finite(t), "t must be finite", t);
+  const double answer = law_->position(question, x, t);
   note_doubt();
   return answer;
 }
 
 WOMS_HEAVY Gradient Law::log_likelihood_gradient(double t, int side) {
-  if (detail::any_curve(detail::view_of(problem_).form()))
+  if (problem_.view().is_general())
+    throw std::invalid_argument("log_likelihood_gradient takes no Diffusion or Reflecting: take "
+                                "differences of log_likelihood");
+  if (problem_.view().form().has_curves())
     throw std::invalid_argument("log_likelihood_gradient takes no Curve");
   const Gradient gradient = law_->gradient({}, checked_time(t), checked(side));
   note_doubt();
@@ -163,8 +180,11 @@ WOMS_HEAVY void Law::note_doubt() {
 
 WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exponent) {
   using detail::require;
-  const detail::ProblemView view = detail::view_of(problem);
+  const detail::ProblemView view = problem.view();
   if (view.form().has_curves()) throw std::invalid_argument("error_bound takes no Curve");
+  if (view.is_general())
+    throw std::invalid_argument(
+        "error_bound takes no Diffusion or Reflecting: compare with the Law");
   require(eps > 0 && eps < infinity, "eps must be positive and finite", eps);
   require(exponent > 0 && exponent < 2, "exponent must lie between 0 and 2", exponent);
   return detail::error_bound(detail::constant_problem_at(view, 0), eps, exponent);

@@ -32,9 +32,15 @@ struct Options {
 
 namespace detail {
 
+[[noreturn]] inline void throw_endless() {
+  throw AdvisedError<std::invalid_argument>(
+      {"this problem may never exit", {Remedy::any_deadline}});
+}
+
+/// Whether a general problem exits surely shows only once its functions have been fitted.
 inline void check_deadline(const ProblemView& problem, double t_max) {
   require(t_max >= problem.t0, "t_max must not be negative, before t0 or NaN", t_max);
-  require(t_max < infinity || exits_surely(problem),
+  require(t_max < infinity || problem.is_general() || exits_surely(problem),
           "this problem may never exit, so t_max must be finite", t_max);
 }
 
@@ -42,14 +48,18 @@ inline constexpr double default_eps = -1;
 
 /// Checks that the options suit the problem.
 inline ProblemView checked_view(const Problem& problem, const Options& options) {
-  const ProblemView view = view_of(problem);
+  const ProblemView view = problem.view();
   const double eps = options.eps.value_or(0);
   check_deadline(view, options.t_max);
   require(eps >= 0 && eps < infinity, "eps must be finite and not negative", eps);
   require(options.max_steps > 0, "max_steps must be positive",
           static_cast<double>(options.max_steps));
   require(options.threads >= 0, "threads must not be negative", options.threads);
+  if (view.is_general())
+    throw std::invalid_argument("a Diffusion or Reflecting is sampled by Law::sample");
   if (options.method == Method::paper) {
+    if (view.is_general())
+      throw std::invalid_argument("method paper takes no Diffusion or Reflecting: use the default");
     const double theta = problem.process().theta();
     require(theta > 0, "method paper needs theta > 0", theta);
     if (view.form().has_curves()) throw std::invalid_argument("method paper takes no Curve");

@@ -7,7 +7,12 @@
 #include <utility>
 
 #include "curve.hpp"
+#include "diffusion.hpp"
 #include "model/linear.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
+#include "model/profile_fit.hpp"
+#endif
 
 #include "base/config/enter.hpp"
 
@@ -59,6 +64,23 @@ public:
                                 ", upper=" + detail::to_text(upper_(t0)));
   }
 
+  /// With a Diffusion, or a Reflecting wall, or both.
+  template <
+      class Process = OrnsteinUhlenbeck, class Lower = double, class Upper = double,
+      std::enable_if_t<std::is_same_v<Process, Diffusion> || std::is_same_v<Lower, Reflecting> ||
+                           std::is_same_v<Upper, Reflecting>,
+                       int> = 0>
+  Problem(const Process& process, double x0, const Lower& lower = -infinity,
+          const Upper& upper = infinity, double t0 = 0)
+      : Problem(linear_part(process), x0, place_of(lower), place_of(upper), t0) {
+    if constexpr (std::is_same_v<Process, Diffusion>) functions_ = process.functions_;
+    if constexpr (std::is_same_v<Lower, Reflecting>) walls_[0] = detail::WallKind::reflecting;
+    if constexpr (std::is_same_v<Upper, Reflecting>) walls_[1] = detail::WallKind::reflecting;
+    if (view().is_general() && view().form().has_curves())
+      throw std::invalid_argument("a Diffusion's functions and a Reflecting wall take no Curve");
+  }
+
+  /// Of a Diffusion, only the coefficients that are no functions.
   [[nodiscard]] const OrnsteinUhlenbeck& process() const { return process_; }
   [[nodiscard]] double x0() const { return x0_; }
   [[nodiscard]] double t0() const { return t0_; }
@@ -66,27 +88,42 @@ public:
   [[nodiscard]] const Curve& upper() const { return upper_; }
 
   /// Whether the path leaves with probability 1. If not, sampling needs a deadline.
-  [[nodiscard]] bool exits_surely() const;
+  [[nodiscard]] WOMS_HEAVY bool exits_surely() const;
+
+  /// How the library reads it.
+  [[nodiscard]] detail::ProblemView view() const {
+    return {{curve_view(process_.theta_curve()), curve_view(process_.sigma_curve()),
+             curve_view(process_.mu_curve()), curve_view(process_.drift()), curve_view(lower_),
+             curve_view(upper_)},
+            x0_,
+            t0_,
+            walls_,
+            functions_.get()};
+  }
 
 private:
+  static OrnsteinUhlenbeck linear_part(const OrnsteinUhlenbeck& process) { return process; }
+  static OrnsteinUhlenbeck linear_part(const Diffusion& process) {
+    return {0.0, process.sigma_, 0.0, process.drift_};
+  }
+  static Curve place_of(const Curve& wall) { return wall; }
+  static Curve place_of(const Reflecting& wall) { return wall.at; }
   OrnsteinUhlenbeck process_;
   double x0_, t0_;
   Curve lower_, upper_;
+  std::array<detail::WallKind, 2> walls_{};
+  std::shared_ptr<const detail::Functions> functions_;
 };
 
-namespace detail {
-
-inline ProblemView view_of(const Problem& p) {
-  const OrnsteinUhlenbeck& ou = p.process();
-  return {{curve_view(ou.theta_curve()), curve_view(ou.sigma_curve()), curve_view(ou.mu_curve()),
-           curve_view(ou.drift()), curve_view(p.lower()), curve_view(p.upper())},
-          p.x0(),
-          p.t0()};
+#ifdef WOMS_DEFINES_HEAVY
+// NOLINTNEXTLINE(misc-definitions-in-headers): inline, or else in one file alone
+WOMS_HEAVY bool Problem::exits_surely() const {
+  const detail::ProblemView own = view();
+  if (!own.is_general()) return detail::exits_surely(own);
+  const detail::Profile profile = detail::fit_profile(own, t0_, 0, [] {});
+  return side_at_once(own, profile) != 0 || profile.is_sure();
 }
-
-} // namespace detail
-
-inline bool Problem::exits_surely() const { return detail::exits_surely(detail::view_of(*this)); }
+#endif
 
 } // namespace woms
 

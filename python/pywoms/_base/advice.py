@@ -17,6 +17,7 @@ _REMEDIES = (
     (None, "rescale the problem"),
     ("t_max", "set an earlier t_max"),
     ("max_steps", "raise max_steps"),
+    ("t_max", "give it a finite t_max"),
 )
 
 

@@ -38,17 +38,10 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        pairs = zip(self._arguments().values(), other._arguments().values(), strict=True)
-        return all(
-            a.__eq__(b) is True
-            if isinstance(a, Value)
-            else not isinstance(b, Value) and np.array_equal(a, b)
-            for a, b in pairs
-        )
+        return _same(self._arguments(), other._arguments())
 
     def __hash__(self) -> int:
-        values = self._arguments().values()
-        return hash(tuple(v.shape if isinstance(v, np.ndarray) else v for v in values))
+        return hash(tuple(map(_token, self._arguments().values())))
 
     def __getstate__(self) -> dict[str, Any]:
         """An array is stored as its compact form and its shape."""
@@ -62,3 +55,22 @@ class Value:
             k: np.broadcast_to(*v) if isinstance(v, tuple) else v for k, v in state.items()
         }
         self._restore(**arguments)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, Value):
+        return a.__eq__(b) is True
+    if callable(a) or callable(b) or isinstance(b, Value):
+        return a is b or (callable(a) and callable(b) and bool(a == b))
+    return bool(np.array_equal(a, b))
+
+
+def _token(value: Any) -> object:
+    """What equal values share. A function need not be hashable."""
+    if isinstance(value, dict):
+        return frozenset(value)
+    if callable(value) and not isinstance(value, Value):
+        return None
+    return value.shape if isinstance(value, np.ndarray) else value

@@ -75,7 +75,7 @@ def _parser() -> _Parser:
     add("--seed", type=_index, help="as rng= in Python (default: fresh entropy)")
     add("--t-max", type=float, default=math.inf, help="censor paths at this time")
     add("--eps", type=float, help="the stopping distance (default: 1e-6 of the problem's scale)")
-    add("--method", choices=_sampling.METHODS, default="woms", help="(default woms)")
+    add("--method", choices=_sampling.METHODS, default="auto", help="(default auto)")
     add("--threads", type=_count, help="(default: OpenMP's limit)")
     add("--start", type=_index, default=0, help="the index of the first sample (default 0)")
     add("--max-steps", type=_count, default=_sampling.MAX_STEPS, help="per sample (default 1e7)")

@@ -1,7 +1,8 @@
 """Compares the law with the walk on seeded random problems with every kind of curve.
 
 Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pywoms.decision on
-random models, and also lists the slowest calls.
+random models, and also lists the slowest calls. With --disguises it checks the general law against
+the linear one, where 5% may warn, since many of those times lie absurdly far in a tail.
 """
 
 import argparse
@@ -10,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import count, filterfalse, islice
 
 from bench.support.timing import duration, table
-from validation import curved_problems, response_models
+from validation import curved_problems, disguises, response_models
 
 
 def check_problem(seed: int) -> response_models.Outcome:
@@ -18,17 +19,24 @@ def check_problem(seed: int) -> response_models.Outcome:
     return response_models.Outcome(["the walk"] if is_wrong else [], messages)
 
 
+def check_disguise(seed: int) -> response_models.Outcome:
+    miss, question, messages = disguises.compare(seed) or (0, "", [])
+    return response_models.Outcome([question] if miss > 1 and not messages else [], messages)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--responses", action="store_true", help="check pywoms.decision instead")
+    parser.add_argument("--disguises", action="store_true", help="check the general law instead")
     args = parser.parse_args()
     seeds: Iterable[int] = count(args.first)
     if args.responses:
         seeds = filterfalse(response_models.is_costly, seeds)
     seeds = list(islice(seeds, args.problems))
     check = response_models.compare if args.responses else check_problem
+    check = check_disguise if args.disguises else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):
@@ -40,7 +48,7 @@ def main() -> int:
         rows = [(duration(s), call, seed) for s, call, seed in sorted(slowest, reverse=True)[:10]]
         table("The ten slowest calls", ["CPU time", "Call", "Seed"], rows)
     print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
-    return int(wrong > 0 or warned > 0.005 * len(seeds))
+    return int(wrong > 0 or warned > (0.05 if args.disguises else 0.005) * len(seeds))
 
 
 if __name__ == "__main__":

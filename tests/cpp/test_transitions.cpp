@@ -87,7 +87,7 @@ void trees_cross_knots() {
         {random.curve(random(-1, 2), 1, period()), 0.1 + 2 * random.curve(1, 0.1, period()),
          random.curve(1, 1, period()) - 3, 0.5 * random.curve(0, 2, period()) + 1},
         0};
-    const ProblemView view = view_of(problem);
+    const ProblemView view = problem.view();
     const double from = random(0, 1), to = from + random(0, 2);
     const auto weights = TransitionWeights::of(view[Field::sigma], view[Field::mu],
                                                view[Field::drift], Part::whole, 0, 1);

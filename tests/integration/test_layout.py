@@ -10,7 +10,7 @@ import pytest
 
 ROOT = (Path(__file__).parents[2] / "cpp" / "include" / "woms").resolve()
 HEADERS = {path.relative_to(ROOT).as_posix(): path for path in sorted(ROOT.rglob("*.hpp"))}
-VALUES = ("model/", "problem.hpp", "curve.hpp", "options.hpp", "exit.hpp")
+VALUES = ("model/", "problem.hpp", "diffusion.hpp", "curve.hpp", "options.hpp", "exit.hpp")
 
 
 DOOR = ("law/solver", "law/pointwise_solver", "law/estimate", "law/quantile", "law/tolerances")

@@ -76,7 +76,7 @@ def test_bad_problems(changes, error, message):
         (
             {"method": "euler"},
             ValueError,
-            "method must be 'woms', 'paper' or 'inverse', got 'euler'",
+            "'auto', 'woms', 'paper' or 'inverse', got 'euler'",
         ),
     ],
 )

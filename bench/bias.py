@@ -6,20 +6,22 @@ import math
 import numpy as np
 
 from bench.support.timing import describe_machine, table
-from validation import cases
+from validation import cases, general_cases
 
 CHUNK = 500_000
 
 #: A case, and whether it is censored at the second of its times.
 JOBS = {name: (name, False) for name in cases.PAPER}
 JOBS |= {"deadline": ("leaky_decision", True), "curve": ("smooth_collapse", True)}
+JOBS |= {name: (name, False) for name in ("cubic_decision", "square_root", "reflected_neuron")}
 
 
 def scores(
     name: str, is_censored: bool, chunks: int, seed: int, eps: float | None, dtype: str
 ) -> dict[str, float]:
     """The error of each statistic, in standard errors."""
-    case, problem, n = cases.CASES[name], cases.problem(name), chunks * CHUNK
+    source = cases if name in cases.CASES else general_cases
+    case, problem, n = source.CASES[name], source.problem(name), chunks * CHUNK
     t = case["times"][1]
     options = {"rng": [seed, *name.encode()], "t_max": t if is_censored else math.inf, "eps": eps}
     total, counts = 0.0, np.zeros(3)
@@ -31,8 +33,8 @@ def scores(
             np.count_nonzero(x)
             for x in (is_early & (exits.side == -1), is_early & is_upper, is_upper)
         ]
-    shares = {"lower by t": case["cdf_lower"][1], "upper by t": case["cdf_upper"][1]}
-    shares |= {} if is_censored else {"upper": case["p_upper"]}
+    shares = {"lower by t": case.get("cdf_lower", [0, 0])[1], "upper by t": case["cdf_upper"][1]}
+    shares |= {} if is_censored else {"upper": case.get("p_upper", case.get("probability_upper"))}
     found = {
         key: (count / n - p) / math.sqrt(max(p * (1 - p), 1 / n) / n)
         for (key, p), count in zip(shares.items(), counts, strict=False)
@@ -59,8 +61,8 @@ def main() -> int:
     results = {
         f"{job}, {dtype}": scores(*JOBS.get(job, (job, False)), chunks, args.seed, args.eps, dtype)
         for job in args.jobs
-        # With a curve, floats are the same samples rounded.
-        for dtype in (args.dtypes[:1] if job == "curve" else args.dtypes)
+        # With a curve or a function, floats are the same samples rounded.
+        for dtype in (args.dtypes[:1] if job in ("curve", *general_cases.CASES) else args.dtypes)
     }
     keys = ("mean", "upper", "lower by t", "upper by t")
     rows = [(job, *(f"{z[k]:+.2f}" if k in z else "" for k in keys)) for job, z in results.items()]

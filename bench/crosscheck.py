@@ -2,7 +2,8 @@
 
 Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pywoms.decision on
 random models, and also lists the slowest calls. With --disguises it checks the general law against
-the linear one, where 5% may warn, since many of those times lie absurdly far in a tail.
+the linear one, where 5% may warn, since many of those times lie absurdly far in a tail. With
+--nonlinear it checks the general walk against the general law.
 """
 
 import argparse
@@ -11,11 +12,16 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import count, filterfalse, islice
 
 from bench.support.timing import duration, table
-from validation import curved_problems, disguises, response_models
+from validation import curved_problems, disguises, nonlinear_problems, response_models
 
 
 def check_problem(seed: int) -> response_models.Outcome:
     is_wrong, messages = curved_problems.compare(seed)
+    return response_models.Outcome(["the walk"] if is_wrong else [], messages)
+
+
+def check_nonlinear(seed: int) -> response_models.Outcome:
+    is_wrong, _, messages = nonlinear_problems.compare(seed)
     return response_models.Outcome(["the walk"] if is_wrong else [], messages)
 
 
@@ -30,6 +36,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--responses", action="store_true", help="check pywoms.decision instead")
     parser.add_argument("--disguises", action="store_true", help="check the general law instead")
+    parser.add_argument("--nonlinear", action="store_true", help="check the general walk instead")
     args = parser.parse_args()
     seeds: Iterable[int] = count(args.first)
     if args.responses:
@@ -37,6 +44,7 @@ def main() -> int:
     seeds = list(islice(seeds, args.problems))
     check = response_models.compare if args.responses else check_problem
     check = check_disguise if args.disguises else check
+    check = check_nonlinear if args.nonlinear else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):

@@ -81,8 +81,8 @@ class Uniform(pyddm.InitialCondition):
 
 
 def race(ours: object, theirs: object) -> tuple[str, str, float]:
-    pair = [Runner("", lambda *_, f=f: f(), 1) for f in (ours, theirs)]
-    interleave(pair)
+    pair = [Runner("", lambda n, _, f=f: [f() for _ in range(n)][-1], 8) for f in (ours, theirs)]
+    interleave(pair, rounds=7)
     return duration(pair[0].cost), duration(pair[1].cost), round(pair[0].speed_over(pair[1]), 1)
 
 

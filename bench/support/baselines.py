@@ -15,6 +15,9 @@ import pywoms as pw
 
 NAMES = ("textbook", "corrected Euler", "exact rejection")
 
+#: From n and a seed to exit times.
+Sampler = Callable[[int, int], NDArray[np.float64]]
+
 
 @cache
 def _library(name: str) -> ctypes.CDLL:
@@ -43,8 +46,8 @@ def run(
     return times, sides
 
 
-def vector_euler(problem: pw.ExitProblem, dt: float) -> Callable[[int, int], NDArray[np.float64]]:
-    """From n and a seed to exit times, for an upper wall alone. Its table is not on the clock."""
+def vector_euler(problem: pw.ExitProblem, dt: float) -> Sampler:
+    """For an upper wall alone. Its table is not on the clock."""
     t, p = np.arange(problem.t0, problem.ppf(1 - 1e-9), dt), problem.process
     theta, sigma, mu, drift, upper = (
         c(t) if callable(c) else np.full_like(t, c)
@@ -52,9 +55,23 @@ def vector_euler(problem: pw.ExitProblem, dt: float) -> Callable[[int, int], NDA
     )
     steps = np.column_stack([1 - theta * dt, (drift + theta * mu) * dt, sigma * dt**0.5, upper])
 
+    return _on_a_grid(steps, 0, problem, dt)
+
+
+def cubic_euler(problem: pw.ExitProblem, push: float, gain: float, dt: float) -> Sampler:
+    """For the drift `push + gain x (1 - x^2)` and unit noise, between walls at -upper and upper."""
+    step = [1 + gain * dt, push * dt, dt**0.5, problem.upper]
+    steps = np.tile(step, (round(problem.ppf(1 - 1e-9) / dt), 1))
+    return _on_a_grid(steps, -gain * dt, problem, dt)
+
+
+def _on_a_grid(
+    steps: NDArray[np.float64], cube: float, problem: pw.ExitProblem, dt: float
+) -> Sampler:
     def run(n: int, seed: int) -> NDArray[np.float64]:
         counts, size = np.empty(n), ctypes.c_size_t
-        numbers = size(t.size), ctypes.c_double(problem.x0), ctypes.c_uint64(seed), size(n)
+        reals = map(ctypes.c_double, (cube, problem.x0))
+        numbers = size(len(steps)), *reals, ctypes.c_uint64(seed), size(n)
         _library("euler").run_euler(steps.ctypes, *numbers, counts.ctypes)
         return problem.t0 + counts * dt
 

@@ -1,5 +1,5 @@
-// The time grid that a user would pick for a problem with curves, made as fast as we can: lanes of
-// floats, both of Box and Muller's normals, tabulated coefficients, and no lane wasted on paths
+// The time grid that a user would pick for curves or a cubic drift, made as fast as we can: lanes
+// of floats, both of Box and Muller's normals, tabulated coefficients, and no lane wasted on paths
 // that have left. It borrows the library's vector maths.
 #include <algorithm>
 #include <cstdint>
@@ -28,10 +28,11 @@ constexpr std::size_t capacity = 1024, stride = 16;
 using Paths = Columns<Path, capacity, float>;
 constexpr std::size_t x_column = 4, exit_column = 5;
 
-/// Makes `stride` steps.
-struct Advance {
+/// Makes `stride` steps. With a cube, each also adds cube x^3, and there is a wall at -upper too.
+template <bool has_cube> struct Advance {
   template <class V>
-  static WOMS_INLINE void run(Paths& paths, std::size_t count, const Step* steps, double done) {
+  static WOMS_INLINE void run(Paths& paths, std::size_t count, const Step* steps, double cube,
+                              double done) {
     for (std::size_t j = 0; j < stride; j += 2) {
       for (std::size_t i = 0; i < count; i += width<V>) {
         Path<V> p = paths.get<V>(i);
@@ -39,8 +40,10 @@ struct Advance {
         const Normals<V> z = normals(radius, p.words());
         const auto take = [&](std::size_t k, const V& normal) WOMS_LAMBDA {
           const Step& s = steps[k];
-          p.x = fma(normal, s.noise, fma(p.x, s.decay, s.push));
-          p.exit = select(p.x < s.upper, p.exit, min(p.exit, done + static_cast<double>(k + 1)));
+          const V decay = has_cube ? fma(p.x * p.x, cube, s.decay) : V(s.decay);
+          p.x = fma(normal, s.noise, fma(p.x, decay, s.push));
+          p.exit = select((has_cube ? magnitude(p.x) : p.x) < s.upper, p.exit,
+                          min(p.exit, done + static_cast<double>(k + 1)));
         };
         take(j, z.first);
         take(j + 1, times_sign(root(z.square), to_real(radius << 23U)));
@@ -54,8 +57,8 @@ struct Advance {
 
 /// Writes how many steps each of n paths took, in any order. One that outlasts the table gets its
 /// length.
-extern "C" void run_euler(const Step* steps, std::size_t length, double x0, std::uint64_t seed,
-                          std::size_t n, double* counts) {
+extern "C" void run_euler(const Step* steps, std::size_t length, double cube, double x0,
+                          std::uint64_t seed, std::size_t n, double* counts) {
   const auto paths = std::make_unique<Paths>();
   const woms::Simd simd = woms::active_simd();
   for (std::size_t first = 0; first < n; first += capacity) {
@@ -70,7 +73,10 @@ extern "C" void run_euler(const Step* steps, std::size_t length, double x0, std:
     for (std::size_t done = 0; count > 0 && done + stride <= length; done += stride) {
       const Step* next = steps + done;
       const auto so_far = static_cast<double>(done);
-      dispatch_in<float, Advance>(simd, *paths, count, next, so_far);
+      if (cube == 0)
+        dispatch_in<float, Advance<false>>(simd, *paths, count, next, cube, so_far);
+      else
+        dispatch_in<float, Advance<true>>(simd, *paths, count, next, cube, so_far);
       for (std::size_t i = count; i-- > 0;) {
         if (!((*paths)[exit_column][i] < woms::infinity)) continue;
         *counts++ = (*paths)[exit_column][i];

@@ -17,7 +17,7 @@ woms::Options options_for(bool paper, std::int64_t max_steps) {
 
 void sample_walks(const Problems& problems, const py::list& asked, const Shape& shape,
                   const Shape& stream_strides, std::uint64_t seed, std::uint64_t start, int threads,
-                  const py::object& progress, const py::tuple& out, bool paper,
+                  const py::object& progress, const py::tuple& out, bool paper, bool may_decline,
                   std::int64_t max_steps) {
   const Grid grid = problems.grid(asked, shape, stream_strides);
   woms::Options options = options_for(paper, max_steps);
@@ -26,7 +26,8 @@ void sample_walks(const Problems& problems, const py::list& asked, const Shape& 
   options.progress = watcher(progress);
   // The GIL guards the environment, which names the instruction set.
   const woms::detail::Batch batch{
-      grid, problems.form, seed, options, output_of(out, grid.size()), woms::active_simd()};
+      grid,       problems.form, seed, options, output_of(out, grid.size()), woms::active_simd(),
+      may_decline};
   const Released released;
   batch.out.is_single ? woms::detail::run_batch<float>(batch)
                       : woms::detail::run_batch<double>(batch);

@@ -81,6 +81,7 @@ def sample_walks(
     progress: Callable[[int], object] | None,
     out: _Out,
     paper: bool,
+    may_decline: bool,
     max_steps: int,
     /,
 ) -> None: ...

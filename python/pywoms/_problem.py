@@ -95,7 +95,8 @@ class ExitProblem(Value):
             and 0 walks to the resolution of doubles.
         method
             ``"woms"`` is the tuned walk, ``"paper"`` the paper's, and ``"inverse"`` inverts the
-            exact law, at a cost that does not depend on how rare the exit is.
+            exact law, at a cost that does not depend on how rare the exit is. ``"auto"`` walks a
+            linear problem and any other that the walk serves well, and inverts the rest.
         threads
             By default, OpenMP's limit.
         start
@@ -224,6 +225,9 @@ class Walk:
     Shapes are on the Brownian clock, with unit noise where they start: the paper's ``d`` is ``size
     * sqrt(2 * theta)``. On exit the last position is within ``eps`` of the boundary, or where a
     jump overtook it.
+
+    For a ``Diffusion`` or a reflecting wall, each wedge is a rectangle in the problem's own time
+    and position.
     """
 
     problem: ExitProblem

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -118,8 +118,6 @@ def _check_method(model: Packed, method: object) -> None:
         raise TypeError(f"method must be a string, got {method!r}")
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'woms', 'paper' or 'inverse', got {method!r}")
-    if method == "woms" and model.is_general:
-        raise ValueError("method='woms' takes no Diffusion or Reflecting wall: use method='auto'")
     if method == "paper":
         model.require_linear_and_constant("method='paper'", "use the default method")
         theta = model.initial("theta")
@@ -154,8 +152,6 @@ def draw(model: Packed, request: Request, progress: bool, stream_strides: Shape 
     """`stream_strides` place the output as a block inside a larger one."""
     shape, record = request.shape, request.record
     checks.require_memory(shape, record.itemsize)
-    if request.method == "auto":
-        request = replace(request, method="inverse" if model.is_general else "woms")
     by_inversion = request.method == "inverse"
     try:
         time, side, position = (np.empty(shape, record[k]) for k in ("time", "side", "position"))
@@ -179,10 +175,14 @@ def _fill(
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
     try:
         if r.method == "inverse":
-            return model.laws.sample([r.t_max], *job)
-        _core.sample_walks(
-            model.problems(), [r.t_max, r.eps], *job, r.method == "paper", r.max_steps
-        )
+            return model.laws.sample([r.t_max, 1.0], *job)
+        may_decline = r.method == "auto" and model.is_general
+        options = (r.method == "paper", may_decline, r.max_steps)
+        _core.sample_walks(model.problems(), [r.t_max, r.eps], *job, *options)
+        if may_decline and (is_left := np.asarray(out[-1] < 0)).any():
+            out[-1][is_left] = 0
+            wanted = 1.0 if is_left.all() else is_left.astype(float)
+            return model.laws.sample([r.t_max, wanted], *job)
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, r.caller)
         raise

@@ -30,8 +30,9 @@ def walk(path: Walk, ax: Axes | None = None) -> Axes:
     if not isinstance(path, Walk):
         raise TypeError(f"path must be the result of ExitProblem.walk, got {type(path).__name__}")
     ax = _axes(ax)
-    outlines = {i: _outline(path, i) for i in range(len(path.size)) if path.size[i] > 0}
-    wedge = "strip" if path.wedge is None else "wedge"
+    is_general = path.problem._packed.is_general
+    outlines = {i: _outline(path, i) for i, size in enumerate(path.size) if size > 0 or is_general}
+    wedge = "strip" if path.wedge is None or is_general else "wedge"
     for is_strip, colour, label in ((False, "#56B4E9", "spheroid"), (True, "#E69F00", wedge)):
         if shapes := [outline for i, outline in outlines.items() if path.is_strip[i] == is_strip]:
             patches = PolyCollection(shapes, color=colour, alpha=0.25, label=label)
@@ -180,6 +181,10 @@ def _corners(boundary: Numbers | Curve, start: float, end: float) -> Floats:
 def _outline(path: Walk, i: int) -> Floats:
     """The edge of step i's shape, carried from the Brownian clock to time and position."""
     model, size = path.problem._packed, path.size[i]
+    if model.is_general and path.wedge is not None:
+        life, below, _, above, _ = path.wedge[i].item()
+        corners = [[0, above], [life, above], [life, -below], [0, -below]]
+        return np.array(corners) + np.array([path.time[i], path.position[i]])
     if not path.is_strip[i]:
         r = np.linspace(
             np.sqrt(20 + np.log1p(2 * np.abs(model.initial("theta")) * size**2)), 0, 200

@@ -55,8 +55,6 @@ inline ProblemView checked_view(const Problem& problem, const Options& options) 
   require(options.max_steps > 0, "max_steps must be positive",
           static_cast<double>(options.max_steps));
   require(options.threads >= 0, "threads must not be negative", options.threads);
-  if (view.is_general())
-    throw std::invalid_argument("a Diffusion or Reflecting is sampled by Law::sample");
   if (options.method == Method::paper) {
     if (view.is_general())
       throw std::invalid_argument("method paper takes no Diffusion or Reflecting: use the default");

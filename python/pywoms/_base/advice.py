@@ -18,6 +18,7 @@ _REMEDIES = (
     ("t_max", "set an earlier t_max"),
     ("max_steps", "raise max_steps"),
     ("t_max", "give it a finite t_max"),
+    (None, 'sample it with sample(method="auto")'),
 )
 
 

@@ -50,8 +50,11 @@ public:
     std::vector<Stretch> next;
     next.reserve(todo_.size());
     for (Stretch& s : todo_) {
-      if (s.request) s.fit.emplace(min(s.near, s.far), max(s.near, s.far), probe, *s.request);
-      if (!std::exchange(s.request, std::nullopt) || !refine(s, next)) next.push_back(std::move(s));
+      if (const auto request = std::exchange(s.request, std::nullopt)) {
+        PieceFit& fit = s.fit.emplace(min(s.near, s.far), max(s.near, s.far), probe, *request);
+        if (refine(s, fit, next)) continue;
+      }
+      next.push_back(std::move(s));
     }
     todo_ = std::move(next);
     advance();
@@ -101,8 +104,7 @@ private:
   }
 
   /// Replaces a stretch that has just been fitted with its parts, if it needs that.
-  bool refine(Stretch& s, std::vector<Stretch>& out) {
-    PieceFit& fit = *s.fit;
+  bool refine(Stretch& s, PieceFit& fit, std::vector<Stretch>& out) {
     if (fit.is_resolved()) return false;
     const double length = fit.piece.length();
     if (s.far == wall_ && std::abs(wall_ - anchor_) > 4 * approach_.closest()) {
@@ -139,15 +141,16 @@ private:
   /// Accepts the stretches that are ready, in order.
   void advance() {
     std::size_t i = 0;
-    for (; i < todo_.size() && todo_[i].fit; ++i) {
-      const Stretch s = std::move(todo_[i]);
+    for (; i < todo_.size(); ++i) {
+      const Stretch& s = todo_[i];
+      if (!s.fit) break;
       if (s.is_remainder) return close();
       if (!s.fit->fault.empty()) {
         if ((is_absent() || is_singular_) && approach_.is_fenced()) return close(true);
         if (!(is_absent() || is_singular_) || ++retreats_ > most_retreats) refuse(s.fit->fault);
-        todo_.erase(todo_.begin(), todo_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
         std::vector<Stretch> halves;
         split(s, 4, s.depth, halves);
+        todo_.erase(todo_.begin(), todo_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
         todo_.insert(todo_.begin(), halves.begin(), halves.end());
         return;
       }

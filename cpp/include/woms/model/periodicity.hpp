@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <utility>
 
 #include "../base/numeric/roots.hpp"
 #include "linear.hpp"
@@ -98,7 +99,8 @@ inline double closing_time(const ProblemView& problem) {
     }
     // It leaps over any run of pieces in which the walls' ranges do not even overlap.
     double span = end - t;
-    for (t = end; t + span < 1e300 && are_apart(t, t + span); span *= 2) t += span;
+    t = end;
+    while (t + span < 1e300 && are_apart(t, t + span)) t += std::exchange(span, 2 * span);
   }
   return infinity;
 }

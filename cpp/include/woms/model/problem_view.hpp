@@ -1,6 +1,8 @@
 // A problem as the walk and the law read it, alone or as an element of an array.
 #pragma once
 
+#include <cstring>
+
 #include "../base/parallel/broadcast.hpp"
 #include "../base/table/curve_view.hpp"
 #include "functions.hpp"
@@ -11,6 +13,7 @@
 namespace woms::detail {
 
 /// What a wall does to a path that meets it. One at infinity is absent, whatever its kind.
+// NOLINTNEXTLINE(performance-enum-size): a problem is compared by its bytes, so it has no padding
 enum class WallKind : std::uint32_t { absorbing, reflecting };
 
 /// What all the problems of an array have in common. It owns nothing.
@@ -47,6 +50,15 @@ struct ProblemView {
     for (std::size_t j = 0; j < curves.size(); ++j) form.tables[j] = curves[j].table;
     return form;
   }
+
+  // NOLINTBEGIN(bugprone-suspicious-memory-comparison): equal bits are what a cache needs
+  bool operator==(const ProblemView& other) const {
+    return std::memcmp(this, &other, sizeof other) == 0;
+  }
+  bool operator<(const ProblemView& other) const {
+    return std::memcmp(this, &other, sizeof other) < 0;
+  }
+  // NOLINTEND(bugprone-suspicious-memory-comparison)
 
   [[nodiscard]] bool is_general() const { return Form{{}, walls, functions}.is_general(); }
   [[nodiscard]] bool reflects(std::size_t side) const {

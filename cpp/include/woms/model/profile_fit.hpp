@@ -2,7 +2,6 @@
 // A problem's pieces depend on that problem alone.
 #pragma once
 
-#include <cstring>
 #include <map>
 #include <memory>
 
@@ -14,21 +13,29 @@ namespace woms::detail {
 
 class ProfileFit {
 public:
+  static constexpr std::size_t usual_pieces = 8;
+
   /// At time t, for starts up to `reach` from x0. The walls' gap is first cut into so many pieces,
   /// and a feature much narrower than their nodes' spacing can be missed.
-  ProfileFit(const ProblemView& problem, double t, double reach, std::size_t first_pieces = 8)
+  ProfileFit(const ProblemView& problem, double t, double reach,
+             std::size_t first_pieces = usual_pieces)
       : problem_(problem), t_(t),
         halves_{half(0, reach, first_pieces), half(1, reach, first_pieces)} {}
 
   [[nodiscard]] bool is_done() const { return halves_[0].is_done() && halves_[1].is_done(); }
 
-  [[nodiscard]] Profile result() const {
+  void write(Profile& profile) const {
     const auto& [lower, upper] = halves_;
-    Profile profile{{lower.pieces.rbegin(), lower.pieces.rend()},
-                    {lower.end, upper.end},
-                    lower.error + upper.error,
-                    lower.is_cut_off || upper.is_cut_off};
+    profile.pieces.assign(lower.pieces.rbegin(), lower.pieces.rend());
     profile.pieces.insert(profile.pieces.end(), upper.pieces.begin(), upper.pieces.end());
+    profile.ends = {lower.end, upper.end};
+    profile.error = lower.error + upper.error;
+    profile.is_cut_off = lower.is_cut_off || upper.is_cut_off;
+  }
+
+  [[nodiscard]] Profile result() const {
+    Profile profile;
+    write(profile);
     return profile;
   }
 
@@ -69,8 +76,9 @@ private:
   std::array<HalfFit, 2> halves_;
 };
 
-inline Profile fit_profile(const ProblemView& problem, double t, double reach, const Poll& poll) {
-  std::vector<ProfileFit> fits{{problem, t, reach}};
+inline Profile fit_profile(const ProblemView& problem, double t, double reach, const Poll& poll,
+                           std::size_t first_pieces = ProfileFit::usual_pieces) {
+  std::vector<ProfileFit> fits{{problem, t, reach, first_pieces}};
   ProfileFit::complete(fits, poll);
   return fits[0].result();
 }
@@ -86,8 +94,7 @@ public:
     double reach;
 
     bool operator<(const Request& other) const {
-      // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): it has no padding
-      return std::memcmp(this, &other, sizeof other) < 0;
+      return reach != other.reach ? reach < other.reach : problem < other.problem;
     }
   };
 

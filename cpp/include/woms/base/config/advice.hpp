@@ -18,7 +18,8 @@ enum class Remedy : std::uint8_t {
   rescaling,
   deadline,
   more_steps,
-  any_deadline
+  any_deadline,
+  any_inversion
 };
 
 struct Advice {
@@ -27,12 +28,13 @@ struct Advice {
 
   /// In the words of the C++ interface.
   [[nodiscard]] std::string text() const {
-    constexpr std::array<const char*, 6> words{"sample so rare an exit with woms::Law",
+    constexpr std::array<const char*, 7> words{"sample so rare an exit with woms::Law",
                                                "sample in doubles",
                                                "rescale the problem",
                                                "set an earlier t_max",
                                                "raise max_steps",
-                                               "give it a finite t_max"};
+                                               "give it a finite t_max",
+                                               "sample it with woms::Law"};
     std::string all;
     for (const Remedy& remedy : remedies) {
       if (!all.empty()) all += &remedy == &remedies.back() ? ", or " : ", ";

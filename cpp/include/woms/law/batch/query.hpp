@@ -299,7 +299,7 @@ void store_draws(const BasicExitBuffers<Real>& out, const Draws<N>& draws,
   write(out.position, draws.positions);
 }
 
-/// It leaves `steps` as they are.
+/// It leaves `steps` as they are, and all of a sample that is not wanted.
 inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t seed,
                                       std::uint64_t start, const Output& out) {
   const Streams streams(seed);
@@ -309,11 +309,16 @@ inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t see
     std::fill_n(&indices[block.count], ParameterColumns::padding, 0);
     Draws<256> draws;
     for (std::size_t i = 0; i < block.count;) {
+      if (block.columns[Asked::is_wanted][i] == 0) {
+        ++i;
+        continue;
+      }
       Distribution& law = block.law(i);
-      for (const std::size_t end = block.run_end(i); i < end;) {
+      for (const std::size_t end = block.run_end(i);
+           i < end && block.columns[Asked::is_wanted][i] != 0;) {
         const double* deadlines = block.columns[Asked::t_max] + i;
         std::size_t count = std::min(draws.times.size(), end - i);
-        if (query.grid.varies(Asked::t_max))
+        if (query.grid.varies(Asked::t_max)) // which is all that `is_wanted` can differ by
           count = static_cast<std::size_t>(std::find_if(deadlines, deadlines + count,
                                                         [&](double t) { return t != *deadlines; }) -
                                            deadlines);

@@ -59,7 +59,8 @@ public:
   /// Notes that a shot has made so many halves. They are only a store, and are dropped before
   /// they take much memory. No shot may be under way.
   void note_halves(std::size_t made) {
-    if ((halves_ += made) < most_kept) return;
+    halves_ += made;
+    if (halves_ < most_kept) return;
     for (ProfileCell* leaf : leaves_) leaf->drop_halves();
     halves_ = 0;
   }

@@ -82,23 +82,25 @@ private:
   };
 
   Inverse descend(Bin& root, Quantity quantity, double t, double floor) {
-    const Bin* sound = nullptr;
+    const Saddle* sound = nullptr;
+    double peak = 0; // of the last sound saddle
     for (Bin* bin = &root;; bin = &bin->halves[t < bin->halves[0].high ? 0 : 1]) {
       if (!bin->is_searched) search(*bin);
       if (!bin->saddle && (bin->halves.empty() ||
                            (bin->is_beyond && SaddleSearch::is_before(search_.last_rung(), t))))
         return beyond_the_rungs(quantity, t);
       if (!bin->saddle) continue;
-      if (!bin->saddle->tilt.is_sound())
-        return sound != nullptr ? by_the_saddle(quantity, t, *sound)
+      const Saddle& saddle = *bin->saddle;
+      if (!saddle.tilt.is_sound())
+        return sound != nullptr ? by_the_saddle(quantity, t, *sound, peak)
                                 : Inverse{0, not_a_number, 0, not_a_number};
-      sound = bin;
-      if (const auto found = settle(quantity, t, bin->saddle->tilt, bin->peak, floor))
-        return *found;
-      if (!bin->is_laid) lay(*bin);
+      sound = &saddle;
+      peak = bin->peak;
+      if (const auto found = settle(quantity, t, saddle.tilt, peak, floor)) return *found;
+      if (!bin->is_laid) lay(*bin, saddle);
       if (bin->contour)
         return bin->contour->at(quantity, t, quantity == Quantity::density ? 0 : log_mass());
-      if (bin->halves.empty()) return by_the_saddle(quantity, t, *bin);
+      if (bin->halves.empty()) return by_the_saddle(quantity, t, saddle, peak);
     }
   }
 
@@ -134,9 +136,8 @@ private:
     return {};
   }
 
-  void lay(Bin& bin) {
+  void lay(Bin& bin, const Saddle& saddle) {
     bin.is_laid = true;
-    const Saddle& saddle = *bin.saddle;
     const double t = bin.middle(), early = saddle.time - bin.low / t,
                  late = bin.high / t - saddle.time;
     // Where the search fell short, the transform is too hard to shoot, and no contour would serve.
@@ -152,10 +153,11 @@ private:
       return halve(bin, true, 0);
     const double usual = SharedContour::spacing_for(max(early, late) / std::sqrt(saddle.variance));
     for (const double spacing : {usual, usual / 2}) {
-      bin.contour.emplace(transform_, saddle, t, bin.low / t, spacing);
-      if (!bin.contour->is_whole() || !bin.contour->is_coarse()) break;
+      const SharedContour& contour =
+          bin.contour.emplace(transform_, saddle, t, bin.low / t, spacing);
+      if (!contour.is_whole()) break;
+      if (!contour.is_coarse() || spacing < usual) return;
     }
-    if (bin.contour->is_whole()) return;
     bin.contour.reset();
     halve(bin, can_halve && bin.failures < most_failures, 1);
   }
@@ -167,10 +169,9 @@ private:
   }
 
   /// Where no contour serves, the saddle point approximation. It is good in a Gaussian's far tail.
-  Inverse by_the_saddle(Quantity quantity, double t, const Bin& bin) {
-    const Saddle& saddle = *bin.saddle;
+  Inverse by_the_saddle(Quantity quantity, double t, const Saddle& saddle, double peak) {
     const double s = saddle.tilt.s, log = saddle.tilt.log + s * t;
-    const double density = bin.peak / std::sqrt(2 * pi);
+    const double density = peak / std::sqrt(2 * pi);
     if (quantity == Quantity::density) return {log, density, density * s, density};
     Inverse found{log, 0, 0, 1};
     if ((quantity == Quantity::cdf) != (s > 0)) found.add({log_mass(), 1});

@@ -20,7 +20,11 @@ struct Batch {
   const Options& options; ///< but t_max and eps come from the grid
   Output out;
   Simd simd;
+  /// Whether samples that are better drawn by inversion may be left, with their steps `declined`.
+  bool may_decline = false;
 };
+
+inline constexpr std::int64_t declined = -1;
 
 /// Each sample has a slot: its row in these columns.
 class Chunk {

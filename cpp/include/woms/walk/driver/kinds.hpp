@@ -11,12 +11,14 @@
 
 #include "../constant/constant_kind.hpp"
 #include "../curves/curve_kind.hpp"
+#include "../general/general_kind.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
 template <class Visit> auto with_kind_of(const Form& form, const Visit& visit) {
+  if (form.is_general()) return visit(GeneralKind{});
   return form.has_curves() ? visit(CurveKind{}) : visit(ConstantKind{});
 }
 

@@ -24,7 +24,7 @@ public:
         std::ceil(min(length / size, 1.0) * static_cast<double>(first_pieces)));
     split({anchor, is_absent() ? anchor + outward() * size : wall}, std::max<std::size_t>(parts, 1),
           0, todo_);
-    first_parts_ = todo_.size();
+    first_parts_ = first_pieces > few_pieces ? todo_.size() : 0;
     if (is_absent()) extend();
   }
 
@@ -62,6 +62,8 @@ public:
 
 private:
   static constexpr std::size_t most_pieces = 40'000, most_outside = 4000, most_asked_outside = 256;
+  /// So few first pieces cost less to keep than to join.
+  static constexpr std::size_t few_pieces = 4;
   /// From this depth on a stretch likely holds a kink, and is split in four. One at a wall likely
   /// holds a singularity, and is halved so many times at once.
   static constexpr int rough_depth = 3, halvings = 12;

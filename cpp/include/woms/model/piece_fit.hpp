@@ -108,7 +108,7 @@ private:
     p_ = span_of(p);
     q_ = span_of(q);
     piece.p = Spectral::times(Spectral::get().to_series, p);
-    piece.q = Spectral::times(Spectral::get().to_series, q);
+    piece.q = q_[0] == q_[1] ? Values{q[0]} : Spectral::times(Spectral::get().to_series, q);
     p_misfit_ = Spectral::Rule::misfit(piece.p);
     q_misfit_ = Spectral::Rule::misfit(piece.q);
   }

@@ -52,7 +52,6 @@ struct Baseline {
     Kernel::template run<V>(args...);
   }
   static void fill(Reals& out, double x) { out = Reals{x, x}; }
-  static void less(Flags& out, const Reals& a, const Reals& b) { out = a < b; }
   static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = (Reals)((m & (Flags)a) | (~m & (Flags)b));
   }
@@ -69,6 +68,8 @@ struct Baseline {
     out = 1.0 / out;
   }
 #ifdef WOMS_X86
+  // GCC 12 crashes at -O1 on some sums of plain comparisons.
+  static void less(Flags& out, const Reals& a, const Reals& b) { out = (Flags)_mm_cmplt_pd(a, b); }
   static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) { out = a * b + c; }
   static void min(Reals& out, const Reals& a, const Reals& b) { out = _mm_min_pd(a, b); }
   static void max(Reals& out, const Reals& a, const Reals& b) { out = _mm_max_pd(a, b); }
@@ -84,6 +85,7 @@ struct Baseline {
   static void fma(Reals& out, const Reals& a, const Reals& b, const Reals& c) { out = a * b + c; }
   static void sqrt(Reals& out, const Reals& a) { out = Reals{std::sqrt(a[0]), std::sqrt(a[1])}; }
 #endif
+  static void less(Flags& out, const Reals& a, const Reals& b) { out = a < b; }
   static void min(Reals& out, const Reals& a, const Reals& b) { select(out, a < b, a, b); }
   static void max(Reals& out, const Reals& a, const Reals& b) { select(out, a > b, a, b); }
   static unsigned pack(const Flags& m) { return static_cast<unsigned>((m[0] & 1) | (m[1] & 2)); }

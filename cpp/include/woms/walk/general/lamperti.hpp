@@ -35,8 +35,7 @@ public:
     std::size_t below = 0;
     for (std::size_t i = 0; i < profile.pieces.size() && obstacle == nullptr; ++i) {
       const ProfilePiece& piece = profile.pieces[i];
-      if (piece.is_rough || (i > 0 && jumps(profile.pieces[i - 1], piece)))
-        obstacle = not_smooth;
+      if (piece.is_rough || (i > 0 && jumps(profile.pieces[i - 1], piece))) obstacle = not_smooth;
       add(piece, 0, 1, simd);
       if (i < first_above) below = pieces.size();
     }

@@ -30,6 +30,26 @@ def test_generated_models(seeds):
     assert sum(bool(outcome.warnings) for outcome in outcomes.values()) <= 2
 
 
+def test_a_narrow_box_in_the_drift_is_not_misled_by_an_early_total():
+    p, settings, _ = response_models.draw(1428)
+    drifts, plain = np.linspace(2, 3.6, 801), settings | {"drift_sd": 0, "lapse": 0}
+    each = np.exp(decision.log_likelihood(cases.build(**p | {"drift": drifts}), 1.0837, 1, **plain))
+    exact = integrate.simpson(
+        each * stats.norm.pdf(drifts, p["drift"], settings["drift_sd"]), x=drifts
+    )
+    found = decision.log_likelihood(cases.build(**p), 1.0837, 1, **settings | {"lapse": 0})
+    assert found == pytest.approx(np.log(exact), abs=1e-4)
+
+
+def test_a_response_before_the_mean_delay_keeps_its_deviation_beside_a_wild_drift():
+    p, settings, _ = response_models.draw(933)
+    alone, beside = (
+        decision.log_likelihood(cases.build(**p | {"drift": drift}), 0.26, 0, **settings)
+        for drift in (p["drift"], [p["drift"], 7e7])
+    )
+    assert beside[0] == pytest.approx(alone, abs=1e-6)
+
+
 def test_a_trial_does_not_depend_on_its_neighbours_leak():
     found = decision.log_likelihood(
         cases.build(theta=[0, 1], drift=1, **WALLS), [3, 0.6], 1, drift_sd=2

@@ -30,6 +30,23 @@ public:
 
   /// Starts with a panel between each two of these edges.
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
+    const Estimate found = refine(edges, count, lowest, highest);
+    if (!(log_known_ > found.log + log_margin - 1)) return found;
+    // An early total was far too high, so values that matter were asked for only roughly.
+    trusts_totals_ = false;
+    log_known_ = -infinity;
+    panels_.clear();
+    return refine(edges, count, lowest, highest);
+  }
+
+private:
+  using Fit = ExponentialFit<N>;
+  static constexpr std::size_t most_panels = 64;
+  static constexpr double log_tolerance = log_mixture_tolerance;
+  /// How far below what matters a node's floor lies.
+  static constexpr double log_margin = 3;
+
+  Estimate refine(const double* edges, std::size_t count, double lowest, double highest) {
     const Fit first = fit(edges[0], edges[1]);
     if (count == 2 && edges[0] <= lowest && edges[1] >= highest &&
         first.log_error < log_allowed(first.log_mass))
@@ -64,7 +81,7 @@ public:
       }
 
       // New panels are measured against the total so far.
-      log_known_ = log_error < log_mass ? log_mass : log_known_;
+      if (trusts_totals_ && log_error < log_mass) log_known_ = max(log_mass, log_known_);
       const double span = high.to - low.from;
       if (log_ends <= enough) {
         const Fit second = fit(middle, rough.to);
@@ -78,11 +95,6 @@ public:
     }
   }
 
-private:
-  using Fit = ExponentialFit<N>;
-  static constexpr std::size_t most_panels = 64;
-  static constexpr double log_tolerance = log_mixture_tolerance;
-
   /// The log of the error that this mass may have. A far tail needs digits in its log alone.
   static double log_allowed(double log_mass) {
     const double slack = -log_tail_tolerance * max(log_mass, -1e300);
@@ -93,7 +105,7 @@ private:
     std::array<Estimate, N> found;
     const double log_reach = weight_.is_flat() ? guess_log(to - from) : 0;
     f_(Chebyshev<N>::get().nodes_on(from, to),
-       max(floor_, log_known_ + log_tolerance) - 3 - log_reach, found);
+       max(floor_, log_known_ + log_tolerance) - log_margin - log_reach, found);
     return {from, to, found, weight_, simd_};
   }
 
@@ -156,7 +168,8 @@ private:
   NormalWeight weight_;
   double floor_;
   Simd simd_;
-  double log_known_ = -infinity;
+  double log_known_ = -infinity; ///< the highest total so far
+  bool trusts_totals_ = true;
   std::vector<Fit> panels_;
 };
 

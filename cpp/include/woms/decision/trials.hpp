@@ -119,10 +119,11 @@ private:
       }
       const double reach = drift_reach * trial.own.spread.drift_sd;
       const double low = trial.own.drift - reach, high = trial.own.drift + reach;
-      const double time =
-          question_ == ResponseQuestion::quantile
-              ? infinity
-              : trial.own.argument - trial.own.spread.non_decision - trial.shared.problem.t0;
+      const double least_delay =
+          trial.own.spread.non_decision - trial.own.spread.non_decision_range / 2;
+      const double time = question_ == ResponseQuestion::quantile
+                              ? infinity
+                              : trial.own.argument - least_delay - trial.shared.problem.t0;
       const double own_widest =
           widest_family(trial.shared.problem, time, trial.own.spread.drift_sd);
       widest = min(own_widest, widest);

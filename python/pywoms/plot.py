@@ -184,7 +184,7 @@ def _outline(path: Walk, i: int) -> Floats:
     if model.is_general and path.wedge is not None:
         life, below, _, above, _ = path.wedge[i].item()
         corners = [[0, above], [life, above], [life, -below], [0, -below]]
-        return np.array(corners) + np.array([path.time[i], path.position[i]])
+        return np.asarray(np.add(corners, [path.time[i], path.position[i]]), dtype=np.float64)
     if not path.is_strip[i]:
         r = np.linspace(
             np.sqrt(20 + np.log1p(2 * np.abs(model.initial("theta")) * size**2)), 0, 200

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -72,6 +73,22 @@ def test_cpp_and_multi_precision_agree(tmp_path):
     assert_clean(served_by("precise", {k: routes.compare(draw(k), precise) for k in range(60)}), 5)
 
 
+def stay_in_a_deep_well(case):
+    """Siegert's mean time from the floor to the nearer wall, which is also its deviation."""
+    with mpmath.workdps(30):
+        floor = mpmath.mpf(case.mu) + mpmath.mpf(case.drift) / case.theta
+        top = min(case.upper - floor, floor - case.lower) * mpmath.sqrt(case.theta) / case.sigma
+        area = mpmath.quad(
+            lambda u: mpmath.exp(u * u) * mpmath.erfc(-u), mpmath.linspace(0, top, 60)
+        )
+        mean = float(area * mpmath.sqrt(mpmath.pi) / case.theta)
+    return {("mean", None): mean, ("std", None): mean}
+
+
+#: Rows whose stored moments overflowed, though they are below the largest double.
+OVERFLOWED = (1378, 1668)
+
+
 @pytest.mark.parametrize("rows", slices(195, 2, 8))
 @pytest.mark.parametrize("route", [routes.alone, routes.in_an_array])
 def test_the_stored_answers(route, rows):
@@ -79,7 +96,10 @@ def test_the_stored_answers(route, rows):
     outcomes = {}
     for row, (case, expected) in zip(rows, routes.stored()[rows.start :], strict=False):
         answers, outcome = outcomes[row] = routes.run(route, case)
-        worst = routes.Reference(case, expected).worst(answers, lowest=routes.SMALLEST_LOG)
+        corrected = stay_in_a_deep_well(case) if row in OVERFLOWED else {}
+        worst = routes.Reference(case, expected | corrected).worst(
+            answers, lowest=routes.SMALLEST_LOG
+        )
         outcome.error, outcome.question = worst
     assert_clean({row: outcome for row, (_, outcome) in outcomes.items()}, 190)
 

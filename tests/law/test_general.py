@@ -52,6 +52,13 @@ def test_linear_problems_in_disguise(seeds):
     assert sum(bool(o[2]) for o in outcomes.values()) <= 0.05 * len(seeds)
 
 
+@pytest.mark.parametrize("seed", [2760, 4398])
+def test_moments_that_rare_visits_to_a_well_set(seed):
+    linear, general, _ = disguises.draw(seed)
+    np.testing.assert_allclose(general.mean([-1, 1]), linear.mean([-1, 1]), rtol=1e-7)
+    np.testing.assert_allclose(general.std([-1, 1]), linear.std([-1, 1]), rtol=1e-7)
+
+
 def test_published_values():
     fixation = problem(0, lambda x: np.sqrt(x * (1 - x)), x0=0.1, lower=0, upper=1)
     assert fixation.mean(1) == pytest.approx(1.896489281841, rel=1e-8)

@@ -46,6 +46,7 @@ struct Starts {
 };
 
 /// A shot that needs few digits may take each series further by a factor, and WKB less far.
+/// A tolerance of 0 rules WKB out.
 struct Care {
   double relief = 1, tolerance = 1e-11;
 };
@@ -187,9 +188,9 @@ public:
       Product<T>& product = i < first_ahead_ ? shot.rest : shot.inverse;
       const bool counts = i >= first_ahead_ || std::is_same_v<T, Jet>;
       // WKB may take a whole piece at once, and then needs fewer terms too.
-      const auto may_be_stiff = [size](const ProfileCell& c) {
-        return c.least_drift * c.least_drift + 4 * size * c.least_q >=
-               least_stiffness * least_stiffness;
+      const auto may_be_stiff = [size, &care](const ProfileCell& c) {
+        return care.tolerance > 0 && c.least_drift * c.least_drift + 4 * size * c.least_q >=
+                                         least_stiffness * least_stiffness;
       };
       bool is_whole = runs_[i] > 1 && may_be_stiff(mesh_->piece(cells_[i]->piece));
       stack[0] = is_whole ? &mesh_->piece(cells_[i]->piece) : cells_[i];

@@ -38,8 +38,19 @@ public:
     const Transform& transform = sides_[side].whole().transform;
     double unit = 1;
     Tilt tilt = transform.at(0, unit);
+    // Rare visits to a deep well may set the moments. One stiff crossing would round them away.
+    constexpr double deep = 1e-8; // the quickest time that matters, over the slowest mode's
+    const double gap = transform.gap(), quickest = min(std::abs(tilt.time), gap * gap);
+    Care care;
+    if (far.is_regular() && far.fate != End::Fate::returns && tilt.least_room * quickest < deep) {
+      constexpr Care by_series{1, 0};
+      if (const Tilt slow = transform.at(0, unit, by_series); slow.is_sound()) {
+        tilt = slow;
+        care = by_series;
+      }
+    }
     if (tilt.time < infinity && std::abs(std::log(tilt.time)) > 100)
-      tilt = transform.at(0, unit = tilt.time);
+      tilt = transform.at(0, unit = tilt.time, care);
     if (!tilt.is_sound()) return {infinity, infinity, sides_[side].overflows() ? 0 : infinity};
     const double deviation = is_finite_moment(2) ? std::sqrt(tilt.variance) * unit : infinity;
     return {tilt.time, deviation, profile_.is_cut_off ? infinity : 0};

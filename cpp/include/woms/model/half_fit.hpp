@@ -23,8 +23,8 @@ public:
     const auto parts = static_cast<std::size_t>(
         std::ceil(min(length / size, 1.0) * static_cast<double>(first_pieces)));
     split({anchor, is_absent() ? anchor + outward() * size : wall}, std::max<std::size_t>(parts, 1),
-          0, todo_);
-    first_parts_ = first_pieces > few_pieces ? todo_.size() : 0;
+          0, pending_);
+    first_parts_ = first_pieces > few_pieces ? pending_.size() : 0;
     if (is_absent()) extend();
   }
 
@@ -33,12 +33,12 @@ public:
   double error = 0;
   bool is_cut_off = false;
 
-  [[nodiscard]] bool is_done() const { return todo_.empty(); }
+  [[nodiscard]] bool is_done() const { return pending_.empty(); }
 
   void ask(const ProblemView& problem, double t, Probe& probe) {
     // What lies far out may never be needed.
-    std::size_t room = is_absent() ? most_asked_outside : todo_.size();
-    for (Stretch& s : todo_) {
+    std::size_t room = is_absent() ? most_asked_outside : pending_.size();
+    for (Stretch& s : pending_) {
       if (s.fit || room == 0) continue;
       s.request =
           probe.ask(problem, t, Probe::nodes_inside(min(s.near, s.far), max(s.near, s.far)));
@@ -48,15 +48,15 @@ public:
 
   void take(const Probe& probe) {
     std::vector<Stretch> next;
-    next.reserve(todo_.size());
-    for (Stretch& s : todo_) {
+    next.reserve(pending_.size());
+    for (Stretch& s : pending_) {
       if (const auto request = std::exchange(s.request, std::nullopt)) {
         PieceFit& fit = s.fit.emplace(min(s.near, s.far), max(s.near, s.far), probe, *request);
         if (refine(s, fit, next)) continue;
       }
       next.push_back(std::move(s));
     }
-    todo_ = std::move(next);
+    pending_ = std::move(next);
     advance();
   }
 
@@ -101,7 +101,7 @@ private:
   void extend() {
     for (const int last = std::max(2 * doublings_, 4); doublings_ < last; ++doublings_) {
       const double y = outward() * std::ldexp(size_, doublings_);
-      todo_.push_back({anchor_ + y, anchor_ + 2 * y});
+      pending_.push_back({anchor_ + y, anchor_ + 2 * y});
     }
   }
 
@@ -143,8 +143,8 @@ private:
   /// Accepts the stretches that are ready, in order.
   void advance() {
     std::size_t i = 0;
-    for (; i < todo_.size(); ++i) {
-      const Stretch& s = todo_[i];
+    for (; i < pending_.size(); ++i) {
+      const Stretch& s = pending_[i];
       if (!s.fit) break;
       if (s.is_remainder) return close();
       if (!s.fit->fault.empty()) {
@@ -152,8 +152,8 @@ private:
         if (!(is_absent() || is_singular_) || ++retreats_ > most_retreats) refuse(s.fit->fault);
         std::vector<Stretch> halves;
         split(s, 4, s.depth, halves);
-        todo_.erase(todo_.begin(), todo_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
-        todo_.insert(todo_.begin(), halves.begin(), halves.end());
+        pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
+        pending_.insert(pending_.begin(), halves.begin(), halves.end());
         return;
       }
       if (s.fit->piece.is_rough) error += s.fit->rough_error(size_, s.usual_q);
@@ -162,8 +162,8 @@ private:
       if (approach_.pass(s.fit->piece) && (is_absent() || is_singular_)) return close();
       if (++passed_ > most_outside && is_absent()) return give_up();
     }
-    todo_.erase(todo_.begin(), todo_.begin() + static_cast<std::ptrdiff_t>(i));
-    if (todo_.empty() && is_absent()) extend();
+    pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i));
+    if (pending_.empty() && is_absent()) extend();
   }
 
   /// The first cuts and the search for a kink leave needless pieces, which are joined again.
@@ -185,14 +185,14 @@ private:
   void close(bool is_walled = false) {
     end = approach_.close(reflects_, name(), is_walled);
     error += approach_.error();
-    todo_.clear();
+    pending_.clear();
   }
 
   /// Functions that never settle, such as a sine, are followed only so far.
   void give_up() {
     end.fate = approach_.has_fallen() ? End::Fate::escapes : End::Fate::returns;
     is_cut_off = !approach_.has_fallen() && !approach_.is_fenced();
-    todo_.clear();
+    pending_.clear();
   }
 
   [[noreturn]] void refuse(const std::string& fault) const {
@@ -206,7 +206,7 @@ private:
   bool reflects_;
   double size_;
   Approach approach_;
-  std::vector<Stretch> todo_; ///< outwards
+  std::vector<Stretch> pending_; ///< outwards
   int doublings_ = 0, retreats_ = 0, last_depth_ = 0;
   std::size_t passed_ = 0, first_parts_ = 0;
   bool is_singular_ = false;

@@ -7,21 +7,19 @@ the linear one, where 5% may warn, since many of those times lie absurdly far in
 """
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count, filterfalse, islice
 
 from bench.support.timing import duration, table
 from validation import curved_problems, disguises, nonlinear_problems, response_models
 
 
-def check_problem(seed: int) -> response_models.Outcome:
-    is_wrong, messages = curved_problems.compare(seed)
-    return response_models.Outcome(["the walk"] if is_wrong else [], messages)
-
-
-def check_nonlinear(seed: int) -> response_models.Outcome:
-    is_wrong, _, messages = nonlinear_problems.compare(seed)
+def check_walk(
+    compare: Callable[[int], tuple[bool, list[str]]], seed: int
+) -> response_models.Outcome:
+    is_wrong, messages = compare(seed)
     return response_models.Outcome(["the walk"] if is_wrong else [], messages)
 
 
@@ -42,9 +40,9 @@ def main() -> int:
     if args.responses:
         seeds = filterfalse(response_models.is_costly, seeds)
     seeds = list(islice(seeds, args.problems))
-    check = response_models.compare if args.responses else check_problem
+    problems = nonlinear_problems if args.nonlinear else curved_problems
+    check = response_models.compare if args.responses else partial(check_walk, problems.compare)
     check = check_disguise if args.disguises else check
-    check = check_nonlinear if args.nonlinear else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):

@@ -59,16 +59,16 @@ def _worst_score(problem, t_max, rng, samples):
         chances += [*problem.position_cdf(places, t_max)]
     counts, p = np.array(counts), np.clip(chances, 1e-9, 1 - 1e-9)
     tails = np.minimum(stats.binom.cdf(counts, samples, p), stats.binom.sf(counts - 1, samples, p))
-    return stats.norm.isf(tails.min()), exits.steps.any()
+    return stats.norm.isf(tails.min())
 
 
 def compare(seed, samples=20_000):
-    """Whether the samples miss the law, whether they were walked, and the warnings."""
+    """Whether the samples miss the law, and the warnings."""
     problem, t_max = draw(seed)
     rng = np.random.default_rng([seed, 1])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        score, is_walked = _worst_score(problem, t_max, rng, samples)
+        score = _worst_score(problem, t_max, rng, samples)
         if not score <= LIMIT:  # among thousands of problems chance alone passes the limit
-            score, _ = _worst_score(problem, t_max, rng, 10 * samples)
-    return not score <= LIMIT, is_walked, [str(warning.message) for warning in caught]
+            score = _worst_score(problem, t_max, rng, 10 * samples)
+    return not score <= LIMIT, [str(warning.message) for warning in caught]

@@ -44,7 +44,7 @@ def test_every_instruction_set(name, simd):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_generated_problems_agree_with_the_law(seed):
-    is_wrong, _, messages = nonlinear_problems.compare(seed)
+    is_wrong, messages = nonlinear_problems.compare(seed)
     assert not is_wrong
     assert not messages
 

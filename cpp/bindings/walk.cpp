@@ -102,17 +102,40 @@ py::ssize_t first_endless(const Problems& problems, const py::list& asked, const
   return first;
 }
 
+/// Whether each of these starts is strictly between the walls. They must share t0 and their rows.
+bool are_inside(const Form& form, const ParameterColumns& columns, std::size_t count) {
+  std::size_t inside = 0;
+  for (const std::size_t field : {Field::lower, Field::upper}) {
+    const woms::detail::CurveView first = curve_view(form, columns, field, 0);
+    const double raw =
+        woms::detail::CurveView{first.table, first.row, 1, 0}.at(columns[Field::t0][0]);
+    const double *x0 = columns[Field::x0], *scale = columns[Field::scales + field],
+                 *offset = columns[field], outward = field == Field::lower ? -1 : 1;
+    for (std::size_t i = 0; i < count; ++i)
+      inside += outward * (scale[i] * raw + offset[i] - x0[i]) > 0 ? 1U : 0U;
+  }
+  return inside == 2 * count;
+}
+
 /// The flat index of the first element whose start breaks a rule, and that rule; or None.
 py::object first_bad_start(const Problems& problems, const Shape& shape) {
-  py::object found = py::none();
-  problems.for_each(
-      py::list(), shape, [&](const ProblemView& problem, double, double, std::size_t place) {
-        const char* rule =
-            broken_start_rule(problem.wall(0), problem.wall(1), problem.x0, problem.t0);
-        if (rule != nullptr) found = py::make_tuple(place, rule);
-        return rule == nullptr;
-      });
-  return found;
+  constexpr std::size_t block = 512;
+  const Grid grid = problems.grid(py::list(), shape);
+  const bool is_one_look_up = !grid.varies(Field::rows + Field::lower) &&
+                              !grid.varies(Field::rows + Field::upper) &&
+                              !(grid.varies(Field::t0) && problems.form.has_curves());
+  ParameterColumns columns(grid, block);
+  for (std::size_t first = 0; first < grid.size(); first += block) {
+    const std::size_t count = std::min(block, grid.size() - first);
+    columns.load(first, count);
+    if (is_one_look_up && are_inside(problems.form, columns, count)) continue;
+    for (std::size_t i = 0; i < count; ++i) {
+      const ProblemView p = view_of(problems.form, columns, i);
+      if (const char* rule = broken_start_rule(p.wall(0), p.wall(1), p.x0, p.t0))
+        return py::make_tuple(first + i, rule);
+    }
+  }
+  return py::none();
 }
 
 /// Moves each time that is within its tolerance of a jump onto it.

@@ -198,13 +198,14 @@ class Curve(Value):
             "its shift": shape_of(offset),
         }
         shape = checks.broadcast(shapes)
-        with np.errstate(over="ignore"):
+        overflows: list[str] = []
+        with np.errstate(over="call", call=lambda kind, _: overflows.append(kind)):
             factor = _times(scale, self._scale)
             shift = _plus(_times(scale, self._offset), compact(offset))
-        is_finite = np.isfinite(factor) & np.isfinite(shift)
-        require(
-            is_finite, "a curve's factor and shift must not overflow", factor=factor, shift=shift
-        )
+        # The processor's flag saves a pass over each array, but Python's own floats never show it.
+        if overflows or not all(math.isfinite(k) for k in (factor, shift) if type(k) is float):
+            rule = "a curve's factor and shift must not overflow"
+            require(np.isfinite(factor) & np.isfinite(shift), rule, factor=factor, shift=shift)
         if self.kind == "step" and not np.all(factor):
             low, high = self._plain()._range()
             rule = "the factor of a curve with infinite values must not be 0"

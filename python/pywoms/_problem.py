@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pywoms import _core, _law, _rounding, _sampling
 from pywoms._base import advice, checks
-from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact
+from pywoms._base.checks import Answer, Floats, Numbers, Shape
 from pywoms._base.value import Value
 from pywoms._curve import Curve, to_parameter
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
@@ -241,12 +241,11 @@ class Walk:
 
 
 def _check_start(model: Packed) -> None:
-    """A start strictly between the walls is valid. The core judges any other."""
-    shown = {name: model.initial(name) for name in ("x0", "lower", "upper")}
-    x0, lower, upper = map(compact, shown.values())
-    if checks.all_true((lower < x0) & (x0 < upper)):
+    """A start strictly between the walls is valid. The core judges any other, and arrays."""
+    names = ("x0", "lower", "upper")
+    if not model.shapes and model.initial("lower") < model.initial("x0") < model.initial("upper"):
         return
     problems, _, shape = model.smallest((*WALLS, "x0", "t0"))
     if broken := _core.first_bad_start(problems, shape):
         first, rule = broken
-        checks.refuse(first, shape, rule, **{k: v for k, v in shown.items() if k in rule})
+        checks.refuse(first, shape, rule, **{k: model.initial(k) for k in names if k in rule})

@@ -11,6 +11,7 @@
 
 #include "../config/require.hpp"
 #include "../numeric/spline.hpp"
+#include "piece_index.hpp"
 #include "range_table.hpp"
 
 #include "../config/enter.hpp"
@@ -43,6 +44,7 @@ public:
       ranges_ = RangeTable(rows(), (periodic ? 2 : 1) * columns_,
                            [this](std::size_t row, std::size_t k) { return leaf(row, k); });
     }
+    if (dense_rows_ > 0 && rows() == 1) index_ = PieceIndex(times_.data(), count(0), periodic);
     for (std::size_t row = 0; periodic && row < rows(); ++row) average(row);
   }
 
@@ -102,6 +104,9 @@ public:
   [[nodiscard]] WOMS_INLINE std::size_t find(std::size_t row, double t) const {
     return search(row).find(t);
   }
+
+  /// It is empty unless there is one row, which is dense.
+  [[nodiscard]] const PieceIndex& index() const { return index_; }
 
   [[nodiscard]] WOMS_INLINE Piece piece(std::size_t row, std::size_t k) const {
     const std::size_t i = row * columns_ + k;
@@ -292,6 +297,7 @@ private:
   Interpolation kind_;
   bool periodic_;
   RangeTable ranges_;
+  PieceIndex index_;
   std::vector<Ending> endings_;
 };
 

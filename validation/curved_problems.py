@@ -67,18 +67,19 @@ def problem_and_deadline(seed):
             continue
 
 
-def _worst_score(problem, t_max, times, rng, samples):
+def _worst_score(problem, t_max, times, rng, samples, dtype):
     """The greatest difference between the walk and the law, in standard errors of the binomial."""
-    exits = problem.sample(samples, rng=rng, t_max=t_max, threads=1)
-    counts = [[np.sum((exits.side == s) & (exits.time <= t)) for t in times] for s in (-1, 1)]
-    counts.append([np.sum((exits.side == 0) | (exits.time > t)) for t in times])
+    exits = problem.sample(samples, rng=rng, t_max=t_max, threads=1, dtype=dtype)
+    rounded = times.astype(dtype)
+    counts = [[np.sum((exits.side == s) & (exits.time <= t)) for t in rounded] for s in (-1, 1)]
+    counts.append([np.sum((exits.side == 0) | (exits.time > t)) for t in rounded])
     p = np.clip([problem.cdf(times, -1), problem.cdf(times, 1), problem.sf(times)], 1e-9, 1 - 1e-9)
     counts = np.array(counts)
     tails = np.minimum(stats.binom.cdf(counts, samples, p), stats.binom.sf(counts - 1, samples, p))
     return stats.norm.isf(tails.min())
 
 
-def compare(seed, samples=20_000):
+def compare(seed, samples=20_000, dtype=np.float64):
     """Whether the law is wrong, and the warnings that it gave."""
     problem, t_max = problem_and_deadline(seed)
     rng = np.random.default_rng([seed, 1])
@@ -89,6 +90,7 @@ def compare(seed, samples=20_000):
         is_possible = np.isfinite(problem.log_likelihood(pilot.time, pilot.side)).all()
         # Among thousands of problems chance alone passes the limit, so a suspect is tried again.
         agrees = any(
-            _worst_score(problem, t_max, times, rng, n) <= LIMIT for n in (samples, 10 * samples)
+            _worst_score(problem, t_max, times, rng, n, dtype) <= LIMIT
+            for n in (samples, 10 * samples)
         )
     return not (is_possible and agrees), [str(warning.message) for warning in caught]

@@ -19,6 +19,7 @@ foreach(name test_math test_shapes test_transitions test_floats test_api)
 endforeach()
 # The other builds of test_api use the headers alone.
 target_link_libraries(test_api PRIVATE woms::compiled)
+woms_test(test_legs test_legs -O1)
 woms_test(test_general test_general -O1)
 # A program for Clang must keep infinities, or the header refuses it.
 woms_test(test_guest test_guest -O2 -ffast-math $<$<CXX_COMPILER_ID:Clang>:-fno-finite-math-only>)

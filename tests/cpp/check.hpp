@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include <woms/base/simd/columns.hpp>
 #include <woms/simd.hpp>
 
 #define CHECK(condition) check::record(condition, #condition, __LINE__)
@@ -72,5 +73,15 @@ public:
 private:
   double count_ = 0, sum_ = 0, squares_ = 0;
 };
+
+/// Element i of columns of floats, in doubles.
+template <template <class> class Struct, std::size_t Length>
+Struct<double> widened(const woms::detail::Columns<Struct, Length, float>& columns, std::size_t i) {
+  std::array<double, woms::detail::words_in<Struct<double>>> members{};
+  for (std::size_t c = 0; c < members.size(); ++c) members[c] = columns[c][i];
+  Struct<double> value;
+  std::memcpy(&value, members.data(), sizeof value);
+  return value;
+}
 
 } // namespace check

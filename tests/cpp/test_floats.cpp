@@ -12,18 +12,10 @@
 namespace {
 
 using namespace woms::detail;
+using check::widened;
 
 constexpr std::size_t lanes = 32;
 template <template <class> class Struct> using Floats = Columns<Struct, lanes, float>;
-
-template <template <class> class Struct>
-Struct<double> widened(const Floats<Struct>& columns, std::size_t i) {
-  std::array<double, Floats<Struct>::count> members{};
-  for (std::size_t c = 0; c < members.size(); ++c) members[c] = columns[c][i];
-  Struct<double> value;
-  std::memcpy(&value, members.data(), sizeof value);
-  return value;
-}
 
 template <class V> using WordState = Stream<Word<V>>;
 

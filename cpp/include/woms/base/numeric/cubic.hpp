@@ -37,6 +37,11 @@ template <class V> struct Cubic {
     return fma(fma(fma(c3, x, c2), x, c1), x, c0);
   }
 
+  /// The same, sooner, if its terms beyond this degree are 0.
+  [[nodiscard]] WOMS_INLINE V at(const V& x, int degree) const {
+    return degree == 0 ? c0 : degree == 1 ? fma(c1, x, c0) : at(x);
+  }
+
   /// The same function, measured from x.
   [[nodiscard]] WOMS_INLINE Cubic from(const V& x) const {
     const V lead = c3 * x;
@@ -52,6 +57,12 @@ template <class V> struct Cubic {
             join(ordered(c1, end.c1), Range<V>{middle, middle})};
   }
 };
+
+template <class V>
+WOMS_INLINE Cubic<V> select_cubic(const Mask<V>& m, const Cubic<V>& a, const Cubic<V>& b) {
+  return {select(m, a.c0, b.c0), select(m, a.c1, b.c1), select(m, a.c2, b.c2),
+          select(m, a.c3, b.c3)};
+}
 
 inline bool is_flat(const Cubic<double>& c) { return c.c1 == 0 && c.c2 == 0 && c.c3 == 0; }
 

@@ -7,7 +7,7 @@
 
 namespace woms::detail {
 
-struct DoubleWalks : WalkerStacks<double> {
+struct DoubleWalks : DoubleStacks {
   DoubleWalks(const Batch& request, Chunk& samples) : WalkerStacks(request, samples) {
     if (!has_own_problems) sweep<double, SetUp>(stacks(), 0, ParameterColumns::padding);
   }

@@ -8,7 +8,7 @@
 namespace woms::detail {
 
 /// Samples that floats cannot serve are set aside in the chunk.
-struct FloatWalks : WalkerStacks<float> {
+struct FloatWalks : WalkerStacks<FloatLayout> {
   FloatWalks(const Batch& request, Chunk& samples) : WalkerStacks(request, samples) {
     if (has_own_problems) return;
     sweep<double, Normalize>(*this, 0, 1);

@@ -52,7 +52,8 @@ private:
       const auto step = self.lanes_.template step_at<V>(i, k);
       const Aim<V> aim = self.lanes_.aims.template get<V>(k);
       const V end = min(step.first_knot(), aim.until);
-      const Transition<V> transition = step.cell(aim.scale).transition(end - step.at.time);
+      const Transition<V> transition =
+          step.cell(aim.scale, self.lanes_.host.is_single_output()).transition(end - step.at.time);
       self.whole_.put(k, transition);
       self.last_cells_.template put<V>(
           k, {{1.0, 0.0, 0.0}, step.at.time, end - step.at.time, transition.clock()});
@@ -120,7 +121,8 @@ private:
       const V left = select(
           is_short, max(fma(increment.s * before.decay, before.decay, -before.variance), 0.0), 0.0);
       V t;
-      const Transition<V> found = before.then(step.cell(aim.scale).invert(left, span, clock, t));
+      const Transition<V> found = before.then(
+          step.cell(aim.scale, self.lanes_.host.is_single_output()).invert(left, span, clock, t));
       const Transition<V> whole = self.whole_.template get<V>(k);
       self.lanes_.reached.template put<V>(
           k, {select(is_short, (start - step.at.time) + t, aim.until - step.at.time),

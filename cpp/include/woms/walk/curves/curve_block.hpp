@@ -59,30 +59,16 @@ public:
 private:
   /// Each walker's own numbers, and its piece of each curve.
   WOMS_NOINLINE void look_up() {
-    const auto fetch = [&](std::size_t field, auto* column) {
-      if (lanes_.host.varies(field)) lanes_.host.gather(field, lanes_.first, lanes_.count, column);
-    };
     std::size_t column = 0;
-    for (const std::size_t field : {Field::t0, Asked::t_max, Asked::eps})
-      fetch(field, limits_[column++]);
+    for (const std::size_t field : {Field::t0, Asked::t_max, Asked::eps}) {
+      if (lanes_.host.varies(field))
+        lanes_.host.gather(field, lanes_.first, lanes_.count, limits_[column]);
+      ++column;
+    }
     const double* times = lanes_.host.walkers.column(&Walker<double>::time) + lanes_.first;
+    look_up_curves(lanes_.curves, lanes_.host, lanes_.first, lanes_.count, times);
     for (std::size_t j = 0; j < Field::coefficients; ++j) {
-      CurveColumns<Length>& curve = lanes_.curves[j];
-      fetch(j, lanes_.tables[j] == nullptr ? curve.pieces[0] : curve.offsets.data());
-      if (lanes_.tables[j] == nullptr) continue;
-      fetch(Field::scales + j, curve.scales.data());
-      fetch(Field::rows + j, curve.rows.data());
-      const bool has_own_rows = lanes_.host.varies(Field::rows + j);
-      // Mirrored walls share a table.
-      if (j == Field::upper && lanes_.tables[j - 1] == lanes_.tables[j] &&
-          has_own_rows == lanes_.host.varies(Field::rows + j - 1) &&
-          (has_own_rows ? curve.rows == lanes_.curves[j - 1].rows
-                        : curve.rows[0] == lanes_.curves[j - 1].rows[0])) {
-        curve.look_up_as(lanes_.curves[j - 1]);
-      } else {
-        curve.look_up(first_bits(lanes_.count), times);
-      }
-      lanes_.cut(j, times);
+      if (lanes_.tables[j] != nullptr) lanes_.cut(j, times);
     }
   }
 

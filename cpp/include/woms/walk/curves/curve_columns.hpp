@@ -9,6 +9,7 @@
 
 #include "../../base/simd/columns.hpp"
 #include "../../base/table/curve_view.hpp"
+#include "../../model/parameters.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -53,6 +54,15 @@ public:
 
   /// Where each of these walkers' times falls.
   WOMS_NOINLINE void locate(std::uint64_t lanes, const double* times, Places& found) const {
+    if (!table_->index().is_empty()) {
+      const PieceIndex::Search index = table_->index().search();
+      std::uint64_t unknown = 0;
+      for (const std::size_t k : LaneSet{lanes}) {
+        found[k].k = index.find(times[k], found[k].cycle);
+        unknown |= pack(found[k].k == PieceIndex::unknown) << k;
+      }
+      lanes = unknown;
+    }
     const auto with = [&](const auto& search_of) WOMS_LAMBDA {
       if (!table_->is_periodic()) {
         for (const std::size_t k : LaneSet{lanes}) found[k] = {0, search_of(k).find(times[k])};
@@ -75,6 +85,16 @@ public:
     fetch(lanes, places);
   }
 
+  /// The same for the first `count`, of which all are often at one time.
+  void look_up_first(std::size_t count, const double* times) {
+    if (few_ > 0) return;
+    if (!shares_row_ || std::any_of(times, times + count, [=](double t) { return t != *times; }))
+      return look_up(first_bits(count), times);
+    look_up(1, times);
+    std::fill_n(places.data(), count, places[0]);
+    for (std::size_t c = 0; c < raw_.count; ++c) std::fill_n(raw_[c], count, raw_[c][0]);
+  }
+
   /// The same, from another with the same table and rows.
   void look_up_as(const CurveColumns& twin) {
     if (few_ > 0) return;
@@ -94,15 +114,26 @@ public:
     return raw_.template get<V>(k);
   }
 
-  /// Sets `pieces` to the curve from time t on.
-  template <class V> WOMS_INLINE void cut(std::size_t k, const V& t) {
+  /// The curve from time t on, which has been looked up.
+  template <class V> [[nodiscard]] WOMS_INLINE CurvePiece<V> from(std::size_t k, const V& t) const {
+    if (table_ == nullptr) return {{load<V>(pieces[0] + k), 0.0, 0.0, 0.0}, infinity};
     const RawPiece<V> piece = few_ > 0 ? select_shared(t) : raw<V>(k);
     const Cubic<V> c = piece.value.from(t - piece.start);
     const V scale = load<V>(&scales[k]);
     // So late that doubles cannot tell the knots of a cycle apart, time must still move on.
-    pieces.template put<V>(
-        k, {{fma(scale, c.c0, load<V>(&offsets[k])), scale * c.c1, scale * c.c2, scale * c.c3},
-            max(piece.end, just_after(t))});
+    return {{fma(scale, c.c0, load<V>(&offsets[k])), scale * c.c1, scale * c.c2, scale * c.c3},
+            max(piece.end, just_after(t))};
+  }
+
+  /// Sets `pieces` to that.
+  template <class V> WOMS_INLINE void cut(std::size_t k, const V& t) { pieces.put(k, from(k, t)); }
+
+  [[nodiscard]] const Knots* table() const { return table_; }
+
+  /// Whether these walkers have the same table and rows in the other.
+  [[nodiscard]] bool is_twin_of(const CurveColumns& other) const {
+    return table_ == other.table_ && shares_row_ == other.shares_row_ &&
+           (shares_row_ ? rows[0] == other.rows[0] : rows == other.rows);
   }
 
   /// Bounds on the table, as bounds on each walker's curve.
@@ -128,13 +159,9 @@ private:
       const Piece& p = shared_[n];
       const Mask<V> is_before = t < p.start;
       if (pack(is_before) == all_lanes<V>) break;
-      const auto keep = [&](const V& old, double next)
-                            WOMS_LAMBDA { return select(is_before, old, next); };
-      const Cubic<V> value = found.value;
-      found = {keep(found.start, p.start),
-               keep(found.end, p.end),
-               {keep(value.c0, p.value.c0), keep(value.c1, p.value.c1), keep(value.c2, p.value.c2),
-                keep(value.c3, p.value.c3)}};
+      found = {select(is_before, found.start, p.start), select(is_before, found.end, p.end),
+               select_cubic<V>(is_before, found.value,
+                               {p.value.c0, p.value.c1, p.value.c2, p.value.c3})};
     }
     return found;
   }
@@ -145,6 +172,29 @@ private:
   std::array<Piece, Knots::most_sparse_knots> shared_;
   std::size_t few_ = 0; ///< of those
 };
+
+/// Fetches the numbers of `count` walkers from `first` on, and looks up their curves at these
+/// times. `host.varies(field)` is whether walkers differ in a number, which `host.gather(field,
+/// first, count, out)` then reads.
+template <std::size_t Length, class Host>
+void look_up_curves(std::array<CurveColumns<Length>, Field::coefficients>& curves, const Host& host,
+                    std::size_t first, std::size_t count, const double* times) {
+  const auto fetch = [&](std::size_t field, auto* column) {
+    if (host.varies(field)) host.gather(field, first, count, column);
+  };
+  for (std::size_t j = 0; j < Field::coefficients; ++j) {
+    CurveColumns<Length>& curve = curves[j];
+    fetch(j, curve.table() == nullptr ? curve.pieces[0] : curve.offsets.data());
+    if (curve.table() == nullptr) continue;
+    fetch(Field::scales + j, curve.scales.data());
+    fetch(Field::rows + j, curve.rows.data());
+    if (j == Field::upper && curve.is_twin_of(curves[j - 1])) { // mirrored walls
+      curve.look_up_as(curves[j - 1]);
+    } else {
+      curve.look_up_first(count, times);
+    }
+  }
+}
 
 } // namespace woms::detail
 

@@ -14,6 +14,10 @@ class CurveKinds {
 public:
   explicit CurveKinds(const ProblemView& problem) : form_(problem.form()) {
     for (std::size_t j = 0; j < Field::coefficients; ++j) dense_[j] = problem[j].is_dense();
+    for (std::size_t j = 0; j < degrees_.size(); ++j) {
+      if (form_[j] != nullptr && form_[j]->kind() != Interpolation::step)
+        degrees_[j] = form_[j]->kind() == Interpolation::linear ? 1 : 3;
+    }
   }
 
   /// Null for a number.
@@ -21,6 +25,9 @@ public:
 
   /// Whether a curve has too many knots for a step to end at each.
   [[nodiscard]] bool is_dense(std::size_t field) const { return dense_[field]; }
+
+  /// Of the pieces of theta, sigma, mu and drift.
+  [[nodiscard]] const std::array<int, 4>& degrees() const { return degrees_; }
 
   /// How many of theta, sigma, mu and drift are curves.
   [[nodiscard]] std::size_t curved_coefficients() const {
@@ -45,6 +52,7 @@ public:
 private:
   Form form_;
   std::bitset<Field::coefficients> dense_;
+  std::array<int, 4> degrees_{};
 };
 
 /// Whether the samples of a grid can differ in their kinds.

@@ -18,9 +18,9 @@ template <class V> struct Reached {
 };
 
 /// `Host` owns the columns `walkers`, `plans` and `increments`. For walker i, it has
-/// `problem(i)` and `transitions(i)`. `varies(field)` is whether walkers differ in a number, which
-/// `gather(field, first, count, out)` then reads. `run<Kernel>(...)` runs vector code, and
-/// `check_in()` lets an interrupt through.
+/// `problem(i)` and `transitions(i)`. It has what look_up_curves asks for. `run<Kernel>(...)` runs
+/// vector code, and `check_in()` lets an interrupt through. `is_single_output()` is whether results
+/// become floats.
 template <class Host, std::size_t Length> class CurveLanes {
 public:
   using Curves = std::array<CurveColumns<Length>, Field::coefficients>;

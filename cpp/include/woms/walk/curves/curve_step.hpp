@@ -29,8 +29,9 @@ template <class V> struct Aim {
   V scale, inverse_theta; ///< scale is 1 / sigma
 };
 
-template <class V> WOMS_INLINE Walker<V> start_curve_walker(const V& x0, const V& t0) {
-  return {0.0, x0, t0, 0.0, nothing_held, 0.0};
+template <class V>
+WOMS_INLINE Walker<V> start_curve_walker(const V& x0, const V& t0, const V& steps) {
+  return {0.0, x0, t0, steps, nothing_held, 0.0};
 }
 
 /// A vector of walkers. `Curves` is an array of CurveColumns, in which they are at k.
@@ -79,9 +80,11 @@ public:
         pack(is_open) != 0)
       may_be_over = either(may_be_over, both(is_open, cannot_return(lower, upper, theta())));
 
-    const V life =
-        min(min(best_life(lower, bend(0, lower, scale)), best_life(upper, bend(1, upper, scale))),
-            longest_life(lower.gap + upper.gap, lower.pull, upper.pull, inverse_theta));
+    const auto life_beside = [&](std::size_t own, const Wall<V>& wall) WOMS_LAMBDA {
+      return pack(wall.gap < far_away) == 0 ? V(infinity) : best_life(wall, bend(own, wall, scale));
+    };
+    const V life = min(min(life_beside(0, lower), life_beside(1, upper)),
+                       longest_life(lower.gap + upper.gap, lower.pull, upper.pull, inverse_theta));
     const V span =
         is_bent_ ? min(life, select(0.0 < magnitude(inverse_theta), magnitude(inverse_theta), life))
                  : guess_time(theta(), inverse_theta, life);
@@ -134,14 +137,16 @@ public:
   }
 
   /// The coefficients as a cell, with unit noise where the walker is.
-  [[nodiscard]] WOMS_INLINE Cell<V> cell(const V& scale) const {
+  [[nodiscard]] WOMS_INLINE Cell<V> cell(const V& scale, bool is_coarse) const {
     const Cubic<V> noise = piece(Field::sigma);
     Cubic<V> mu = piece(Field::mu);
     mu.c0 = mu.c0 - at.anchor;
     return {piece(Field::theta),
             {noise.c0 * scale, noise.c1 * scale, noise.c2 * scale, noise.c3 * scale},
             mu,
-            piece(Field::drift)};
+            piece(Field::drift),
+            tables_.degrees(),
+            is_coarse};
   }
 
   /// The drift that `mu` or `drift` makes under a constant leak.
@@ -244,6 +249,7 @@ private:
     const Range<V> drift = lookahead(Field::drift).bounds.value;
     const Mask<V> walks = magnitude(aim.side) < 0.5;
     const auto wall_ahead = [&](std::size_t side) WOMS_LAMBDA {
+      if (is_absent(side)) return Wall<V>{select(walks, V(far_away), 1.0), 0.0};
       const auto outward = [side](const Range<V>& r)
                                WOMS_LAMBDA { return side == 0 ? Range<V>{-r.high, -r.low} : r; };
       const Lookahead<V> wall = lookahead(Field::lower + side);
@@ -276,6 +282,12 @@ private:
     return sign(side) * (boundary - at.anchor - at.y);
   }
 
+  /// Whether a wall is never there for any of these walkers, which only saves work.
+  [[nodiscard]] WOMS_INLINE bool is_absent(std::size_t side) const {
+    return tables_[Field::lower + side] == nullptr &&
+           pack(magnitude(piece(Field::lower + side).c0) < infinity) == 0;
+  }
+
   /// A wall whose numbers overflow counts as absent.
   [[nodiscard]] WOMS_INLINE Wall<V> wall_at(std::size_t side, const V& boundary, const V& pull,
                                             const V& scale) const {
@@ -285,6 +297,7 @@ private:
   }
 
   [[nodiscard]] WOMS_INLINE Wall<V> wall_now(std::size_t side, const V& scale) const {
+    if (is_absent(side)) return {far_away, 0.0};
     const Cubic<V> b = piece(Field::lower + side);
     return wall_at(side, b.c0,
                    sign(side) *

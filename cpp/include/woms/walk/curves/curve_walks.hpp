@@ -4,6 +4,7 @@
 
 #include "../../base/parallel/threads.hpp"
 #include "../driver/step_kernels.hpp"
+#include "../legs/left_over.hpp"
 #include "curve_block.hpp"
 #include "shared_transitions.hpp"
 
@@ -11,7 +12,7 @@
 
 namespace woms::detail {
 
-struct CurveWalks : WalkerStacks<double> {
+struct CurveWalks : DoubleStacks {
   /// It serves the samples whose CurveKinds are those of the chunk's first.
   CurveWalks(const Batch& request, Chunk& samples, const SharedTransitions& shared,
              Team::Member& member)
@@ -22,12 +23,16 @@ struct CurveWalks : WalkerStacks<double> {
     for (std::size_t k = 0; k < walker_block; ++k) plans.put<double>(k, {{1, 0, 1, 0}, 1, 1, 1, 1});
   }
 
+  const LeftOver* left = nullptr; ///< where the chunk's walkers start, if not at x0 and t0
+
   WalkerStacks& stacks() { return *this; }
 
   /// Returns the lanes that it has started.
   std::uint64_t start(std::size_t first, std::size_t count) {
     for (std::size_t row = first_slot; row < first_slot + count && shared_.differs(); ++row)
       transitions_[row] = &shared_.find(chunk.columns, row);
+    for (std::size_t k = 0; left != nullptr && k < ParameterColumns::padded(count); ++k)
+      resumed_.put(k, left->at[chunk.place(first_slot + std::min(k, count - 1)) - left->first]);
     sweep<double, Seed>(stacks(), first, count);
     sweep<double, Start>(*this, first, count);
     return ~std::uint64_t{0};
@@ -68,6 +73,7 @@ struct CurveWalks : WalkerStacks<double> {
     return shared_.differs() ? *transitions_[slot(i)] : common_;
   }
 
+  [[nodiscard]] bool is_single_output() const { return batch.out.is_single; }
   void check_in() { member_.check_in(0); }
   template <class Kernel, class... Arguments> void run(Arguments&... arguments) {
     dispatch_long<Kernel, 16>(batch.simd, arguments...);
@@ -85,11 +91,15 @@ private:
     template <class V> static WOMS_INLINE void step(CurveWalks& f, std::size_t i, std::size_t k) {
       const auto read = [&](std::size_t field)
                             WOMS_LAMBDA { return f.chunk.read<V>(field, f.first_slot + k); };
-      f.arrive(start_curve_walker(read(Field::x0), read(Field::t0)), read(Asked::t_max), i, k);
+      const Waypoint<V> from = f.left != nullptr
+                                   ? f.resumed_.get<V>(k)
+                                   : Waypoint<V>{read(Field::x0), read(Field::t0), 0.0};
+      f.arrive(start_curve_walker(from.x, from.time, from.steps), read(Asked::t_max), i, k);
     }
   };
 
   const SharedTransitions& shared_;
+  Columns<Waypoint, walker_block> resumed_;
   Team::Member& member_;
   std::size_t steps_ = 0;
   const StoredTransitions common_ =

@@ -1,7 +1,7 @@
 // The free process over a cell: a stretch of time with no knot of theta, sigma, mu or drift.
 //
 // Its transition is Gaussian. That is closed-form while theta and sigma are constant. Otherwise
-// cells are kept short enough for a Gauss rule to reach about 1e-12.
+// cells are kept short enough for a Gauss rule to reach about 1e-12, or 1e-7 for results in floats.
 #pragma once
 
 #include <array>
@@ -30,20 +30,20 @@ template <class V> struct DriftEffect {
   V decay, exposure, push;
 };
 
-/// Over the time from 0 to `span`.
+/// Over the time from 0 to `span`. In floats, theta span must be within 0.7 of 0.
 template <class V>
 WOMS_INLINE DriftEffect<V> drift_effect(const V& theta, const Cubic<V>& drift, const V& span) {
   constexpr double most_for_series = 0.5;
   // phi[k] is the sum of x^n / (n + k)!. Each follows from its neighbour, in the stable direction.
   const V x = -theta * span;
   std::array<V, 5> phi;
-  phi[4] = polynomial(x, inverse_factorials<4>);
+  phi[4] = polynomial<6>(x, inverse_factorials<4>);
   phi[3] = fma(x, phi[4], 1.0 / 6);
   phi[2] = fma(x, phi[3], 0.5);
   phi[1] = fma(x, phi[2], 1.0);
   phi[0] = fma(x, phi[1], 1.0);
   const Mask<V> is_large = most_for_series < magnitude(x);
-  if (pack(is_large) != 0) {
+  if (!is_single<V> && pack(is_large) != 0) {
     const V inverse = 1.0 / x;
     phi[0] = select(is_large, exponential(min(x, largest_exponent)), phi[0]);
     phi[1] = select(is_large, (phi[0] - 1.0) * inverse, phi[1]);
@@ -80,6 +80,11 @@ struct Node {
 inline constexpr std::array<Node, 3> rough_rule{{{0.1127016653792583, 0.27777777777777785},
                                                  {0.5, 0.44444444444444442},
                                                  {0.8872983346207417, 0.27777777777777785}}};
+inline constexpr std::array<Node, 5> coarse_rule{{{0.04691007703066802, 0.11846344252809464},
+                                                  {0.23076534494715845, 0.23931433524968315},
+                                                  {0.5, 0.28444444444444433},
+                                                  {0.7692346550528415, 0.23931433524968315},
+                                                  {0.9530899229693319, 0.11846344252809464}}};
 inline constexpr std::array<Node, 8> fine_rule{{{0.019855071751231912, 0.050614268145188532},
                                                 {0.10166676129318664, 0.11119051722668721},
                                                 {0.2372337950418355, 0.15685332293894344},
@@ -91,18 +96,23 @@ inline constexpr std::array<Node, 8> fine_rule{{{0.019855071751231912, 0.0506142
 
 /// Calls add(u, weight, growth) at each node of the first t of a cell, and returns a factor. The
 /// decay from u to t is growth times that factor, and the whole decay is its square.
-template <class V, std::size_t N, class Add>
-WOMS_INLINE V for_each_node(const std::array<Node, N>& rule, const Cubic<V>& theta, const V& t,
-                            const Add& add) {
+template <class V, class Add>
+WOMS_INLINE V for_each_node(const Node* rule, std::size_t nodes, const Cubic<V>& theta, int degree,
+                            const V& t, const Add& add) {
   const Cubic<V> mean{theta.c0, theta.c1 * 0.5, theta.c2 * (1.0 / 3), theta.c3 * 0.25};
   const V half = -0.5 * mean.at(t) * t;
   // Measured from the middle, each exponent is below 0.6.
-  const auto exp = [](const V& x)
-                       WOMS_LAMBDA { return fma(x, polynomial(x, inverse_factorials<1>), 1.0); };
+  const auto exp = [nodes](const V& x) WOMS_LAMBDA {
+    constexpr std::array<double, 8> few{1,         1.0 / 2,   1.0 / 6,    1.0 / 24,
+                                        1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320};
+    return fma(x,
+               nodes < fine_rule.size() ? polynomial(x, few) : polynomial(x, inverse_factorials<1>),
+               1.0);
+  };
   WOMS_NO_UNROLL
-  for (const Node& node : rule) {
-    const V u = t * node.place;
-    add(u, t * node.weight, exp(fma(mean.at(u), u, half)));
+  for (const Node* node = rule; node < rule + nodes; ++node) {
+    const V u = t * node->place;
+    add(u, t * node->weight, exp(fma(mean.at(u, degree), u, half)));
   }
   return exp(half);
 }
@@ -110,10 +120,12 @@ WOMS_INLINE V for_each_node(const std::array<Node, N>& rule, const Cubic<V>& the
 /// The coefficients of a cell, from its start.
 template <class V> struct Cell {
   Cubic<V> theta, sigma, mu, drift;
+  std::array<int, 4> degrees{3, 3, 3, 3}; ///< of those
+  bool is_coarse = false;                 ///< whether an error of 1e-7 will do
 
   /// The drift at position 0.
   [[nodiscard]] WOMS_INLINE V forcing(const V& t) const {
-    return fma(theta.at(t), mu.at(t), drift.at(t));
+    return fma(theta.at(t, degrees[0]), mu.at(t, degrees[2]), drift.at(t, degrees[3]));
   }
 
   /// Over its first t. A rough one has no push.
@@ -122,16 +134,17 @@ template <class V> struct Cell {
     V push = 0.0;
     V variance = 0.0;
     const auto add = [&](const V& u, const V& weight, const V& growth) WOMS_LAMBDA {
-      const V noise = sigma.at(u) * growth;
+      const V noise = sigma.at(u, degrees[1]) * growth;
       variance = fma(noise * weight, noise, variance);
       if constexpr (!IsRough) push = fma(growth * weight, forcing(u), push);
     };
-    V factor;
-    if constexpr (IsRough) {
-      factor = for_each_node(rough_rule, theta, t, add);
-    } else {
-      factor = for_each_node(fine_rule, theta, t, add);
-    }
+    const Node* rule = IsRough     ? rough_rule.data()
+                       : is_coarse ? coarse_rule.data()
+                                   : fine_rule.data();
+    const std::size_t nodes = IsRough     ? rough_rule.size()
+                              : is_coarse ? coarse_rule.size()
+                                          : fine_rule.size();
+    const V factor = for_each_node(rule, nodes, theta, degrees[0], t, add);
     return {factor * factor, push * factor, variance * factor * factor};
   }
 
@@ -151,7 +164,7 @@ template <class V> struct Cell {
   /// Finds the time t at which the clock reads `clock`, and returns the transition until then. At
   /// `span` it reads `whole`.
   WOMS_INLINE Transition<V> invert(const V& clock, const V& span, const V& whole, V& t) const {
-    constexpr double last_step = 1e-4; // as a share of the span
+    const double last_step = is_coarse ? 2e-3 : 1e-4; // as a share of the span
     constexpr int most_rounds = 20;
     const auto inside = [&](const V& time) WOMS_LAMBDA { return min(max(time, 0.0), span); };
     // The first guess is a ratio of lines, with the right slope at 0 and the right value at the

@@ -73,16 +73,16 @@ WOMS_INLINE TransitionTerms closed_form(double theta, double sigma, const DriftE
 /// Over a cell that is short enough.
 inline TransitionTerms by_quadrature(const Cell<double>& cell, double span) {
   TransitionTerms sum{1, 0, 0, 0, 0, 0, 1};
-  const double factor =
-      for_each_node(fine_rule, cell.theta, span, [&](double u, double weight, double growth) {
-        const double noise = cell.sigma.at(u) * growth;
-        const double leak = weight * growth * cell.theta.at(u);
-        sum.variance += weight * noise * noise;
-        sum.by_level += leak;
-        sum.by_mu += leak * cell.mu.at(u);
-        sum.by_one += weight * growth;
-        sum.by_drift += weight * growth * cell.drift.at(u);
-      });
+  const double factor = for_each_node(fine_rule.data(), fine_rule.size(), cell.theta, 3, span,
+                                      [&](double u, double weight, double growth) {
+                                        const double noise = cell.sigma.at(u) * growth;
+                                        const double leak = weight * growth * cell.theta.at(u);
+                                        sum.variance += weight * noise * noise;
+                                        sum.by_level += leak;
+                                        sum.by_mu += leak * cell.mu.at(u);
+                                        sum.by_one += weight * growth;
+                                        sum.by_drift += weight * growth * cell.drift.at(u);
+                                      });
   sum.decay = factor;
   return sum.then({factor, 0, 0, 0, 0, 0, 0});
 }

@@ -54,7 +54,7 @@ inline double chance_of_late_ending(double share) {
 
 /// Throws now if it is hopeless that all walkers end. The top block of wedges has taken `streak`
 /// steps together with no ending. Returns whether more such steps would soon settle the matter.
-WOMS_NOINLINE bool give_up_if_hopeless(const WalkerStacks<double>& stacks, double streak) {
+WOMS_NOINLINE bool give_up_if_hopeless(const DoubleStacks& stacks, double streak) {
   constexpr double hopeless = 1e-3, unheard_of = 1e-4;
   const bool has_curves = stacks.batch.form.has_curves();
   double by_depth = 1;

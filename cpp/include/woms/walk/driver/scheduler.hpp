@@ -23,7 +23,7 @@ public:
   Walks& walks() { return walks_; }
 
   void walk_chunk() {
-    const std::size_t size = walks_.chunk.size();
+    const std::size_t size = walks_.size();
     // If no walker finishes for this many blocks, one goes on alone. It reaches max_steps far
     // sooner than a block does, so the error for a hopeless problem is prompt.
     const double patience = max(walks_.max_steps / 128, 8192.0);
@@ -32,7 +32,7 @@ public:
     bool stays_together = false;
     for (std::size_t started = 0, blocks = 1;; ++blocks) {
       if (blocks % 64 == 0) member_.check_in(0);
-      if constexpr (std::is_base_of_v<WalkerStacks<double>, Walks>) {
+      if constexpr (std::is_base_of_v<DoubleStacks, Walks>) {
         if (blocks % 4096 == 0 && fruitless_ > 2048)
           stays_together = give_up_if_hopeless(walks_, is_alone ? 0 : fruitless_);
       }

@@ -19,11 +19,9 @@ void sweep(Stacks& stacks, std::size_t first, std::size_t count) {
   (dispatch_in<Scalar, Sweep<Stages>>(stacks.batch.simd, stacks, first, count), ...);
 }
 
-template <class V> using StacksOf = WalkerStacks<typename Lanes<V>::Scalar>;
-
-/// Puts a walker of a constant problem in its place, and notes whether it walks on.
-template <class V, class Frame, class State>
-WOMS_INLINE void arrive(StacksOf<V>& stacks, const Frame& frame, const State& at, std::size_t i,
+/// Puts a walker in its place, and notes whether it walks on.
+template <class V, class Stacks, class Frame, class State>
+WOMS_INLINE void arrive(Stacks& stacks, const Frame& frame, const State& at, std::size_t i,
                         std::size_t k) {
   stacks.walkers.put(i, at);
   stacks.fates.walking |= pack(walks_on(frame, at, V(stacks.max_steps))) << k;
@@ -31,8 +29,8 @@ WOMS_INLINE void arrive(StacksOf<V>& stacks, const Frame& frame, const State& at
 }
 
 /// Also chooses its next shape. A rejected hit is tried again in the same wedge.
-template <class V, class Frame, class State>
-WOMS_INLINE void arrive_and_choose(StacksOf<V>& stacks, const Frame& frame, const State& at,
+template <class V, class Stacks, class Frame, class State>
+WOMS_INLINE void arrive_and_choose(Stacks& stacks, const Frame& frame, const State& at,
                                    std::size_t i, std::size_t k) {
   arrive<V>(stacks, frame, at, i, k);
   const Mask<V> is_held = at.held < nothing_held;
@@ -42,15 +40,15 @@ WOMS_INLINE void arrive_and_choose(StacksOf<V>& stacks, const Frame& frame, cons
 
 /// Gives each new walker its stream and its slot, from lanes of doubles.
 struct Seed {
-  template <class V, class Scalar>
-  static WOMS_INLINE void step(WalkerStacks<Scalar>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     static constexpr std::array<std::uint64_t, 16> lanes{0, 1, 2,  3,  4,  5,  6,  7,
                                                          8, 9, 10, 11, 12, 13, 14, 15};
     const std::size_t slot = stacks.first_slot + k;
     const Stream<Word<V>> words =
-        stacks.streams[to_word(load<V>(&stacks.chunk.indices[slot])) + stacks.batch.options.start];
+        stacks.streams[to_word(load<V>(&stacks.indices[slot])) + stacks.batch.options.start];
     const Word<V> slots = to_word(load<V>(lanes.data())) + slot;
-    if constexpr (std::is_same_v<Scalar, double>) {
+    if constexpr (std::is_same_v<typename Stacks::Scalar, double>) {
       stacks.walker_streams.template put<V>(i, {words, slots});
     } else {
       unload_narrowed(words.a, stacks.walker_streams[0] + i);
@@ -64,24 +62,24 @@ struct Seed {
 
 /// Puts each new walker at its start.
 struct Launch {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     arrive<V>(stacks, stacks.template frame<V>(i), stacks.starts.template get<V>(k & stacks.own), i,
               k);
   }
 };
 
 struct PlanWedge {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     stacks.plans.put(k, plan_step(stacks.template frame<V>(i), stacks.walkers.template get<V>(i),
                                   stacks.has_deadline));
   }
 };
 
 struct DrawNoise {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     WalkerStream<V> stream = stacks.walker_streams.template get<V>(i);
     stacks.noises.put(k, draw_noise<V>(stream.words, stacks.has_two_lines));
     stacks.walker_streams.put(i, stream);
@@ -89,8 +87,8 @@ struct DrawNoise {
 };
 
 struct CrossWedge {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     const Plan<V> plan = stacks.plans.template get<V>(k);
     Mask<V> unsure;
     const Outcome<V> outcome =
@@ -103,8 +101,7 @@ struct CrossWedge {
     }
   }
 
-  static WOMS_NOINLINE void cross_exactly(WalkerStacks<double>& stacks, std::size_t i,
-                                          std::size_t k) {
+  static WOMS_NOINLINE void cross_exactly(DoubleStacks& stacks, std::size_t i, std::size_t k) {
     const Plan<double> plan = stacks.plans.get<double>(k);
     stacks.increments.put(k, increment_of(plan, stacks.with_words(i, [&](auto& words) {
                             return decide_exactly(plan.lines, stacks.noises.get<double>(k),
@@ -114,8 +111,8 @@ struct CrossWedge {
 };
 
 struct CrossLine {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     const LineStep<V> plan =
         plan_line_step(stacks.template frame<V>(i), stacks.walkers.template get<V>(i));
     Mask<V> unsure;
@@ -129,8 +126,7 @@ struct CrossLine {
     }
   }
 
-  static WOMS_NOINLINE void cross_exactly(WalkerStacks<double>& stacks, std::size_t i,
-                                          std::size_t k) {
+  static WOMS_NOINLINE void cross_exactly(DoubleStacks& stacks, std::size_t i, std::size_t k) {
     const LineStep<double> plan = stacks.line_steps.get<double>(k);
     stacks.increments.put(k, increment_of(plan, stacks.with_words(i, [&](auto& words) {
                             return decide_exactly(plan.line, stacks.noises.get<double>(k), words);
@@ -140,7 +136,7 @@ struct CrossLine {
 
 struct DrawSpheroidNoise {
   template <class V>
-  static WOMS_INLINE void step(WalkerStacks<double>& stacks, std::size_t i, std::size_t k) {
+  static WOMS_INLINE void step(DoubleStacks& stacks, std::size_t i, std::size_t k) {
     WalkerStream<V> stream = stacks.walker_streams.get<V>(i);
     stacks.spheroid_noises.put(k, draw_spheroid_noise<V>(stream.words));
     stacks.walker_streams.put(i, stream);
@@ -149,14 +145,14 @@ struct DrawSpheroidNoise {
 
 struct FindExponent {
   template <class V>
-  static WOMS_INLINE void step(WalkerStacks<double>& stacks, std::size_t /*i*/, std::size_t k) {
+  static WOMS_INLINE void step(DoubleStacks& stacks, std::size_t /*i*/, std::size_t k) {
     unload(stacks.spheroid_noises.get<V>(k).exponent(), &stacks.exponents[k]);
   }
 };
 
 struct LeaveSpheroid {
   template <class V>
-  static WOMS_INLINE void step(WalkerStacks<double>& stacks, std::size_t /*i*/, std::size_t k) {
+  static WOMS_INLINE void step(DoubleStacks& stacks, std::size_t /*i*/, std::size_t k) {
     stacks.spheroid_exits.put(
         k, spheroid_exit(load<V>(&stacks.exponents[k]), stacks.spheroid_noises.get<V>(k).side));
   }
@@ -164,7 +160,7 @@ struct LeaveSpheroid {
 
 struct CrossSpheroid {
   template <class V>
-  static WOMS_INLINE void step(WalkerStacks<double>& stacks, std::size_t i, std::size_t k) {
+  static WOMS_INLINE void step(DoubleStacks& stacks, std::size_t i, std::size_t k) {
     Plan<V> plan;
     stacks.increments.put(k, cross_spheroid(stacks.frame<V>(i), stacks.walkers.get<V>(i),
                                             stacks.spheroid_exits.get<V>(k), stacks.is_paper,
@@ -175,7 +171,7 @@ struct CrossSpheroid {
   }
 
   struct Inside {
-    WalkerStacks<double>& stacks;
+    DoubleStacks& stacks;
     std::size_t first;
 
     double operator()(std::size_t lane, double size, double s) const {
@@ -186,8 +182,8 @@ struct CrossSpheroid {
 };
 
 struct Move {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     const auto frame = stacks.template frame<V>(i);
     const auto to = move(frame, stacks.walkers.template get<V>(i), stacks.plans.template get<V>(k),
                          stacks.increments.template get<V>(k), stacks.has_deadline);
@@ -197,8 +193,8 @@ struct Move {
 };
 
 struct MoveBriefly {
-  template <class V>
-  static WOMS_INLINE void step(StacksOf<V>& stacks, std::size_t i, std::size_t k) {
+  template <class V, class Stacks>
+  static WOMS_INLINE void step(Stacks& stacks, std::size_t i, std::size_t k) {
     const auto frame = stacks.template frame<V>(i);
     auto to = move_briefly(frame, stacks.walkers.template get<V>(i),
                            stacks.increments.template get<V>(k));
@@ -207,10 +203,10 @@ struct MoveBriefly {
   }
 };
 
-/// One step for walkers of a constant problem.
-template <class Scalar>
-void step_block(WalkerStacks<Scalar>& stacks, std::size_t shape, std::size_t first,
-                std::size_t count) {
+/// One step for walkers whose frames hold all that they need.
+template <class Stacks>
+void step_block(Stacks& stacks, std::size_t shape, std::size_t first, std::size_t count) {
+  using Scalar = typename Stacks::Scalar;
   stacks.has_two_lines = shape == Shape::wedge;
   if (shape == Shape::wedge) {
     sweep<Scalar, PlanWedge, DrawNoise, CrossWedge, Move>(stacks, first, count);
@@ -223,7 +219,7 @@ void step_block(WalkerStacks<Scalar>& stacks, std::size_t shape, std::size_t fir
 }
 
 /// Stores a walker that has stopped, however it did. `unit` is the size of its unit of space.
-WOMS_NOINLINE void store_any_ending(WalkerStacks<double>& stacks, std::size_t i, double unit,
+WOMS_NOINLINE void store_any_ending(DoubleStacks& stacks, std::size_t i, double unit,
                                     const StoredTransitions& transitions = {}) {
   const std::size_t slot = stacks.slot(i);
   const ProblemView problem = stacks.chunk.problem(slot);

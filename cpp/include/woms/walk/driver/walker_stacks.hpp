@@ -35,31 +35,34 @@ struct Fates {
   std::uint64_t walking = 0, at_wall = 0, near = 0, deep = 0;
 };
 
-/// The columns for walkers and their constants, in doubles or floats.
-template <class Scalar> struct WalkerColumns {
+/// The precision of walkers, and the columns for them and for their constants.
+struct DoubleLayout {
+  using Scalar = double;
   template <std::size_t N> using States = Columns<Walker, N>;
   template <std::size_t N> using Frames = Columns<WalkConstants, N>;
 };
-template <> struct WalkerColumns<float> {
+struct FloatLayout {
+  using Scalar = float;
   template <std::size_t N> using States = Columns<GapWalker, N, float>;
   template <std::size_t N> using Frames = Columns<GapConstants, N, float>;
 };
 
-template <class Scalar> class WalkerStacks {
-  template <std::size_t N> using States = typename WalkerColumns<Scalar>::template States<N>;
-  template <std::size_t N> using Frames = typename WalkerColumns<Scalar>::template Frames<N>;
+template <class Layout> class WalkerStacks {
+public:
+  using Scalar = typename Layout::Scalar;
+  template <std::size_t N> using States = typename Layout::template States<N>;
+  template <std::size_t N> using Frames = typename Layout::template Frames<N>;
   template <template <class> class Struct> using Block = Columns<Struct, walker_block, Scalar>;
 
-public:
   /// The room for a stack: every walker, and a vector that is stored after the last.
   static constexpr std::size_t room = (Shape::count + 1) * walker_block + 32;
 
   WalkerStacks(const Batch& request, Chunk& samples)
-      : batch(request), chunk(samples), streams(request.seed),
+      : batch(request), chunk(samples), streams(request.seed), indices(samples.indices.data()),
         has_own_problems(request.grid.any_varies(Asked::eps + 1)),
+        is_paper(request.options.method == Method::paper),
         has_deadline(request.grid.varies(Asked::t_max) ||
                      request.grid.first(Asked::t_max) < infinity),
-        is_paper(request.options.method == Method::paper),
         own(has_own_problems && !request.form.has_curves() ? ~std::size_t{0} : 0),
         max_steps(min(static_cast<double>(request.options.max_steps),
                       request.out.is_single ? 0x1p31 - 2 : infinity)) {
@@ -68,10 +71,12 @@ public:
 
   const Batch& batch;
   Chunk& chunk;
-  const Streams streams;
-  const bool has_own_problems, has_deadline, is_paper;
+  Streams streams;
+  const std::uint64_t* indices; ///< of each slot's stream
+  const bool has_own_problems, is_paper;
+  bool has_deadline;
   /// All ones; or 0 if the samples share their constants, which then do not move with them.
-  const std::size_t own;
+  std::size_t own;
   const double max_steps;
 
   // The stacks, one after another.
@@ -91,6 +96,9 @@ public:
   Fates fates;
   std::size_t first_slot = 0; ///< if it is new
   bool has_two_lines = true;
+
+  /// How many walkers there are to start.
+  [[nodiscard]] std::size_t size() const { return chunk.size(); }
 
   template <class V> [[nodiscard]] WOMS_INLINE auto frame(std::size_t i) const {
     return frames.template get<V>(i & own);
@@ -185,6 +193,8 @@ private:
   std::size_t lanes_ = 1;
   std::size_t most_single_copies_ = walker_block; ///< beyond this, compaction is cheaper
 };
+
+using DoubleStacks = WalkerStacks<DoubleLayout>;
 
 } // namespace woms::detail
 

@@ -61,8 +61,8 @@ def main() -> int:
     results = {
         f"{job}, {dtype}": scores(*JOBS.get(job, (job, False)), chunks, args.seed, args.eps, dtype)
         for job in args.jobs
-        # With a curve or a function, floats are the same samples rounded.
-        for dtype in (args.dtypes[:1] if job in ("curve", *general_cases.CASES) else args.dtypes)
+        # With a function, floats are the same samples rounded.
+        for dtype in (args.dtypes[:1] if job in general_cases.CASES else args.dtypes)
     }
     keys = ("mean", "upper", "lower by t", "upper by t")
     rows = [(job, *(f"{z[k]:+.2f}" if k in z else "" for k in keys)) for job, z in results.items()]

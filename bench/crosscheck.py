@@ -35,13 +35,15 @@ def main() -> int:
     parser.add_argument("--responses", action="store_true", help="check pywoms.decision instead")
     parser.add_argument("--disguises", action="store_true", help="check the general law instead")
     parser.add_argument("--nonlinear", action="store_true", help="check the general walk instead")
+    parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
     args = parser.parse_args()
     seeds: Iterable[int] = count(args.first)
     if args.responses:
         seeds = filterfalse(response_models.is_costly, seeds)
     seeds = list(islice(seeds, args.problems))
-    problems = nonlinear_problems if args.nonlinear else curved_problems
-    check = response_models.compare if args.responses else partial(check_walk, problems.compare)
+    curved = partial(curved_problems.compare, dtype="float32" if args.floats else "float64")
+    walk = nonlinear_problems.compare if args.nonlinear else curved
+    check = response_models.compare if args.responses else partial(check_walk, walk)
     check = check_disguise if args.disguises else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from statistics import geometric_mean
 from typing import Any
 from unittest.mock import patch
@@ -82,12 +83,13 @@ def against_the_textbook() -> None:
 
 
 def with_curves() -> None:
-    sets, textbook = (
-        runners.instruction_sets(),
-        runners.baseline("textbook", cases.problem("paper_walk"), EPS),
-    )
+    textbook = runners.baseline("textbook", cases.problem("paper_walk"), EPS)
+    kinds = list(product(runners.instruction_sets(), ("float64", "float32")))
     field = [
-        [replace(timed(name, simd, partial(cases.problem, name)), n=10**5) for simd in sets]
+        [
+            replace(timed(name, simd, partial(cases.problem, name), dtype=dtype), n=10**5)
+            for simd, dtype in kinds
+        ]
         for name in cases.VARYING
     ]
     interleave([textbook, *(runner for row in field for runner in row)], rounds=7)
@@ -101,7 +103,7 @@ def with_curves() -> None:
     )
     rows.append(("Geometric mean", *(f"{mean:.3g} times" for mean in means)))
     title = f"With curves; the textbook loop on paper_walk takes {duration(textbook.cost)}"
-    table(title, ["", *sets], rows)
+    table(title, ["", *map(", ".join, kinds)], rows)
 
 
 def against_euler() -> None:

@@ -22,8 +22,8 @@
 #include "../model/profile_fit.hpp"
 #include "general/transform_solver.hpp"
 #include "linear/laplace/laplace_solver.hpp"
-#include "linear/volterra/volterra_solver.hpp"
 #include "linear/wiener/stages.hpp"
+#include "tabulated/marching_solver.hpp"
 #include "tabulated/tabulated_solver.hpp"
 
 #include "../base/config/enter.hpp"
@@ -186,7 +186,7 @@ inline std::unique_ptr<Solver> make_whole(const ProblemView& problem, const Work
     solver->aim_for(whole_law_tolerance, whole_law_tolerance);
     return solver;
   }
-  return std::make_unique<VolterraSolver>(problem, place.simd, place.poll, x0_range);
+  return std::make_unique<MarchingSolver>(problem, place.simd, place.poll, x0_range);
 }
 
 } // namespace woms::detail

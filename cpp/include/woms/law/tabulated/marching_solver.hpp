@@ -4,18 +4,18 @@
 
 #include <optional>
 
-#include "../../solver.hpp"
-#include "../../tabulated/periodic_tail.hpp"
-#include "time_stepper.hpp"
+#include "../solver.hpp"
+#include "periodic_tail.hpp"
+#include "../linear/volterra/time_stepper.hpp"
 
-#include "../../../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-class VolterraSolver final : public Solver {
+class MarchingSolver final : public Solver {
 public:
   /// The start is uniform on a range of this width around x0.
-  VolterraSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
+  MarchingSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
       : Solver(problem.t0, exits_surely(problem)), problem_(problem), poll_(std::move(poll)),
         stepper_(problem, simd, x0_range), tail_(problem),
         gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
@@ -431,4 +431,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

@@ -34,6 +34,7 @@ public:
   }
 
   WalkerStacks& stacks() { return *this; }
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): a leg has part of the chunk
   [[nodiscard]] std::size_t size() const { return count_; }
 
   /// Whether there may be any that it can serve.

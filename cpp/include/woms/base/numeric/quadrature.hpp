@@ -41,6 +41,21 @@ std::array<double, N> legendre_to_powers(const std::array<double, N>& series) {
   return powers;
 }
 
+/// The Lagrange polynomial of each node, at x.
+template <std::size_t N>
+std::array<double, N> lagrange(const std::array<double, N>& nodes, double x) {
+  std::array<double, N> basis;
+  for (std::size_t j = 0; j < N; ++j) {
+    double above = 1, below = 1;
+    for (std::size_t k = 0; k < N; ++k) {
+      above *= k == j ? 1 : x - nodes[k];
+      below *= k == j ? 1 : nodes[j] - nodes[k];
+    }
+    basis[j] = above / below;
+  }
+  return basis;
+}
+
 /// The N-point rule on [0, 1].
 template <std::size_t N> class Gauss {
 public:

@@ -16,17 +16,18 @@ struct Periodicity {
   double start;
   double period; ///< 0 if it is constant; infinite if its periods have no common multiple
 
-  /// Of the problem's curves from `first_field` on.
-  explicit Periodicity(const ProblemView& problem, std::size_t first_field = 0)
+  /// Of all the problem's curves, or of its walls alone.
+  explicit Periodicity(const ProblemView& problem, bool of_walls = false)
       : start(problem.t0), period(0) {
-    for (std::size_t field = first_field; field < Field::coefficients; ++field) {
-      const CurveView& curve = problem[field];
+    const auto include = [this](const CurveView& curve) {
       if (curve.is_periodic()) {
         period = period == 0 ? curve.last_time() : common_multiple(period, curve.last_time());
       } else {
         start = max(start, curve.last_time());
       }
-    }
+    };
+    if (!of_walls) problem.for_each_curve(include);
+    for (std::size_t side = 0; side < 2 && of_walls; ++side) include(problem.wall(side));
   }
 
 private:
@@ -40,10 +41,11 @@ private:
   }
 };
 
-/// Whether each wall is ever there, from t0 on.
+/// Whether each wall is ever there to absorb, from t0 on.
 inline std::array<bool, 2> walls_ahead(const ProblemView& problem) {
-  return {problem.wall(0).extremes(problem.t0, 1e308).value.high > -infinity,
-          problem.wall(1).extremes(problem.t0, 1e308).value.low < infinity};
+  return {!problem.reflects(0) &&
+              problem.wall(0).extremes(problem.t0, 1e308).value.high > -infinity,
+          !problem.reflects(1) && problem.wall(1).extremes(problem.t0, 1e308).value.low < infinity};
 }
 
 /// The time from which a wall is off for good; infinite if it never is.
@@ -73,7 +75,7 @@ inline double forgetting_rate(const ProblemView& problem) {
 
 /// When the walls first meet; infinite if they never do.
 inline double closing_time(const ProblemView& problem) {
-  const Periodicity periodicity(problem, Field::lower);
+  const Periodicity periodicity(problem, true);
   const auto are_apart = [&](double from, double to) {
     return problem.wall(0).extremes(from, to).value.high <
            problem.wall(1).extremes(from, to).value.low;

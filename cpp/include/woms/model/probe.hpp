@@ -9,6 +9,17 @@
 
 namespace woms::detail {
 
+/// What is wrong with functions that give these values at x.
+inline std::string fault_at(double x, double drift, double sigma) {
+  const std::string rule = !(sigma > 0 && sigma < infinity)
+                               ? "sigma must be positive and finite inside, got " + to_text(sigma)
+                           : !is_finite(drift)
+                               ? "drift must be finite inside, got " + to_text(drift)
+                               : "drift / sigma^2 is out of range, with drift=" + to_text(drift) +
+                                     " and sigma=" + to_text(sigma);
+  return rule + " at x=" + to_text(x);
+}
+
 class Probe {
 public:
   using Values = Spectral::Values;
@@ -63,14 +74,7 @@ public:
 
   /// What is wrong with the functions at node k of a request.
   [[nodiscard]] std::string fault(std::size_t i, std::size_t k) const {
-    const double drift = drift_[i][k], sigma = sigma_[i][k];
-    const std::string rule = !(sigma > 0 && sigma < infinity)
-                                 ? "sigma must be positive and finite inside, got " + to_text(sigma)
-                             : !is_finite(drift)
-                                 ? "drift must be finite inside, got " + to_text(drift)
-                                 : "drift / sigma^2 is out of range, with drift=" + to_text(drift) +
-                                       " and sigma=" + to_text(sigma);
-    return rule + " at x=" + to_text(x_[i][k]);
+    return fault_at(x_[i][k], drift_[i][k], sigma_[i][k]);
   }
 
   /// The nodes of [from, to]. Those at the ends move just inside, where a function may be singular

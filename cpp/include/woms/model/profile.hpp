@@ -36,6 +36,11 @@ struct End {
   [[nodiscard]] double ratio() const { return fate == Fate::returns ? 0 : k; }
   /// The rate in z at which the n-th moment of the time spent beyond dies out, if it is positive.
   [[nodiscard]] double decay(int n) const { return 2 * ratio() - k - n * g; }
+  /// How many of the first two moments of that time are finite.
+  [[nodiscard]] int finite_moments() const {
+    constexpr double least_decay = 1e-9;
+    return is_regular() ? 2 : decay(1) > least_decay ? (decay(2) > least_decay ? 2 : 1) : 0;
+  }
 };
 
 /// A place in a profile.

@@ -31,10 +31,7 @@ public:
 
   Moments moments(std::size_t side) override {
     const End& far = profile_.ends[1 - side];
-    const auto is_finite_moment = [&](int n) {
-      return far.is_regular() || far.decay(n) > least_decay;
-    };
-    if (!is_finite_moment(1)) return {infinity, infinity};
+    if (far.finite_moments() == 0) return {infinity, infinity};
     const Transform& transform = sides_[side].whole().transform;
     double unit = 1;
     Tilt tilt = transform.at(0, unit);
@@ -52,7 +49,7 @@ public:
     if (tilt.time < infinity && std::abs(std::log(tilt.time)) > 100)
       tilt = transform.at(0, unit = tilt.time, care);
     if (!tilt.is_sound()) return {infinity, infinity, sides_[side].overflows() ? 0 : infinity};
-    const double deviation = is_finite_moment(2) ? std::sqrt(tilt.variance) * unit : infinity;
+    const double deviation = far.finite_moments() == 2 ? std::sqrt(tilt.variance) * unit : infinity;
     return {tilt.time, deviation, profile_.is_cut_off ? infinity : 0};
   }
 

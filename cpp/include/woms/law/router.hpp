@@ -22,6 +22,7 @@
 #include "../model/profile_fit.hpp"
 #include "general/transform_solver.hpp"
 #include "linear/laplace/laplace_solver.hpp"
+#include "linear/volterra/time_stepper.hpp"
 #include "linear/wiener/stages.hpp"
 #include "tabulated/marching_solver.hpp"
 #include "tabulated/tabulated_solver.hpp"
@@ -186,7 +187,9 @@ inline std::unique_ptr<Solver> make_whole(const ProblemView& problem, const Work
     solver->aim_for(whole_law_tolerance, whole_law_tolerance);
     return solver;
   }
-  return std::make_unique<MarchingSolver>(problem, place.simd, place.poll, x0_range);
+  return std::make_unique<MarchingSolver>(
+      problem, long_run_of_linear(problem),
+      std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll);
 }
 
 } // namespace woms::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "../base/config/require.hpp"
 #include "../base/simd/dispatch.hpp"
@@ -66,6 +67,8 @@ public:
   virtual Answer probability(std::size_t side) = 0;
   /// Given that the path leaves by this side, which it can. The mean is counted from t0.
   virtual Moments moments(std::size_t side) = 0;
+  /// Those of both sides together, if a solver has a better way to them than mixing.
+  virtual std::optional<Moments> moments_of_all() { return {}; }
   /// The log of E[exp(-rate (T - t0)); side], for a finite rate. It may be infinite.
   virtual Answer log_laplace(double rate, std::size_t side) = 0;
   /// The time at which cdf reaches q > 0, for one side or either_side; infinite if it never does.

@@ -58,7 +58,9 @@ public:
   }
 
   [[nodiscard]] Estimate log_atom(double t) const {
-    const std::size_t i = after(t);
+    std::size_t i = after(t);
+    // A panel may be too short for its two ends to differ.
+    while (i > 0 && !panels_[i - 1].is_atom && panels_[i - 1].start == t) --i;
     const bool is_atom = i > 0 && panels_[i - 1].is_atom && panels_[i - 1].end == t;
     return is_atom ? Estimate{panels_[i - 1].log_mass, panels_[i - 1].error}
                    : Estimate{-infinity, 0};

@@ -1,12 +1,12 @@
-// The solver for problems with curves. It marches as far as a question needs, and answers from the
-// history, or from the cycle that repeats.
+// The law of a problem with curves, from any Marcher. It marches as far as a question needs, and
+// answers from the history, or from the cycle that repeats.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "../solver.hpp"
 #include "periodic_tail.hpp"
-#include "../linear/volterra/time_stepper.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -14,13 +14,15 @@ namespace woms::detail {
 
 class MarchingSolver final : public Solver {
 public:
-  /// The start is uniform on a range of this width around x0.
-  MarchingSolver(const ProblemView& problem, Simd simd, Poll poll, double x0_range = 0)
-      : Solver(problem.t0, exits_surely(problem)), problem_(problem), poll_(std::move(poll)),
-        stepper_(problem, simd, x0_range), tail_(problem),
+  MarchingSolver(const ProblemView& problem, const LongRun& long_run,
+                 std::unique_ptr<Marcher> marcher, Poll poll)
+      : Solver(problem.t0, long_run.is_sure), problem_(problem), poll_(std::move(poll)),
+        stepper_(std::move(marcher)), tail_(problem, long_run),
+        finite_moments_(long_run.finite_moments),
         gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
-    for (const CurveView& curve : problem.curves)
+    problem.for_each_curve([this](const CurveView& curve) {
       most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
+    });
     is_present_ = walls_ahead(problem);
   }
 
@@ -41,8 +43,14 @@ public:
   }
 
   Moments moments(std::size_t side) override {
-    if (has_heavy_tail(side)) return {infinity, infinity};
-    const std::size_t count = bulk(side);
+    if (finite_moments_[side] == 0) return {infinity, infinity};
+    Moments found = moments_up_to(with_slow_tail(bulk(side), side), side);
+    if (finite_moments_[side] == 1) found.deviation = infinity;
+    return found;
+  }
+
+  /// Of the first `count` entries, and of the cycles that repeat after them.
+  Moments moments_up_to(std::size_t count, std::size_t side) {
     const double error = error_of(count);
     if (!(error < most_error)) return {not_a_number, not_a_number, infinity};
     if (is_trapped(count)) return {infinity, infinity};
@@ -201,7 +209,98 @@ public:
     return checked(count, [&] { return late_quantile(q, side, count); });
   }
 
+  [[nodiscard]] std::size_t panels() const { return history_.entries.size(); }
+
+  /// A time in the cycle that repeats that stands for t, or else t.
+  double folded(double t) { return reach(t, -infinity) || !tail_.is_settled() ? t : fold(t).time; }
+
+  [[nodiscard]] bool is_stuck() const {
+    return stepper_->state() == Marcher::State::stuck || history_.entries.size() >= most_entries_;
+  }
+
+  /// The mass that noise could have added to a side's exits, or hidden, between two times. Neither
+  /// of these marches on.
+  [[nodiscard]] double noise_between(double first, double last, std::size_t side) const {
+    const DensityTable& table = history_.sides[side];
+    double sum = 0;
+    for (std::size_t i = table.after(first); i <= table.holding(last) && i < table.size(); ++i)
+      sum += std::exp(history_.entries[i].log_noise[side]);
+    return sum;
+  }
+  [[nodiscard]] double noise_before(double t, std::size_t side) const {
+    return side == either_side ? noise_before(t, 0) + noise_before(t, 1)
+                               : noise_between(t0_, t, side);
+  }
+
+  /// That after t, as a share of the exits after t. The side may be either_side.
+  double noise_share(std::size_t side, double t) {
+    double log_noise = -infinity, log_mass = -infinity;
+    for (const std::size_t s : {0U, 1U}) {
+      if (side == 1 - s || !is_present_[s] || t >= min(gone_[s], latest())) continue;
+      std::size_t count = bulk(s);
+      if (t > t0_ && !has_repeats(count)) count = history_.entries.size();
+      if (is_trapped(count) || count == 0) return infinity;
+      // A march that has stopped early leaves the rest unknown.
+      if (count == history_.entries.size() && stepper_->state() != Marcher::State::going &&
+          history_.entries.back().end < gone_[s] && stepper_->log_pending() > log_floor + 10)
+        log_noise = log_sum(log_noise, log_pending());
+      log_mass = log_sum(log_mass, log_repeats(count, s));
+      const std::size_t cycle = has_repeats(count) ? tail_.first_entry() : count;
+      for (std::size_t i = std::min(history_.sides[s].after(t), cycle); i < count; ++i) {
+        const double log_times = i >= cycle ? -std::log(-std::expm1(tail_.log_ratio())) : 0;
+        log_noise = log_sum(log_noise, history_.entries[i].log_noise[s] + log_times);
+        log_mass = log_sum(log_mass, history_.entries[i].log_mass[s]);
+      }
+    }
+    return log_noise == -infinity ? 0 : std::exp(log_noise - log_mass);
+  }
+
+  /// Whether a side's density has errors above `error` from the start until after t, and with no
+  /// jump of its wall then rises far above what they could hide. If so, this is the first log that
+  /// is accurate; otherwise NaN.
+  double early_ceiling(double t, std::size_t side, double error, double share) {
+    const DensityTable& table = history_.sides[side];
+    double ceiling = not_a_number, hidden = -infinity;
+    for (std::size_t i = 0; (i < table.size() || extend()) && i < bulk_.value_or(i + 1); ++i) {
+      const DensityPanel& p = table[i];
+      if (p.is_atom && is_nan(ceiling) &&
+          problem_.wall(side).before(p.end) != problem_.wall(side).at(p.end))
+        break;
+      if (p.is_atom) continue;
+      const bool is_accurate = p.flux.is_active && p.error <= error;
+      if (is_accurate && is_nan(ceiling)) {
+        if (p.start < t) break;
+        ceiling = p.flux.log_density(p.span, 0);
+        hidden = max(ceiling, hidden);
+      }
+      const double top = p.flux.log_density(p.span, 1);
+      if (is_nan(ceiling) && p.end >= t) hidden = max(top, hidden);
+      if (is_accurate && top + std::log(share) > hidden) return ceiling;
+    }
+    return not_a_number;
+  }
+
 private:
+  /// A tail that falls as a power may hold few paths and still much of a moment. Returns how many
+  /// entries that takes, from `count` on.
+  std::size_t with_slow_tail(std::size_t count, std::size_t side) {
+    constexpr double log_left_out = -18;
+    if (count == 0 || has_repeats(count) || !(history_.before(count, side) > 0)) return count;
+    const double log_mass = std::log(history_.before(count, side));
+    const double median = history_.quantile(history_.before(count, side) / 2, side, count) - t0_;
+    const auto matters = [&](const Entry& e) {
+      const double rate =
+          log_sum(e.log_mass[side], -1e300) - std::log(e.end - e.start) + std::log(e.end - t0_);
+      return !e.is_atom &&
+             rate - log_mass + finite_moments_[side] * std::log((e.end - t0_) / median) >
+                 log_left_out;
+    };
+    while (history_.entries[count - 1].end < gone_[side] && matters(history_.entries[count - 1]) &&
+           (count < history_.entries.size() || extend()))
+      ++count;
+    return count;
+  }
+
   /// Of a level that the first `count` entries, which are the bulk, do not reach.
   double late_quantile(double q, std::size_t side, std::size_t count) {
     if (!has_repeats(count) || is_trapped())
@@ -247,11 +346,7 @@ private:
     return error < most_error ? Answer{find(), error} : Answer::failed();
   }
 
-  [[nodiscard]] bool is_stuck() const {
-    return stepper_.state() == TimeStepper::State::stuck ||
-           history_.entries.size() >= most_entries_;
-  }
-  [[nodiscard]] double log_pending() const { return tail_.log_pending(stepper_.log_survival()); }
+  [[nodiscard]] double log_pending() const { return tail_.log_pending(stepper_->log_pending()); }
 
   /// In a well too deep for any exit to show.
   [[nodiscard]] bool is_trapped() const { return tail_.is_settled() && !(tail_.log_ratio() < 0); }
@@ -261,15 +356,15 @@ private:
 
   /// Solves one more panel, if there is any more to solve.
   bool extend() {
-    if (stepper_.state() != TimeStepper::State::going || is_stuck() || tail_.is_settled() ||
+    if (stepper_->state() != Marcher::State::going || is_stuck() || tail_.is_settled() ||
         log_pending() == -infinity)
       return false;
     if (poll_ && history_.entries.size() % 16 == 15) poll_();
     const std::size_t before = history_.entries.size();
-    stepper_.advance(min(tail_.end(), latest_time), history_.entries);
+    stepper_->advance(min(tail_.end(), latest_time), history_.entries);
     history_.update();
     if (history_.entries.size() == before) return false;
-    if (history_.entries.back().end == tail_.end()) tail_.close(history_);
+    if (history_.entries.back().end == tail_.end()) tail_.close(history_, *stepper_);
     const std::size_t count = history_.entries.size();
     const auto mass_of = [&](std::size_t side) { // of a wall that has more exits to come
       return history_.entries.back().end < gone_[side] ? history_.before(count, side) : 1;
@@ -353,16 +448,6 @@ private:
     return total;
   }
 
-  /// With one wall, and neither leak nor drift in the long run, the mean is infinite.
-  bool has_heavy_tail(std::size_t side) {
-    const auto lasts = [&](std::size_t s) {
-      return is_finite(s == 0 ? problem_.wall(0).ending().range.high
-                              : problem_.wall(1).ending().range.low);
-    };
-    return is_sure_ && lasts(side) && !lasts(1 - side) && forgetting_rate(problem_) == 0 &&
-           latest() == infinity;
-  }
-
   double latest() {
     if (!latest_) latest_ = closing_time(problem_);
     return *latest_;
@@ -397,19 +482,21 @@ private:
     if (t >= latest()) return {-infinity, 0};
     if (is_stuck() || history_.entries.empty()) return Estimate::failed();
     const Entry& last = history_.entries.back();
-    if (stepper_.state() == TimeStepper::State::going)
+    const bool have_escaped = stepper_->log_pending() < last.log_survival + log_negligible_share;
+    if (stepper_->state() == Marcher::State::going || (side == either_side && have_escaped))
       return {side == either_side ? last.log_survival : -infinity, last.survival_error};
     // Fewer than exp(log_floor) are left. They go on leaving as fast, or faster as the walls close
     // in.
     const auto squeeze = [&](double u) {
-      const double ratio =
-          problem_[Field::sigma].at(u) / (problem_.wall(1).at(u) - problem_.wall(0).at(u));
+      const double ratio = stepper_->noise_factor() * problem_[Field::sigma].at(u) /
+                           (problem_.wall(1).at(u) - problem_.wall(0).at(u));
       return pi * pi / 2 * ratio * ratio;
     };
     const std::size_t main = last.log_mass[1] > last.log_mass[0] ? 1 : 0;
     const double rate =
         last.is_atom ? 0 : max(-last.flux[main].final_growth(last.span) - squeeze(last.end), 0.0);
-    const double fall = rate * (t - last.end) + Gauss<12>::get().integrate(last.end, t, squeeze);
+    const double fall = max(rate, stepper_->sweeping_rate()) * (t - last.end) +
+                        Gauss<12>::get().integrate(last.end, t, squeeze);
     const double from = side == either_side || last.is_atom
                             ? max(last.log_survival, 2 * log_floor)
                             : last.flux[side].log_density(last.span, 1);
@@ -418,8 +505,9 @@ private:
 
   ProblemView problem_;
   Poll poll_;
-  TimeStepper stepper_;
+  std::unique_ptr<Marcher> stepper_;
   PeriodicTail tail_;
+  std::array<int, 2> finite_moments_;
   SolvedExits history_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};

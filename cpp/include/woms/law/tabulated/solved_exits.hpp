@@ -23,6 +23,8 @@ struct Entry {
   std::array<double, 2> error; ///< of each log density
   double survival_error;       ///< of that log
   double mass_error;           ///< of any probability up to its end
+  /// The mass that errors made elsewhere could have added or hidden.
+  std::array<double, 2> log_noise{-infinity, -infinity};
 };
 
 class SolvedExits {

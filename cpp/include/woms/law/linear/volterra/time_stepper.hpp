@@ -8,7 +8,7 @@
 #include <optional>
 #include <vector>
 
-#include "../../tabulated/solved_exits.hpp"
+#include "../../tabulated/marcher.hpp"
 #include "panel.hpp"
 #include "survivor_density.hpp"
 
@@ -16,7 +16,7 @@
 
 namespace woms::detail {
 
-class TimeStepper {
+class TimeStepper final : public Marcher {
 public:
   /// The start is uniform on a range of this width around x0.
   TimeStepper(const ProblemView& problem, Simd simd, double x0_range)
@@ -37,13 +37,10 @@ public:
     }
   }
 
-  /// Why it can go no further.
-  enum class State : std::uint8_t { going, spent, stuck };
-  [[nodiscard]] State state() const { return state_; }
-  [[nodiscard]] double log_survival() const { return log_survival_; }
+  [[nodiscard]] State state() const override { return state_; }
+  [[nodiscard]] double log_pending() const override { return log_survival_; }
 
-  /// Adds a panel that ends no later than `pause`, and the jump that follows it if there is one.
-  void advance(double pause, std::vector<Entry>& entries) {
+  void advance(double pause, std::vector<Entry>& entries) override {
     const double stop = min(next_knot_, pause);
     const double room = (stop - knot_) - offset_;
     const Pieces pieces = pieces_after(offset_);

@@ -1,0 +1,69 @@
+// What MarchingSolver asks of a method that solves forwards in time.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "../../model/periodicity.hpp"
+#include "solved_exits.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// What is known beforehand of the time after the curves have ended, or while they repeat.
+struct LongRun {
+  bool is_sure;     ///< whether every path leaves
+  bool has_walls;   ///< whether any still can
+  bool is_confined; ///< whether none can wander off
+  bool can_settle;  ///< whether the exits can become geometric
+  /// A linear process has one wave of exits, and a memory that is known.
+  bool is_linear;
+  double memory;     ///< the time in which the survivors forget much of where they were
+  double steadiness; ///< the change from cycle to cycle that the method cannot tell from none
+  std::array<int, 2> finite_moments; ///< of each side's exits, up to the second
+};
+
+inline LongRun long_run_of_linear(const ProblemView& problem) {
+  const std::array<bool, 2> lasts{problem.wall(0).ending().range.high > -infinity,
+                                  problem.wall(1).ending().range.low < infinity};
+  const double theta = problem[Field::theta].ending().mean, rate = forgetting_rate(problem);
+  const bool is_sure = exits_surely(problem);
+  // With one wall, and neither leak nor drift in the long run, the mean is infinite.
+  const bool is_heavy =
+      is_sure && lasts[0] != lasts[1] && rate == 0 && closing_time(problem) == infinity;
+  return {is_sure,   lasts[0] || lasts[1],
+          theta > 0, theta != 0 || (lasts[0] && lasts[1]),
+          true,      1 / rate,
+          1e-7,      {is_heavy && lasts[0] ? 0 : 2, is_heavy && lasts[1] ? 0 : 2}};
+}
+
+class Marcher {
+public:
+  virtual ~Marcher() = default;
+
+  /// Why it can go no further.
+  enum class State : std::uint8_t { going, spent, stuck };
+  [[nodiscard]] virtual State state() const = 0;
+
+  /// Adds a panel that ends no later than `pause`, and the jump that follows it if there is one.
+  virtual void advance(double pause, std::vector<Entry>& entries) = 0;
+
+  /// The log of the mass that may still leave.
+  [[nodiscard]] virtual double log_pending() const = 0;
+  /// As in LongRun, by the survivors as they are now. A linear process is not asked.
+  [[nodiscard]] virtual double memory() const { return 0; }
+  /// The noise where the survivors are, over the problem's own `sigma`.
+  [[nodiscard]] virtual double noise_factor() const { return 1; }
+  /// The rate at which their drift would sweep them out in the end, if that is yet to show.
+  [[nodiscard]] virtual double sweeping_rate() const { return 0; }
+
+protected:
+  Marcher() = default;
+  Marcher(const Marcher&) = default;
+  Marcher& operator=(const Marcher&) = default;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

@@ -1,0 +1,386 @@
+// The mesh that carries the survivors' density: how far it reaches, where its edges must lie, and
+// how it is refined.
+//
+// It covers only where paths have got to. An open end grows while the density there matters, until
+// it meets a wall. Towards a singular wall its elements shrink geometrically, until a power law
+// stands for the rest.
+#pragma once
+
+#include "../../model/profile_fit.hpp"
+#include "density.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// The error that an element's polynomial may have, in space or in time. The error that is left in
+/// the exits is about its square.
+struct LocalTolerance {
+  double bulk, rare; ///< relative, for all of the mass and for very little
+  double floor;      ///< the share of the survivors below which the error is absolute
+  double last_floor; ///< that to which it is falling
+
+  [[nodiscard]] double relative(double mass) const {
+    return min(bulk / std::cbrt(mass + 1e-300), rare);
+  }
+  [[nodiscard]] double allowed(double mass) const {
+    return max(relative(mass) * mass, rare * floor);
+  }
+
+  /// In space, given its values nearest the edges. The error must be small beside the lesser, where
+  /// the next element begins. And the flux through a wall is a slope, which needs the bulk's
+  /// digits.
+  [[nodiscard]] double allowed(double share, double mass, const std::array<double, 2>& outer,
+                               const std::array<bool, 2>& is_at_wall) const {
+    constexpr double edge_share = 3e-3;
+    double error = share * mass;
+    for (const std::size_t side : {0U, 1U})
+      error = min(is_at_wall[side] ? bulk * mass : edge_share * std::abs(outer[side]), error);
+    return max(error, rare * floor);
+  }
+};
+
+class Domain : public Density {
+public:
+  struct Border {
+    enum class Reach : std::uint8_t { open, on_wall, at_singularity, at_escape };
+
+    Reach reach = Reach::open;
+    double wall = 0;
+    bool reflects = false, is_singular = false;
+    double closest = 0;             ///< how near a singular wall the mesh goes; 0 for no limit
+    double escape = not_a_number;   ///< from where no path comes back
+    double furthest = not_a_number; ///< that the mesh has been
+
+    [[nodiscard]] bool absorbs() const { return reach == Reach::on_wall && !reflects; }
+    [[nodiscard]] bool follows_wall() const { return reach == Reach::on_wall || is_singular; }
+  };
+  using Reach = Border::Reach;
+
+  std::array<Border, 2> borders;
+
+  static constexpr double outward(std::size_t side) { return side == 0 ? -1 : 1; }
+  /// From x to a wall.
+  [[nodiscard]] double gap(std::size_t side, double x) const {
+    return outward(side) * (borders[side].wall - x);
+  }
+
+  /// Takes note of the functions' kinks, and of how short their features are.
+  void note_features(const Profile& profile) {
+    marks_.clear();
+    kinks_.clear();
+    for (std::size_t i = 0; i < profile.pieces.size(); ++i) {
+      const ProfilePiece& piece = profile.pieces[i];
+      const bool follows_kink = i > 0 && profile.pieces[i - 1].is_rough;
+      if (piece.is_rough && !follows_kink) kinks_.push_back(piece.from + piece.length() / 2);
+      if (!piece.is_rough && !follows_kink && i > 0)
+        (is_smooth_between(profile.pieces[i - 1], piece) ? marks_ : kinks_).push_back(piece.from);
+    }
+    for (Element& e : elements) e.is_pinned = false;
+    note_jumps(profile);
+  }
+
+  /// Whether a jump in the functions has been seen to move. No edge follows it, so it costs digits.
+  [[nodiscard]] bool has_moving_jump() const { return has_moving_jump_; }
+
+  /// Takes note of whether a wall is singular. Paths are this far from it, or further.
+  void classify(std::size_t side, const End& end, double distance) {
+    Border& b = borders[side];
+    b.is_singular = is_finite(b.wall) && !end.is_regular();
+    if (!b.is_singular) return;
+    // The power law leaves out the next term of the functions, and the time spent beyond.
+    const double share = std::pow(closure_error, 1 / std::clamp(-end.g, 0.05, 1.0));
+    b.closest =
+        max(end.is_quick ? share * distance : 0, max(0x1p-32 * std::abs(b.wall), end.distance));
+    b.closest = min(b.closest, distance / 64);
+  }
+
+  /// Adds one element at an open end, or all that are needed to reach a near wall.
+  void grow(std::size_t side) {
+    Border& b = borders[side];
+    const double room = gap(side, edge(side)), wanted = growth * outermost(side).length();
+    const double to_escape = outward(side) * (b.escape - edge(side));
+    if (!b.is_singular && room < near_wall * length()) return reach_wall(side);
+    if (to_escape <= min(wanted, singular_share * room)) {
+      if (to_escape > wanted / 16) extend(side, b.escape);
+      b.reach = Reach::at_escape;
+    } else if (b.is_singular && room - b.closest < wanted &&
+               (1 - singular_share) * room < 1.5 * b.closest) {
+      if (room > 1.2 * b.closest) extend(side, b.wall - outward(side) * b.closest);
+      b.reach = Reach::at_singularity;
+    } else {
+      extend(side, edge(side) + outward(side) * min(wanted, singular_share * room));
+    }
+  }
+
+  void reach_wall(std::size_t side) {
+    for (double room = 0; (room = gap(side, edge(side))) > 0;) {
+      const double wanted = growth * outermost(side).length();
+      if (room < sliver * wanted) {
+        (side == 0 ? elements.front().from : elements.back().to) = borders[side].wall;
+      } else {
+        extend(side,
+               room < 1.5 * wanted ? borders[side].wall : edge(side) + outward(side) * wanted);
+      }
+    }
+    borders[side].reach = Reach::on_wall;
+  }
+
+  /// Readies the mesh for a density that is rough at x, and will spread by this deviation.
+  void grade(double x, double deviation) {
+    for (const std::size_t side : {0U, 1U}) {
+      while (borders[side].reach == Reach::open && outward(side) * (edge(side) - x) < 9 * deviation)
+        grow(side);
+      // Over each of the first elements, a normal density falls by about the same factor.
+      double z = 1.3, spacing = 2;
+      while (z * deviation < length()) {
+        const double place = x + outward(side) * z * deviation, least = 0.3 * spacing * deviation;
+        const Element& e = elements[find(place)];
+        if (place - e.from > least && e.to - place > least) split_at(place);
+        spacing = z < 7 ? min(7 / z, 2.0) : 0.3 * z * (z < 10 ? 1 : 5);
+        z += spacing;
+      }
+    }
+  }
+
+  /// Before a step. It keeps an empty element at each open end, and an edge at each kink.
+  void tend(double floor, const std::array<bool, 2>& walls_move) {
+    for (const std::size_t side : {0U, 1U}) {
+      Border& b = borders[side];
+      const bool has_paths = Element::size(outermost(side).values) > empty * floor;
+      const bool is_near = !b.is_singular && gap(side, edge(side)) < near_wall * length();
+      if (b.reach == Reach::open && (has_paths || is_near)) grow(side);
+      if (!(outward(side) * (b.furthest - edge(side)) > 0)) b.furthest = edge(side);
+    }
+    conform(walls_move);
+  }
+
+  /// Long elements would carry errors far beyond where any path has got to. So from each end, all
+  /// that is below this mass or lost in noise is gathered into the noise of the innermost such
+  /// element.
+  void clear_outskirts(double least) {
+    for (const std::size_t side : {0U, 1U}) {
+      const auto nth = [&](std::size_t k) -> Element& {
+        return elements[side == 0 ? k : elements.size() - 1 - k];
+      };
+      const auto is_faint = [&](const Element& e) {
+        return Element::size(e.values) < max(least, Element::size(e.noise));
+      };
+      std::size_t cleared = 0;
+      for (; cleared + 2 < elements.size() && is_faint(nth(cleared)) && is_faint(nth(cleared + 1));
+           ++cleared) {
+        Element& e = nth(cleared);
+        const double lost = max(Element::size(e.values), Element::size(e.noise));
+        for (double& noise : nth(cleared + 1).noise) noise += lost;
+        e = {e.from, e.to, {}, {}, e.is_pinned, 0};
+      }
+      // What spills from there again is no worse.
+      for (std::size_t k = 0; k < cleared; ++k)
+        nth(k).grain = 0.05 * Element::size(nth(cleared).noise) / nth(k).length();
+      for (; cleared > 1 && borders[side].reach == Reach::open; --cleared)
+        cut(side, nth(0).edge(1 - side));
+    }
+  }
+
+  /// Fits the mesh to the functions.
+  void conform(const std::array<bool, 2>& walls_move) {
+    pin_kinks(walls_move);
+    for (std::size_t i = 0; i < elements.size();) {
+      const Element& e = elements[i];
+      const auto [first, end] = marks_within(e.from, e.to);
+      if (end - first > most_marks && e.can_split())
+        split_at(first[(end - first) / 2]);
+      else
+        ++i;
+    }
+  }
+
+  /// Splits the elements whose excess is above `most`. Returns whether it could split any.
+  bool refine(double most) {
+    const std::size_t before = elements.size();
+    for (std::size_t i = before; i-- > 0;) {
+      const Element e = elements[i];
+      if (!(e.excess > most) || !e.can_split()) continue;
+      // A wall holds the density to 0 only weakly, and a finer mesh would take the rest for a
+      // cliff.
+      if (i == 0 && borders[0].absorbs()) elements[i].ground(0);
+      if (i + 1 == before && borders[1].absorbs()) elements[i].ground(1);
+      split_at(e.from + e.length() / 2);
+      // A large error at an end is likely a layer, which is far thinner.
+      if (e.excess > layer_excess && (i == 0 || i + 1 == before))
+        split_at(i == 0 ? e.from + e.length() / 8 : e.to - e.length() / 8);
+    }
+    return elements.size() > before;
+  }
+
+  /// Joins the neighbours that one polynomial follows well enough.
+  void coarsen(const LocalTolerance& tolerance) {
+    for (std::size_t i = 0; i + 1 < elements.size(); ++i) {
+      const Element &low = elements[i], &high = elements[i + 1];
+      const double length = high.to - low.from;
+      const Element& longer = low.length() > high.length() ? low : high;
+      const auto [first, end] = marks_within(low.from, high.to);
+      if (high.is_pinned || end - first > most_marks || max(low.excess, high.excess) > 0.2 ||
+          longer.excess * std::pow(length / longer.length(), 10) > 1)
+        continue;
+      // Lengths must grow gently, or a thin layer would spread into a long element unseen. Where
+      // there is little yet, the front needs a finer mesh still.
+      const bool is_faint =
+          min(Element::size(low.values), Element::size(high.values)) < tolerance.floor;
+      const auto dwarfs = [&](const Element& next, bool is_at_kink) {
+        return length > (is_faint ? 4 : 64) * next.length() && (is_faint || !is_at_kink);
+      };
+      if ((i > 0 && dwarfs(elements[i - 1], low.is_pinned)) ||
+          (i + 2 < elements.size() && dwarfs(elements[i + 2], elements[i + 2].is_pinned)))
+        continue;
+      if (!keeps_grading(low.from, high.to)) continue;
+      const Element whole = Element::joined(low, high);
+      const std::array<bool, 2> is_at_wall{i == 0 && borders[0].absorbs(),
+                                           i + 2 == elements.size() && borders[1].absorbs()};
+      if (!stands_for(whole, low, tolerance, is_at_wall) ||
+          !stands_for(whole, high, tolerance, is_at_wall))
+        continue;
+      const ElementValues series = ElementRule::get().series(whole.values);
+      const double grain = max(max(low.grain, high.grain),
+                               tail_size(series[element_nodes - 2], series.back()) / length);
+      elements[i] = whole;
+      elements[i].grain = grain;
+      elements.erase(elements.begin() + static_cast<std::ptrdiff_t>(i) + 1);
+    }
+  }
+
+  /// The share of a wall's motion that each edge takes, if the wall goes this far. They fall
+  /// linearly to the nearest kink, or to where the paths begin if those are far off.
+  void weigh_motion(std::size_t side, double distance, double floor,
+                    std::vector<double>& weights) const {
+    const std::size_t count = elements.size();
+    weights.assign(count + 1, 0);
+    if (distance == 0 || !borders[side].follows_wall()) return;
+    const auto place = [&](std::size_t k) {
+      return k < count ? elements[k].from : elements.back().to;
+    };
+    const auto nth = [&](std::size_t k) { return side == 0 ? k : count - k; };
+    const auto is_empty = [&](std::size_t k) {
+      return Element::size(elements[nth(k) - side].values) < floor;
+    };
+    const bool is_far = is_empty(0) && !borders[side].is_singular;
+    std::size_t k = 1;
+    for (; k < count && !elements[nth(k)].is_pinned; ++k) {
+      if (is_far && !is_empty(k) && std::abs(place(nth(k)) - edge(side)) > 8 * distance) break;
+    }
+    const double anchor = place(nth(k));
+    for (std::size_t j = 0; j < k; ++j)
+      weights[nth(j)] = (anchor - place(nth(j))) / (anchor - edge(side));
+  }
+
+private:
+  /// Each new element is this many times as long as the last, and takes at most this share of the
+  /// gap to a singular wall.
+  static constexpr double growth = 2.5, singular_share = 0.75;
+  /// The mesh reaches out to a wall that is within so many of its own lengths.
+  static constexpr double near_wall = 8;
+  /// As a share of the floor, an element that is empty; and of its neighbour, one that is too
+  /// short.
+  static constexpr double empty = 1e-3, sliver = 1e-9;
+  static constexpr double closure_error = 1e-7, layer_excess = 300;
+  /// An element spans so few edges of the functions' pieces that it cannot miss a feature.
+  static constexpr std::ptrdiff_t most_marks = 3;
+  /// A kink is let go when a wall that moves is within this share of the mesh.
+  static constexpr double least_zone = 2e-3;
+
+  /// A kink may lie exactly between two pieces, or be so weak that a very short piece has resolved
+  /// it.
+  static bool is_smooth_between(const ProfilePiece& low, const ProfilePiece& high) {
+    constexpr double least_kink = 1e-6, most_contrast = 20;
+    const double length = min(low.length(), high.length());
+    const double below = length / low.length(), above = length / high.length();
+    const auto is_smooth = [&](const Spectral::Values& a, const Spectral::Values& b,
+                               double least_size) {
+      double jump = 0, kink = 0, bend = 0;
+      for (std::size_t n = 0; n < Spectral::size; ++n) {
+        const double next = n % 2 == 0 ? b[n] : -b[n], square = static_cast<double>(n * n);
+        jump += next - a[n];
+        kink += square * (next * above + a[n] * below);
+        bend += square * (square - 1) / 300 * (next * above * above - a[n] * below * below);
+      }
+      return std::abs(jump) + std::abs(kink) + std::abs(bend) <
+             least_kink * (std::abs(a[0]) + std::abs(b[0]) + least_size);
+    };
+    return most_contrast * min(below, above) > 1 && is_smooth(low.p, high.p, 1 / length) &&
+           is_smooth(low.q, high.q, 0);
+  }
+
+  void note_jumps(const Profile& profile) {
+    constexpr double least_jump = 1e-3, least_move = 1e-6;
+    const auto jumps = [](const Spectral::Values& a, const Spectral::Values& b) {
+      double jump = 0;
+      for (std::size_t n = 0; n < Spectral::size; ++n) jump += (n % 2 == 0 ? b[n] : -b[n]) - a[n];
+      return std::abs(jump) > least_jump * (std::abs(a[0]) + std::abs(b[0]));
+    };
+    const std::vector<double> before = std::exchange(jumps_, {});
+    const ProfilePiece* last = nullptr;
+    for (const ProfilePiece& piece : profile.pieces) {
+      if (piece.is_rough) continue;
+      if (last != nullptr && (jumps(last->p, piece.p) || jumps(last->q, piece.q)))
+        jumps_.push_back(piece.from);
+      last = &piece;
+    }
+    for (const double x : before) {
+      if (elements.empty() || !(edge(0) < x && x < edge(1))) continue;
+      const auto is_near = [&](double y) { return std::abs(y - x) < least_move * length(); };
+      has_moving_jump_ = has_moving_jump_ ||
+                         (!jumps_.empty() && std::none_of(jumps_.begin(), jumps_.end(), is_near));
+    }
+  }
+
+  [[nodiscard]] std::pair<const double*, const double*> marks_within(double from, double to) const {
+    const double *first = marks_.data(), *end = first + marks_.size();
+    return {std::upper_bound(first, end, from), std::lower_bound(first, end, to)};
+  }
+
+  void pin_kinks(const std::array<bool, 2>& walls_move) {
+    const double margin = least_zone * length();
+    const double low = edge(0) + (walls_move[0] ? margin : 0),
+                 high = edge(1) - (walls_move[1] ? margin : 0);
+    for (Element& e : elements) e.is_pinned = false;
+    for (auto kink = std::upper_bound(kinks_.begin(), kinks_.end(), low);
+         kink != kinks_.end() && *kink < high; ++kink) {
+      const std::size_t i = find(*kink);
+      const Element& e = elements[i];
+      const double near = max(sliver * e.length(), 0x1p-44 * std::abs(*kink));
+      if (*kink - e.from > near && e.to - *kink > near) split_at(*kink);
+      const std::size_t own = find(*kink + near);
+      elements[own].is_pinned = own > 0;
+    }
+  }
+
+  [[nodiscard]] bool keeps_grading(double from, double to) const {
+    const auto keeps = [&](std::size_t side, double inner) {
+      return !borders[side].is_singular || to - from <= 1.01 * singular_share * gap(side, inner);
+    };
+    return keeps(0, to) && keeps(1, from);
+  }
+
+  static bool stands_for(const Element& whole, const Element& own, const LocalTolerance& tolerance,
+                         const std::array<bool, 2>& is_at_wall) {
+    constexpr double safety = 0.2;
+    const auto allowed = [&](const Element& e) {
+      const double mass = Element::size(e.values);
+      return safety * max(tolerance.allowed(tolerance.relative(mass), mass,
+                                            {e.values.front(), e.values.back()}, is_at_wall),
+                          e.lost_in_noise());
+    };
+    const ElementValues series = ElementRule::get().series(whole.values);
+    if (tail_size(series[element_nodes - 2], series.back()) > allowed(whole)) return false;
+    ElementValues miss = whole.part(own.from, own.to).values;
+    for (std::size_t j = 0; j < element_nodes; ++j) miss[j] -= own.values[j];
+    return Element::size(miss) <= allowed(own);
+  }
+
+  std::vector<double> marks_, kinks_, jumps_; ///< rising
+  bool has_moving_jump_ = false;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

@@ -1,0 +1,100 @@
+// The drift, the noise and the walls of any problem, from one knot of its curves to the next. Time
+// is counted from the knot, so that a step can be far shorter than an ulp of t.
+#pragma once
+
+#include <vector>
+
+#include "../../model/probe.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// Places, and the drift and sigma^2 / 2 there.
+struct Samples {
+  std::vector<double> x, drift, diffusivity;
+  std::vector<double> parameters; ///< room for those of the functions
+};
+
+class Coefficients {
+public:
+  explicit Coefficients(const ProblemView& problem) : functions_(problem.functions) {
+    problem.for_each_curve([this](const CurveView& curve) { curves_.push_back(curve); });
+    pieces_.resize(curves_.size(), {0, -1, {}});
+    move_to(problem.t0);
+  }
+
+  [[nodiscard]] double knot() const { return knot_; }
+  [[nodiscard]] double next_knot() const { return next_knot_; }
+
+  /// Moves on to the pieces that start at t. Returns whether any has a kink or a jump there.
+  bool move_to(double t) {
+    bool is_kink = false;
+    knot_ = t;
+    next_knot_ = infinity;
+    for (std::size_t j = 0; j < curves_.size(); ++j) {
+      const Piece piece = curves_[j].from(t);
+      const Piece& old = pieces_[j];
+      if (old.end == t &&
+          (curves_[j].table->kind() != Interpolation::cubic || piece.end == infinity))
+        is_kink = is_kink || (curves_[j].is_step() && old.value.c0 != piece.value.c0) ||
+                  old.value.from(t - old.start).c1 != piece.value.c1;
+      pieces_[j] = piece;
+      next_knot_ = min(next_knot_, piece.end);
+    }
+    return is_kink;
+  }
+
+  /// From this long after the knot. Its place is infinite if it is absent.
+  [[nodiscard]] Cubic<double> wall(std::size_t side, double offset) const {
+    return pieces_[Field::lower + side].value.from(offset);
+  }
+  [[nodiscard]] double sigma(double offset) const { return pieces_[Field::sigma].value.at(offset); }
+
+  /// The places come in runs of N, one for each of these times since the knot. Returns what is
+  /// wrong with the functions there, if anything.
+  template <std::size_t N>
+  std::string evaluate(const std::array<double, N>& offsets, Samples& s) const {
+    const std::size_t count = s.x.size();
+    const auto at_times = [&](std::size_t j) {
+      std::array<double, N> values;
+      for (std::size_t k = 0; k < N; ++k) values[k] = pieces_[j].value.at(offsets[k]);
+      return values;
+    };
+    s.drift.assign(count, 0);
+    s.diffusivity.assign(count, 1);
+    if (functions_ != nullptr) {
+      s.parameters.resize(functions_->tables.size() * count);
+      for (std::size_t j = 0; j < functions_->tables.size(); ++j) {
+        const auto values = at_times(Field::coefficients + j);
+        for (std::size_t i = 0; i < count; i += N)
+          std::copy(values.begin(), values.end(), &s.parameters[j * count + i]);
+      }
+      functions_->evaluate(count, s.x.data(), s.parameters.data(), s.drift.data(),
+                           s.diffusivity.data());
+    }
+    const auto theta = at_times(Field::theta), sigma = at_times(Field::sigma),
+               mu = at_times(Field::mu), drift = at_times(Field::drift);
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::size_t k = i % N;
+      const double noise = s.diffusivity[i] * sigma[k];
+      s.drift[i] += drift[k] - theta[k] * (s.x[i] - mu[k]);
+      s.diffusivity[i] = noise * noise / 2;
+      if (!(noise > least_noise && std::abs(s.drift[i]) + s.diffusivity[i] < largest))
+        return fault_at(s.x[i], s.drift[i], noise) + ", t=" + to_text(knot_ + offsets[k]);
+    }
+    return {};
+  }
+
+private:
+  static constexpr double least_noise = 1e-140, largest = 1e280;
+
+  const Functions* functions_;
+  std::vector<CurveView> curves_; ///< the problem's, and then the functions' parameters
+  std::vector<Piece> pieces_;
+  double knot_ = 0, next_knot_ = 0;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

@@ -1,0 +1,294 @@
+// Adaptive time stepping for the forward equation: it sizes each step, and passes knots.
+//
+// The density is rescaled as it falls, and errors are measured against its local size down to a
+// floor, so tails keep their digits. No step crosses a knot, and none depends on what is asked.
+#pragma once
+
+#include <memory>
+
+#include "mass_book.hpp"
+#include "paths.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// A copy goes on by itself, but shares its working memory.
+class ForwardStepper final : public Marcher {
+public:
+  /// The start is uniform on a range of this width around x0. The density keeps its digits down to
+  /// exp(-depth) of the survivors.
+  ForwardStepper(const ProblemView& problem, double x0_range, double depth, const Escapes& escapes,
+                 Simd simd, Poll poll)
+      : problem_(problem), curves_(problem), attempt_(std::make_shared<Attempt>(simd)),
+        poll_(std::move(poll)), escapes_(escapes), depth_(depth), paths_(problem, x0_range, poll_) {
+    problem.for_each_curve([this](const CurveView& curve) {
+      if (curve.table != nullptr)
+        work_left_ += work_a_knot * static_cast<double>(curve.table->count(curve.row));
+    });
+    first_span_ = opening_span();
+  }
+
+  [[nodiscard]] State state() const override { return state_; }
+  [[nodiscard]] double log_pending() const override { return book_.log_inside(); }
+  [[nodiscard]] double time() const { return time_; }
+  /// Its total is 1.
+  [[nodiscard]] const Density& density() const { return paths_; }
+
+  /// The square of their spread with unit noise, which is twice the time to relax in a harmonic
+  /// well.
+  [[nodiscard]] double memory() const override {
+    if (time_ == problem_.t0 || paths_.elements.empty()) return min(50 * first_span_, 1e300);
+    const double spread = paths_.place_of(0.84) - paths_.place_of(0.16);
+    return spread * spread / (2 * diffusivity_);
+  }
+  [[nodiscard]] double noise_factor() const override {
+    return std::sqrt(2 * diffusivity_) / curves_.sigma(offset_);
+  }
+
+  [[nodiscard]] double sweeping_rate() const override {
+    return drift_ / (4 * diffusivity_) * drift_;
+  }
+
+  void advance(double pause, std::vector<Entry>& entries) override {
+    const double stop = min(curves_.next_knot(), pause), room = (stop - curves_.knot()) - offset_;
+    if (time_ >= escapes_.from) paths_.place_escapes(escapes_);
+    const double span = paths_.is_rough() ? open(room) : step(room);
+    if (!(span > 0)) {
+      state_ = State::stuck;
+      return;
+    }
+    const double start = time_;
+    offset_ += span;
+    if (elapsed_ == 0) first_span_ = span;
+    elapsed_ += span;
+    time_ = span == room ? stop : max(min(curves_.knot() + offset_, just_before(stop)), start);
+    record(start, entries);
+    if (span == room && state_ == State::going) pass_knot(entries);
+  }
+
+private:
+  using Reach = Domain::Reach;
+
+  /// The most elements that it may solve, which is some seconds' work; and more for each knot.
+  static constexpr double most_work = 2e5, work_a_knot = 2000;
+  static constexpr int fair_attempts = 14, most_attempts = 60;
+  /// A step may be this many times the last, and stretch by this much to reach a knot.
+  static constexpr double most_gain = 4, most_stretch = 1.15;
+  /// The survivors' log falls by at most this in a step, so that slower modes are still followed.
+  static constexpr double most_decay = 6;
+  /// An opening resolves what is rough down to this many powers of e.
+  static constexpr double opening_depth = 19;
+  /// The functions are surveyed again once they have caused this many refinements.
+  static constexpr int most_surprises = 6;
+  /// A few times what such a jump costs where it is as large as the functions.
+  static constexpr double moving_jump_error = 3e-4;
+
+  [[nodiscard]] LocalTolerance tolerance(double depth) const {
+    return {1e-5, 2e-4, std::exp(-depth), std::exp(-depth_)};
+  }
+
+  /// Deep tails need the time to grow from an opening's.
+  double opening_span() { return paths_.opening_span(curves_, offset_) * (opening_depth / depth_); }
+
+  /// From a density that is rough. Equal steps that are not judged damp what the mesh cannot hold,
+  /// and leave the rest exact. The last is judged, and if it fails all are tried again, shorter.
+  double open(double room) {
+    constexpr int steps = 6, fair_openings = 4;
+    constexpr double retreat = 1.0 / 16, share_of_last = 1e-3;
+    const double longest = min(min(opening_span(), share_of_last * next_span_), min(room, 1e300));
+    const Paths before = paths_;
+    LocalTolerance wanted = tolerance(opening_depth);
+    wanted.floor = max(wanted.floor * paths_.rough_share(), wanted.last_floor);
+    for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
+      const double span = longest * std::pow(retreat, tries);
+      paths_ = before;
+      if (!(span > 1e-300) || !paths_.lay_opening(span, walls_move())) break;
+      std::array<Attempt::Outflow, 2> sums{};
+      int done = 0;
+      for (; done < steps; ++done) {
+        const double offset = offset_ + span * done / steps;
+        paths_.tend(wanted.floor, walls_move());
+        if (!solve(offset, span / steps, 0, wanted)) break;
+        const bool is_last = done + 1 == steps;
+        if (is_last) attempt_->judge(paths_, wanted);
+        // An error that shorter openings do not mend lies elsewhere, and is recorded.
+        if (is_last && tries < fair_openings &&
+            max(attempt_->time_excess, attempt_->space_excess) > 30)
+          break;
+        if (is_last) attempt_->doubt_tails(10 * wanted.allowed(0));
+        attempt_->find_outflows(paths_, is_last);
+        attempt_->commit(paths_, curves_, offset + span / steps);
+        for (const std::size_t side : {0U, 1U}) {
+          const Attempt::Outflow& out = attempt_->outflows[side];
+          sums[side].mass += out.mass;
+          sums[side].noise_mass += out.noise_mass;
+          sums[side].rate.back() = out.rate.back() * steps;
+          sums[side].is_possible = out.is_possible;
+        }
+      }
+      if (done < steps) continue;
+      span_ = {time_, 0, std::sqrt(span)};
+      for (const std::size_t side : {0U, 1U}) {
+        panels_[side] = ExitPanel::of_opening(sums[side], paths_.cliffs[side], span_, wanted);
+        outflows_[side] = sums[side].mass;
+      }
+      if (max(panels_[0].excess, panels_[1].excess) > 1) continue;
+      paths_.note_smooth();
+      paths_.clear_outskirts(wanted.allowed(0));
+      paths_.note_roughness();
+      next_span_ = span / 3;
+      hazard_ = 0;
+      is_after_kink_ = false; // or the next kink would start from a step as short as this
+      return span;
+    }
+    return 0;
+  }
+
+  [[nodiscard]] std::array<bool, 2> walls_move() const {
+    return {!is_flat(curves_.wall(0, offset_)), !is_flat(curves_.wall(1, offset_))};
+  }
+
+  bool solve(double offset, double span, double hazard, const LocalTolerance& wanted) {
+    if (!attempt_->plan(paths_, curves_, offset, span, wanted.floor)) return false;
+    work_left_ -= static_cast<double>(paths_.elements.size());
+    poll_();
+    if (!attempt_->solve(paths_, curves_, offset, span, hazard, wanted)) return false;
+    diffusivity_ = attempt_->diffusivity;
+    drift_ = attempt_->drift;
+    return true;
+  }
+
+  /// Tries shorter steps on finer meshes until one is accurate, and returns its length.
+  double step(double room) {
+    // A rare path has spent its rarity evenly over time, so early on only shallow tails matter.
+    const LocalTolerance wanted =
+        tolerance(min(opening_depth * max(elapsed_ / first_span_, 1.0), depth_));
+    Attempt& attempt = *attempt_;
+    double retreat = 0.5; // it falls with each failure
+    for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
+      if (surprises_ >= most_surprises) {
+        paths_.survey(time_, paths_.place_of(0.5), 0, false);
+        surprises_ = 0;
+        if (paths_.has_moving_jump()) book_.doubt(moving_jump_error);
+      }
+      paths_.tend(wanted.floor, walls_move());
+      double span = min(next_span_, most_decay / hazard_);
+      span = room < most_stretch * span ? room : min(span, room / 2);
+      while (span > 1e-300 && !attempt.plan(paths_, curves_, offset_, span, wanted.floor))
+        span *= 0.7;
+      if (!(span > 1e-300 && (span > 1e-15 * offset_ || span == room))) break;
+      const auto shorten = [&](double gain) {
+        next_span_ = span * gain;
+        retreat = max(retreat / 2, 0.03);
+      };
+      if (!solve(offset_, span, hazard_, wanted)) {
+        shorten(retreat);
+        continue;
+      }
+      attempt.judge(paths_, wanted, tries > 0 || is_after_kink_);
+      if (attempt.blames_functions) ++surprises_;
+      const bool overruns = attempt.overruns(paths_, 0) || attempt.overruns(paths_, 1);
+      double excess = attempt.time_excess;
+      // An error that many tries have not mended is recorded instead.
+      const double accepted =
+          std::ldexp(Attempt::most_accepted, std::max(tries - fair_attempts, 0));
+      if (!overruns && max(excess, attempt.space_excess) <= accepted) {
+        attempt.find_outflows(paths_, true);
+        span_ = ExitPanel::span_of_step(time_, span);
+        for (const std::size_t side : {0U, 1U}) {
+          panels_[side] = ExitPanel::of_step(attempt.outflows[side], attempt.decay, span_, wanted);
+          outflows_[side] = attempt.outflows[side].mass;
+          if (paths_.borders[side].reach != Reach::at_escape)
+            excess = max(panels_[side].excess, excess);
+        }
+        if (excess <= accepted) {
+          accept(span, span == room,
+                 min(max(step_gain(excess, 0.9), 0.7), attempt.iterations > 10 ? 1 : most_gain),
+                 wanted);
+          if (std::exchange(is_after_kink_, false))
+            span_after_kink_ = tries > 0 ? span : most_gain * max(span, span_after_kink_);
+          return span;
+        }
+      }
+      // An error in space shows in time as well, so it is mended first.
+      if (excess > max(accepted, attempt.space_excess / 4))
+        shorten(min(max(step_gain(excess, 0.85), retreat / 4), 1.7 * retreat));
+      paths_.refine(attempt.space_excess > accepted ? accepted / 3 : accepted);
+      for (const std::size_t side : {0U, 1U}) {
+        if (attempt.overruns(paths_, side)) paths_.grow(side);
+      }
+    }
+    return 0;
+  }
+
+  void accept(double span, bool was_cut_short, double gain, const LocalTolerance& wanted) {
+    const Attempt& attempt = *attempt_;
+    attempt.commit(paths_, curves_, offset_ + span);
+    const double total = paths_.total().value;
+    hazard_ =
+        max((attempt.outflows[0].rate.back() + attempt.outflows[1].rate.back()) / (total * span),
+            1e-300);
+    decay_ = attempt.decay;
+    next_span_ = was_cut_short && gain > 1 ? max(next_span_, span * gain) : span * gain;
+    paths_.clear_outskirts(wanted.allowed(0));
+    paths_.coarsen(wanted);
+    paths_.note_roughness();
+    paths_.refine(0.7);
+  }
+
+  void record(double start, std::vector<Entry>& entries) {
+    const Mass total = paths_.total();
+    const double factor = std::exp(-std::exchange(decay_, 0));
+    double escaped = 0;
+    for (const std::size_t side : {0U, 1U}) {
+      if (paths_.borders[side].reach != Reach::at_escape) continue;
+      escaped += outflows_[side];
+      panels_[side] = ExitPanel::none();
+    }
+    state_ = book_.enter_step({start, time_, false, span_, {}, {}, 0, {}, 0, 0}, panels_, escaped,
+                              {total.value * factor, total.noise * factor}, entries);
+    if (state_ == State::going) paths_.scale(1 / total.value);
+  }
+
+  void pass_knot(std::vector<Entry>& entries) {
+    const bool is_kink = curves_.move_to(time_);
+    offset_ = 0;
+    if (is_kink) next_span_ = min(next_span_, span_after_kink_);
+    is_after_kink_ = is_after_kink_ || is_kink;
+    const std::array<double, 2> walls{curves_.wall(0, 0).c0, curves_.wall(1, 0).c0};
+    if (!paths_.has_jumped(0, walls[0]) && !paths_.has_jumped(1, walls[1])) return;
+    const Paths::Jump found = paths_.follow_jumps(time_, walls, tolerance(depth_).allowed(0));
+    state_ = book_.enter_jump(time_, found.overtaken, found.left, entries);
+    if (state_ == State::going) paths_.scale(1 / found.left.value);
+  }
+
+  ProblemView problem_;
+  Coefficients curves_;
+  std::shared_ptr<Attempt> attempt_;
+  Poll poll_;
+  Escapes escapes_;
+  double depth_;
+  State state_ = State::going;
+  double work_left_ = most_work;
+
+  Paths paths_;
+  int surprises_ = 0;
+
+  double time_ = problem_.t0, offset_ = 0; ///< the second is since the last knot
+  double elapsed_ = 0, first_span_ = 0, next_span_ = infinity, span_after_kink_ = infinity;
+  bool is_after_kink_ = false;
+  double hazard_ = 0, diffusivity_ = 0, drift_ = 0;
+
+  // The step in hand.
+  Span span_{};
+  std::array<ExitPanel, 2> panels_;
+  std::array<double, 2> outflows_{}; ///< what has left by each end
+  double decay_ = 0;
+
+  MassBook book_;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

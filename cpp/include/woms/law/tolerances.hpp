@@ -46,6 +46,7 @@ inline constexpr double log_likelihood = 1e-4;
 /// What a far tail's log may be out by as well, as a share of itself.
 inline constexpr double log_tail = 1e-9, log_tail_with_curves = 4.5e-6;
 inline constexpr double cdf = 1e-8, cdf_with_curves = 1e-6;
+inline constexpr double moments_with_curves = 1e-5, log_likelihood_by_forward = 1e-3;
 /// Of a density times t, and of a survival, when the error is known only in the log.
 inline constexpr double tail_mass = 1e-5;
 } // namespace stated

@@ -1,0 +1,254 @@
+// The solver for any diffusion with curves, by the forward equation.
+//
+// A march follows the density down to a floor, and carries an envelope of its errors below that. An
+// answer that this noise could spoil is asked again of a march with a deeper floor. The shallowest
+// is always asked first, so no answer depends on earlier questions.
+#pragma once
+
+#include "../tabulated/marching_solver.hpp"
+#include "early_tail.hpp"
+#include "long_run.hpp"
+#include "survivors.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+class ForwardSolver final : public Solver {
+public:
+  /// The start is uniform on a range of this width around x0.
+  ForwardSolver(const ProblemView& problem, Simd simd, const Poll& poll, double x0_range = 0)
+      : ForwardSolver(problem, GeneralLongRun(problem, poll), simd, poll, x0_range) {}
+
+  /// It is 0 only if no path can leave there, so that a rare side's moments can be asked for.
+  Answer probability(std::size_t side) override {
+    constexpr std::size_t cheap_march = 400;
+    std::size_t level = 0;
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
+      Answer found = m.probability(side);
+      // Its accuracy is absolute, so digits are not sought at any price.
+      is_sound = (level++ > 0 || m.panels() > cheap_march || found.value == 1 ||
+                  m.noise_share(side, t0_) < trusted) &&
+                 found.error == 0;
+      if (found.value == 0)
+        found.value = m.noise_before(infinity, side) * std::numeric_limits<double>::epsilon();
+      return found;
+    });
+  }
+
+  Moments moments(std::size_t side) override {
+    return checked_moments(side, [side](MarchingSolver& m) { return m.moments(side); });
+  }
+
+  /// A side that is too rare to follow adds nothing to these.
+  std::optional<Moments> moments_of_all() override {
+    return checked_moments(either_side, [](MarchingSolver& m) {
+      const std::array<double, 2> p{m.probability(0).value, m.probability(1).value};
+      const auto of = [&](std::size_t side) { return p[side] == 0 ? Moments{} : m.moments(side); };
+      return mix_moments(p[0], of(0), p[1], of(1));
+    });
+  }
+
+  Answer log_laplace(double rate, std::size_t side) override {
+    return sure([&](MarchingSolver& m) { return m.log_laplace(rate, side); });
+  }
+
+  Answer ppf(double q, std::size_t side) override {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
+      const Answer found = m.ppf(q, side);
+      is_sound = found.error == 0 && m.noise_before(found.value, side) < trusted * q;
+      return found;
+    });
+  }
+
+  Answer quantile(std::size_t side, double share, bool from_above) override {
+    return sure([&](MarchingSolver& m) {
+      return m.noise_share(side, t0_) < trusted ? m.quantile(side, share, from_above)
+                                                : Answer::failed();
+    });
+  }
+
+  Estimate log_between(double first, double last, std::size_t side, double floor) override {
+    const Estimate found = march(0).log_between(first, last, side, floor);
+    if (found.is_declined() || !(found.error <= trusted)) return Estimate::declined();
+    const double noise = march(0).noise_between(first, last, side);
+    if (noise <= trusted * std::exp(found.log)) return as_stated(found);
+    return std::log(noise) < floor ? Estimate{log_sum(found.log, std::log(noise)), 1}
+                                   : Estimate::declined();
+  }
+
+  Answer position_pdf(double x, double t) override {
+    return of_survivors(t, [&](const Survivors::Snapshot& s) {
+      const double log_mass =
+          s.time == t ? s.log_mass : log_of(Quantity::survival, t, 0, log_floor).log;
+      return std::exp(log_mass) * s.density.at(x);
+    });
+  }
+  Answer position_share(double x, double t) override {
+    return of_survivors(t, [&](const auto& s) { return std::clamp(s.density.below(x), 0.0, 1.0); });
+  }
+  Answer position_quantile(double share, double t) override {
+    return of_survivors(t, [&](const auto& s) { return s.density.place_of(share); });
+  }
+
+private:
+  /// Each floor, as the log of the survivors over it. The work grows about as its square.
+  static constexpr std::array<double, 3> depths{24, 70, 240};
+  /// The noise that a log may have. Its envelope is generous.
+  static constexpr double trusted = stated::log_likelihood_by_forward;
+  /// Below this share of its peak, a density that has yet to rise is estimated.
+  static constexpr double early_share = 1e-6;
+
+  ForwardSolver(const ProblemView& problem, const GeneralLongRun& long_run, Simd simd, Poll poll,
+                double x0_range)
+      : Solver(problem.t0, long_run.is_sure), problem_(problem), long_run_(long_run), simd_(simd),
+        poll_(std::move(poll)), x0_range_(x0_range) {}
+
+  MarchingSolver& march(std::size_t level) {
+    if (!marches_[level]) {
+      auto stepper = std::make_unique<ForwardStepper>(problem_, x0_range_, depths[level],
+                                                      long_run_.escapes, simd_, poll_);
+      LongRun own = long_run_;
+      own.memory = stepper->memory();
+      marches_[level] = std::make_unique<MarchingSolver>(problem_, own, std::move(stepper), poll_);
+    }
+    return *marches_[level];
+  }
+
+  /// The answer of the first march for which ask(march, is_sound) sets that flag, or else the best.
+  template <class Ask> std::invoke_result_t<Ask, MarchingSolver&, bool&> deepened(const Ask& ask) {
+    bool is_sound = false;
+    auto best = ask(march(0), is_sound);
+    for (std::size_t level = 1; !is_sound && level < depths.size() && !march(level - 1).is_stuck();
+         ++level) {
+      const auto found = ask(march(level), is_sound);
+      if (is_sound || is_better(found, best)) best = found;
+    }
+    return best;
+  }
+
+  template <class Found> static bool is_better(const Found& a, const Found& b) {
+    return a.error <= b.error;
+  }
+  /// Of two logs that are only guesses, the lower cannot draw an optimiser.
+  static bool is_better(const Estimate& a, const Estimate& b) {
+    return min(a.error, b.error) < 0.5 || is_nan(b.log) ? a.error < b.error : a.log < b.log;
+  }
+
+  template <class Ask> Answer sure(const Ask& ask) {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
+      const Answer found = ask(m);
+      is_sound = found.error == 0;
+      return found;
+    });
+  }
+
+  template <class Ask> Moments checked_moments(std::size_t side, const Ask& ask) {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
+      Moments found = ask(m);
+      // Where nearly all leave at one jump, the few others make the deviation.
+      const double sharpness = found.deviation < 1e-6 * found.mean
+                                   ? found.mean / max(found.deviation, 1e-100 * found.mean)
+                                   : 1;
+      const double share = min(m.noise_share(side, t0_) * sharpness * sharpness, 1e100);
+      if (!(share < stated::moments_with_curves)) found.error = share * found.mean;
+      if (is_nan(found.error + found.mean)) found.error = infinity;
+      is_sound = found.error == 0 && share < stated::moments_with_curves / 10;
+      return found;
+    });
+  }
+
+  /// Distribution holds every log to the tighter accuracy of the other solvers.
+  static Estimate as_stated(const Estimate& e) {
+    return {e.log, e.error <= trusted ? e.error * (stated::log_likelihood / trusted / 2) : e.error};
+  }
+
+  template <class Ask> Estimate trusted_log(double floor, const Ask& ask) {
+    return as_stated(deepened([&](MarchingSolver& m, bool& is_sound) {
+      const Estimate found = ask(m);
+      is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
+      return found;
+    }));
+  }
+
+  Estimate log_escape() override {
+    return trusted_log(log_floor, [](MarchingSolver& m) { return m.log_escape(); });
+  }
+  Estimate log_survival(double t, double floor) override {
+    return trusted_log(floor, [&](MarchingSolver& m) { return m.log_survival(t, floor); });
+  }
+  Estimate log_atom(double t, std::size_t side) override {
+    return trusted_log(-infinity, [&](MarchingSolver& m) { return m.log_atom(t, side); });
+  }
+  Answer cdf(double t, std::size_t side) override {
+    return sure([&](MarchingSolver& m) { return m.cdf(t, side); });
+  }
+  Answer sf(double t, std::size_t side) override {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
+      const Answer found = m.sf(t, side);
+      is_sound = found.error == 0 && (found.value == 1 || m.noise_share(side, t) < trusted);
+      return found;
+    });
+  }
+
+  Estimate log_density(double t, std::size_t side, double floor) override {
+    std::optional<Range<double>> action;
+    const double x = problem_.x0 + Domain::outward(side) * x0_range_ / 2;
+    return as_stated(deepened([&](MarchingSolver& m, bool& is_sound) {
+      const Estimate found = m.log_density(t, side, floor);
+      is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
+      if (is_sound || is_nan(found.log)) return found;
+      if (!action) action = action_of_exit(problem_, side, x, t);
+      // No march reaches so deep; or none need, since this is the early tail of far more exits.
+      const double ceiling =
+          action->low > depths.back() ? found.log : m.early_ceiling(t, side, trusted, early_share);
+      is_sound = !is_nan(ceiling);
+      if (!is_sound && found.error != ExitPanel::unresolved_error) return found;
+      const double low =
+          min(estimate(t, side, x, action->high, is_sound ? ceiling : found.log), found.log);
+      return Estimate{low, 1 + (found.log - low)};
+    }));
+  }
+
+  /// Errs low. `ceiling` is a log density that the paths from x have yet to reach.
+  [[nodiscard]] double estimate(double t, std::size_t side, double x, double action,
+                                double ceiling) const {
+    // The straight path's action leaves out the bends of the drift, and the other wall.
+    constexpr double stretch = 1.05, margin = 3;
+    const double ahead = std::abs(problem_.wall(side).before(t) - x);
+    const double behind =
+        problem_.reflects(1 - side) ? infinity : std::abs(problem_.wall(1 - side).at(t0_) - x);
+    const double share =
+        min(behind / ahead, 1.0) * min(ahead / (x0_range_ * (1 + 2 * action)), 1.0);
+    return min(std::log(max(share, 1e-300) / (t - t0_)) - stretch * action, ceiling) - margin;
+  }
+
+  template <class Read> Answer of_survivors(double t, const Read& read) {
+    // A march through many periods is spared once they repeat.
+    constexpr double many_periods = 32;
+    const Periodicity periodicity(problem_);
+    const bool may_fold = periodicity.period > 0 && is_sure_ &&
+                          t > periodicity.start + many_periods * periodicity.period;
+    const double time = may_fold ? march(0).folded(t) : t;
+    for (std::size_t level = 0;; ++level) {
+      if (!survivors_[level])
+        survivors_[level] = std::make_unique<Survivors>(problem_, depths[level], simd_, poll_);
+      const Survivors::Snapshot& found = survivors_[level]->at(time);
+      if (found.error < stated::cdf_with_curves) return {read(found)};
+      if (level + 1 < depths.size() && found.log_mass < -depths[0] / 4) continue;
+      return found.error < 1 ? Answer{read(found), found.error} : Answer::failed();
+    }
+  }
+
+  ProblemView problem_;
+  GeneralLongRun long_run_;
+  Simd simd_;
+  Poll poll_;
+  double x0_range_;
+  std::array<std::unique_ptr<MarchingSolver>, depths.size()> marches_;
+  std::array<std::unique_ptr<Survivors>, depths.size()> survivors_;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

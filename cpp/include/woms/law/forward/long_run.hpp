@@ -1,0 +1,65 @@
+// What any problem with curves does in the long run, by the constant one that stands for it: the
+// problem once its curves have ended, or its mean over a period.
+#pragma once
+
+#include "../../model/long_run_profile.hpp"
+#include "forward_stepper.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// Where the chance of coming back from an end that paths escape by has become too small to matter.
+/// It is the scale function's share beyond there, which is summed roughly.
+inline double escape_place(const Profile& profile, std::size_t side) {
+  // A drift away must go far, or the late exits would lack the paths that went furthest. A power
+  // law cannot.
+  constexpr double depth = 150, least_depth = 45, most_ratio = 1e12;
+  const std::size_t count = profile.pieces.size();
+  const auto piece = [&](std::size_t k) -> const ProfilePiece& {
+    return profile.pieces[side == 1 ? k : count - 1 - k];
+  };
+  const double outward = Domain::outward(side);
+  std::vector<double> beyond(count + 1, -infinity);
+  double potential = 0;
+  for (std::size_t k = 0; k < count; ++k) {
+    const double fall = outward * Spectral::mean_of_series(piece(k).p) * piece(k).length();
+    beyond[k] =
+        potential + max(-fall, 0.0) + std::log(piece(k).length() / max(std::abs(fall), 1.0));
+    potential -= fall;
+  }
+  for (std::size_t k = count; k-- > 0;) beyond[k] = log_sum(beyond[k], beyond[k + 1]);
+  double usual = 0; // the length of a piece where the chance is still fair
+  for (std::size_t k = 0; k < count; ++k) {
+    const double log = beyond[k] - beyond[0], ratio = piece(k).length() / usual;
+    if (log > -3) usual = piece(k).length();
+    if (log < -depth || (log < -least_depth && max(ratio, 1 / ratio) > most_ratio))
+      return side == 1 ? piece(k).from : piece(k).to;
+  }
+  return not_a_number;
+}
+
+struct GeneralLongRun : LongRun {
+  Escapes escapes;
+
+  GeneralLongRun(const ProblemView& problem, const Poll& poll)
+      : LongRun{true, true, true, true, false, 0, 3e-7, {2, 2}} {
+    const std::optional<Profile> found = long_run_profile(problem, poll);
+    is_sure = has_walls = is_sure_in_the_long_run(problem, found);
+    if (!found) return;
+    const Profile& profile = *found;
+    const Periodicity periodicity(problem);
+    has_walls = profile.exits(0) || profile.exits(1);
+    is_confined = !profile.escapes(0) && !profile.escapes(1);
+    escapes.repeats = periodicity.period > 0;
+    escapes.from = periodicity.start + periodicity.period;
+    for (const std::size_t side : {0U, 1U}) {
+      if (profile.escapes(side)) escapes.places[side] = escape_place(profile, side);
+      if (profile.exits(side)) finite_moments[side] = profile.ends[1 - side].finite_moments();
+    }
+  }
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

@@ -25,13 +25,6 @@ class Packed:
     functions: Functions | None = None
     reflects: tuple[bool, ...] = (False, False)
 
-    def __post_init__(self) -> None:
-        if self.is_general and self.curves:
-            name = next(iter(self.curves))
-            raise ValueError(
-                f"{name} must not be a Curve beside a Diffusion's function or a Reflecting wall"
-            )
-
     @property
     def is_general(self) -> bool:
         """Whether it is more than a linear process between absorbing walls."""

@@ -55,9 +55,10 @@ class BrownianMotion(OrnsteinUhlenbeck):
 class Diffusion(Value):
     """``dX = drift(X) dt + sigma(X) dW``, in Ito's sense.
 
-    ``drift`` and ``sigma`` are each a pure, element-wise function of the position, or a number or
-    an array. A function gets ``x``, and then by name those ``parameters`` that it declares, all as
-    NumPy arrays. A parameter is a number, or an array with a value for each problem.
+    ``drift`` and ``sigma`` are each a pure, element-wise function of the position, or a number,
+    an array or a ``Curve``. A function gets ``x``, and then by name those ``parameters`` that it
+    declares, all as NumPy arrays. A parameter is a number, an array with a value for each problem,
+    or a ``Curve``.
     """
 
     _fields = ("drift", "sigma", "parameters")

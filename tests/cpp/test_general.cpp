@@ -32,6 +32,17 @@ void exact_answers() {
   CHECK(near(woms::Law(cusum).mean(), 284.826318205, 1e-9));
 }
 
+/// A wall that moves along a line is a fixed one, seen from a frame that moves with it.
+void curves() {
+  const woms::Curve line({0.0, 100.0}, {0.0, 50.0});
+  const woms::Problem moving({0.0, 1.0, 0.0, 0.0}, 0.0, woms::Reflecting(line), line + 2.0);
+  woms::Law law(moving), fixed({{0.0, 1.0, 0.0, -0.5}, 0.0, woms::Reflecting(0.0), 2.0});
+  CHECK(near(law.cdf(3), fixed.cdf(3), 1e-6));
+  CHECK(near(law.position_pdf(2.5, 3), fixed.position_pdf(1, 3), 1e-5));
+  CHECK(law.doubts() == 0 && moving.exits_surely());
+  CHECK(check::throws<std::invalid_argument>("Curve", [&] { woms::sample_exits(moving, 1, 1); }));
+}
+
 void ends() {
   const woms::Diffusion share([](double x) { return -x; }, [](double x) { return x; });
   CHECK(!woms::Problem(share, 1.0, 0.0, 2.0).exits_surely());
@@ -119,4 +130,4 @@ void bounds_on_the_potential() {
 
 } // namespace
 
-int main() { return check::run({exact_answers, ends, walks, bounds_on_the_potential}); }
+int main() { return check::run({exact_answers, curves, ends, walks, bounds_on_the_potential}); }

@@ -11,7 +11,7 @@
 #include "model/linear.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "model/profile_fit.hpp"
+#include "model/long_run_profile.hpp"
 #endif
 
 #include "base/config/enter.hpp"
@@ -76,8 +76,6 @@ public:
     if constexpr (std::is_same_v<Process, Diffusion>) functions_ = process.functions_;
     if constexpr (std::is_same_v<Lower, Reflecting>) walls_[0] = detail::WallKind::reflecting;
     if constexpr (std::is_same_v<Upper, Reflecting>) walls_[1] = detail::WallKind::reflecting;
-    if (view().is_general() && view().form().has_curves())
-      throw std::invalid_argument("a Diffusion's functions and a Reflecting wall take no Curve");
   }
 
   /// Of a Diffusion, only the coefficients that are no functions.
@@ -121,7 +119,10 @@ WOMS_HEAVY bool Problem::exits_surely() const {
   const detail::ProblemView own = view();
   if (!own.is_general()) return detail::exits_surely(own);
   const detail::Profile profile = detail::fit_profile(own, t0_, 0, [] {});
-  return side_at_once(own, profile) != 0 || profile.is_sure();
+  if (side_at_once(own, profile) != 0) return true;
+  return own.form().has_curves()
+             ? detail::is_sure_in_the_long_run(own, detail::long_run_profile(own, [] {}))
+             : profile.is_sure();
 }
 #endif
 

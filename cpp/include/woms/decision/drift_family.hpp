@@ -152,7 +152,8 @@ private:
     if (solvers_.size() == most_solvers) solvers_.clear();
     ProblemView shifted = problem_;
     shifted.curves[Field::drift].offset = drift;
-    return *solvers_.try_emplace(drift, make_whole(shifted, place_, x0_range_)).first->second;
+    return *solvers_.try_emplace(drift, make_whole(Route::volterra, shifted, place_, x0_range_))
+                .first->second;
   }
 
   ProblemView problem_;

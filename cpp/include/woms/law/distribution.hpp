@@ -38,8 +38,6 @@ public:
 
   /// The density of the survivors at x, or their mass up to it, at a finite time.
   double position(Question question, double x, double t) {
-    if (problem_.form().has_curves())
-      throw std::invalid_argument("position_pdf and position_cdf take no Curve");
     const bool is_density = question == Question::position_pdf;
     if (t <= problem_.t0 && at_once_ == Side::none) {
       if (is_density) return t == problem_.t0 && x == problem_.x0 ? infinity : 0;
@@ -51,8 +49,9 @@ public:
     if (x < lower || x == -infinity || !(lower < upper) ||
         (is_density && (x > upper || x == infinity)))
       return 0;
-    if (is_density) return checked(survivors().position_pdf(x, t));
+    if (is_density && !moves_) return checked(survivors().position_pdf(x, t));
     const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+    if (is_density) return total == 0 ? 0 : checked(survivors().position_pdf(x, t));
     return x >= upper || total == 0 ? total : total * checked(survivors().position_share(x, t));
   }
 
@@ -109,8 +108,12 @@ public:
       if (draws.sides[i] == Side::none) continue;
       const CurveView& wall = problem_.wall(draws.sides[i] > 0 ? 1 : 0);
       const double position = wall.at(draws.times[i]);
-      draws.positions[i] =
-          !wall.is_step() || wall.before(draws.times[i]) == position ? position : not_a_number;
+      const bool is_overtaken = wall.is_step() && wall.before(draws.times[i]) != position;
+      draws.positions[i] = !is_overtaken ? position
+                           : problem_.is_general()
+                               ? overtaken(draws.side_words[i] ^ draws.level_words[i],
+                                           draws.times[i], draws.sides[i] > 0, position)
+                               : not_a_number;
     }
   }
 
@@ -143,10 +146,10 @@ private:
   }
 
   WOMS_NOINLINE void make_solver(const Router& router) {
-    if (at_once_ != Side::none || route_ == Route::volterra) {
+    if (at_once_ != Side::none || route_ == Route::volterra || route_ == Route::forward) {
       if (!whole_ && at_once_ != Side::none)
         whole_ = std::make_unique<ImmediateExit>(problem_.t0, index(at_once_));
-      if (!whole_) whole_ = make_whole(problem_, place_);
+      if (!whole_) whole_ = make_whole(route_, problem_, place_);
       solver_ = whole_.get();
       return;
     }
@@ -160,8 +163,10 @@ private:
 
   /// Linear problems have no solver of their own for the position.
   Solver& survivors() {
-    if (!survivors_) survivors_ = make_pointwise(Route::transform, problem_, place_);
-    route_ = Route::transform;
+    route_ = problem_.form().has_curves() ? Route::forward : Route::transform;
+    if (!survivors_)
+      survivors_ = route_ == Route::forward ? make_whole(route_, problem_, place_)
+                                            : make_pointwise(route_, problem_, place_);
     report_error(survivors_->doubt());
     return *survivors_;
   }
@@ -172,6 +177,15 @@ private:
     const double x = checked(survivors().position_quantile(uniform(mix(word)), t));
     const double lower = problem_.wall(0).at(t), upper = problem_.wall(1).at(t);
     return min(max(x, std::nextafter(lower, upper)), std::nextafter(upper, lower));
+  }
+
+  /// Likewise that of a path that a wall has passed, as it jumped to `wall` at time t.
+  double overtaken(std::uint64_t word, double t, bool is_upper, double wall) {
+    const double below = checked(survivors().position_share(wall, just_before(t))),
+                 u = uniform(mix(word));
+    const double x = checked(survivors().position_quantile(
+        is_upper ? below + u * (1 - below) : u * below, just_before(t)));
+    return is_upper ? max(x, wall) : min(x, wall);
   }
 
   double evaluate(Question question, double x, int side) {
@@ -257,6 +271,10 @@ private:
       if (!moves_ || probability(Side::none) > 0) return {infinity, infinity};
     }
     if (side == any_side) {
+      if (const auto all = solver_->moments_of_all()) {
+        report_error(all->error);
+        return *all;
+      }
       const double lower = probability(Side::lower);
       const double upper = probability(Side::upper);
       return mix_moments(lower, lower == 0 ? Moments{} : moments(Side::lower), upper,

@@ -8,18 +8,21 @@
 //     with curves                  anything but a gradient      volterra (linear/volterra/)
 //     no leak, many drifts         a density                    girsanov (decision/)
 //     general, constant            anything                     transform (general/)
+//     general, with curves         anything                     forward (forward/)
+//     with curves                  the survivors' position      forward
 //     many drifts                  anything, averaged or not    interpolation (decision/)
 //
 // A route may decline, and the next then tries. The series and the stages decline what would cancel
 // or overflow, and Girsanov's factor and the interpolation what they cannot give accurately. The
-// last resort is the inversion, or with curves the integral equation, at the trial's own numbers.
-// Those refine, and then report their error.
+// last resort is the inversion, or with curves the integral or forward equation, at the trial's own
+// numbers. Those refine, and then report their error.
 #pragma once
 
 #include <memory>
 #include <optional>
 
 #include "../model/profile_fit.hpp"
+#include "forward/forward_solver.hpp"
 #include "general/transform_solver.hpp"
 #include "linear/laplace/laplace_solver.hpp"
 #include "linear/volterra/time_stepper.hpp"
@@ -39,13 +42,14 @@ enum class Route : std::uint8_t {
   table,
   transform,
   volterra,
+  forward,
   girsanov,
   interpolation,
   repeated
 };
-inline constexpr std::array<const char*, 9> route_names{"series",   "stages",        "inversion",
-                                                        "table",    "transform",     "volterra",
-                                                        "girsanov", "interpolation", "repeated"};
+inline constexpr std::array<const char*, 10> route_names{
+    "series",   "stages",  "inversion", "table",         "transform",
+    "volterra", "forward", "girsanov",  "interpolation", "repeated"};
 
 /// What the solvers of one thread work with.
 struct Workplace {
@@ -114,8 +118,10 @@ struct Router {
 
   /// The route of last resort, or the table.
   [[nodiscard]] Route solver_for(Question question, bool moves) const {
-    if (moves || (forced == Route::volterra && question != Question::gradient))
-      return Route::volterra;
+    const bool marches =
+        (forced == Route::volterra || forced == Route::forward) && question != Question::gradient;
+    if (moves || marches)
+      return is_general || forced == Route::forward ? Route::forward : Route::volterra;
     if (tabulates(question)) return Route::table;
     return is_general || (forced == Route::transform && question != Question::gradient)
                ? Route::transform
@@ -178,9 +184,12 @@ inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const Proble
                                            place.simd, place.poll);
 }
 
-/// A solver of the whole law of any problem, whose start is uniform on a range around x0.
-inline std::unique_ptr<Solver> make_whole(const ProblemView& problem, const Workplace& place,
-                                          double x0_range = 0) {
+/// A solver of the whole law of any problem, by this route if it can serve, whose start is uniform
+/// on a range around x0.
+inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& problem,
+                                          const Workplace& place, double x0_range = 0) {
+  if (route == Route::forward || (problem.is_general() && problem.form().has_curves()))
+    return std::make_unique<ForwardSolver>(problem, place.simd, place.poll, x0_range);
   if (problem.is_general()) {
     auto solver = std::make_unique<TransformSolver>(problem, place.profile(problem, x0_range / 2),
                                                     0, x0_range, place.simd, place.poll);

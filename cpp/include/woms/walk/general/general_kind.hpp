@@ -13,6 +13,13 @@
 
 namespace woms::detail {
 
+[[noreturn]] inline void refuse_to_walk(const char* obstacle) {
+  throw AdvisedError<std::invalid_argument>(
+      {std::string("this problem cannot be walked, since ") + obstacle, {Remedy::any_inversion}});
+}
+inline constexpr const char* changes_with_time =
+    "it has a Curve beside a function or a reflecting wall";
+
 /// Throws if a problem may not be walked to this deadline. With `may_decline`, returns false
 /// instead where inverting its law would serve, or would serve better.
 inline bool is_walked(const StripTable& table, double t0, double t_max, std::int64_t max_steps,
@@ -20,10 +27,7 @@ inline bool is_walked(const StripTable& table, double t0, double t_max, std::int
   constexpr double worth_inverting = 2e4, hopeless = 30; // attempts; and those over max_steps
   if (t_max == infinity && !table.is_sure) throw_endless();
   if (may_decline) return table.obstacle == nullptr && table.attempts(t_max - t0) < worth_inverting;
-  if (table.obstacle != nullptr)
-    throw AdvisedError<std::invalid_argument>(
-        {std::string("this problem cannot be walked, since ") + table.obstacle,
-         {Remedy::any_inversion}});
+  if (table.obstacle != nullptr) refuse_to_walk(table.obstacle);
   if (table.attempts(t_max - t0) > hopeless * static_cast<double>(max_steps)) {
     throw AdvisedError<StepLimitError>(
         {"a path needs more than max_steps = " + std::to_string(max_steps) + " steps",
@@ -51,6 +55,12 @@ struct GeneralKind {
     }
 
     void walk_chunk() {
+      if (batch_.form.has_curves()) {
+        if (!batch_.may_decline) refuse_to_walk(changes_with_time);
+        for (std::size_t slot = 0; slot < chunk_.size(); ++slot)
+          store(batch_.out, chunk_.place(slot), {0, Side::none, 0, declined});
+        return;
+      }
       for (std::size_t slot = 0, rounds = 0; slot < chunk_.size();) {
         const std::size_t end = prepare(slot);
         const auto next = [&] {
@@ -156,6 +166,7 @@ struct GeneralKind {
   public:
     Single(const ProblemView& problem, const Options& options)
         : problem_(problem), t_max_(options.t_max) {
+      if (problem.form().has_curves()) refuse_to_walk(changes_with_time);
       table_.assign(
           problem,
           fit_profile(problem, problem.t0, 0, [] {}, StripTable::first_pieces), Simd::scalar);

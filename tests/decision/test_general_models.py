@@ -85,3 +85,41 @@ def test_the_likelihood_is_smooth_in_its_parameters(x64):
     assert_allclose(jax.grad(total)(point), jax.grad(exact)(point), rtol=1e-5)
     assert_allclose(jax.hessian(total)(point), jax.hessian(exact)(point), rtol=2e-3, atol=0.02)
     assert total(np.array([0.5, 1.3, -1])) == -np.inf
+
+
+@pytest.mark.parametrize("names", [*([name] for name in SETTINGS), list(SETTINGS)], ids=str)
+def test_a_linear_function_gives_the_linear_model_with_curves(names):
+    settings = {name: SETTINGS[name] for name in names} | {"non_decision": 0.3, "lapse_max": 3}
+    bound = pw.Curve([0, 0.5, 3], [1.2, 0.9, 0.4])
+    process = pw.Diffusion(drift=lambda x: 1.5 - 0.8 * x)
+    general = pw.ExitProblem(process, x0=0, lower=-bound, upper=bound)
+    linear = build(0.8, drift=1.5, lower=-bound, upper=bound)
+    for call, data, options in [
+        (decision.log_likelihood, ([0.5, 1, 2.5, 1.2], [1, 1, 1, 0]), {}),
+        (decision.log_likelihood, (1.3, 0), {"censored": True}),
+        (decision.cdf, (1.1, 1), {}),
+        (decision.quantile, (0.4, 1), {}),
+    ]:
+        found, exact = (call(p, *data, **options, **settings) for p in (general, linear))
+        assert_allclose(found, exact, atol=1e-4)
+
+
+def test_plots_dask_and_jax_take_curves(x64):
+    p = general_cases.problem("cubic_collapse")
+    exits = p.sample(300, rng=1)
+    lazy = pw.dask.sample(p, 300, chunks=200, rng=1)
+    assert (lazy.time.compute() == exits.time).all()
+    assert len(pw.plot.histogram(p, exits).lines) == 2
+
+    def slopes(make):
+        def each(t, side, v, height):
+            bound = height * p.upper
+            problem = pw.ExitProblem(make(v), x0=0, lower=-bound, upper=bound)
+            return problem.log_likelihood(t, side)
+
+        f = pw.jax.differentiable(each)
+        return jax.grad(lambda a: f(exits.time, exits.side, *a).sum())(np.array([0.5, 1.1]))
+
+    found = slopes(lambda v: pw.Diffusion(drift=lambda x, v: v + x, parameters={"v": v}))
+    exact = slopes(lambda v: pw.OrnsteinUhlenbeck(theta=-1, sigma=1, drift=v))
+    assert_allclose(found, exact, rtol=1e-3, atol=0.01)

@@ -3,7 +3,8 @@
 Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pywoms.decision on
 random models, and also lists the slowest calls. With --disguises it checks the general law against
 the linear one, where 5% may warn, since many of those times lie absurdly far in a tail. With
---nonlinear it checks the general walk against the general law.
+--nonlinear it checks the general walk against the general law. With --forward it checks the forward
+equation against the integral equation, on disguised problems with curves, where 15% may warn.
 """
 
 import argparse
@@ -12,8 +13,16 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count, filterfalse, islice
 
+import numpy as np
+
 from bench.support.timing import duration, table
-from validation import curved_problems, disguises, nonlinear_problems, response_models
+from validation import (
+    curved_disguises,
+    curved_problems,
+    disguises,
+    nonlinear_problems,
+    response_models,
+)
 
 
 def check_walk(
@@ -28,6 +37,29 @@ def check_disguise(seed: int) -> response_models.Outcome:
     return response_models.Outcome([question] if miss > 1 and not messages else [], messages)
 
 
+def check_forward(seeds: list[int]) -> int:
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(curved_disguises.compare, seeds))
+    for seed, outcome in zip(seeds, outcomes, strict=True):
+        if outcome.faults:
+            print(f"seed {seed}:", {name: outcome.misses[name] for name in outcome.faults})
+    rows = []
+    for name in ("cdf", "log_likelihood", "probability", "mean", "std"):
+        asked = [(o.misses[name], bool(o.warnings[name])) for o in outcomes if name in o.misses]
+        silent = [miss for miss, warns in asked if not warns]
+        shares = (f"{x:.1e}" for x in np.quantile(silent, [0.5, 0.99, 1]))
+        rows.append((name, len(asked), len(asked) - len(silent), *shares))
+    header = ["", "Asked", "Warned", "Median", "99%", "Worst"]
+    table("Differences with no warning, as shares of the stated accuracy", header, rows)
+    seconds = np.quantile([o.seconds for o in outcomes], [0.5, 0.9, 1], axis=0).T
+    rows = [(n, *map(duration, s)) for n, s in zip(("Integral", "Forward"), seconds, strict=True)]
+    table("Time for the cdf and the likelihood", ["Equation", "Median", "90%", "Worst"], rows)
+    wrong = sum(bool(o.faults) for o in outcomes)
+    warned = sum(any(o.warnings.values()) for o in outcomes)
+    print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
+    return int(wrong > 0 or warned > 0.15 * len(seeds))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=5000)
@@ -36,11 +68,14 @@ def main() -> int:
     parser.add_argument("--disguises", action="store_true", help="check the general law instead")
     parser.add_argument("--nonlinear", action="store_true", help="check the general walk instead")
     parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
+    parser.add_argument("--forward", action="store_true", help="check the forward equation instead")
     args = parser.parse_args()
     seeds: Iterable[int] = count(args.first)
     if args.responses:
         seeds = filterfalse(response_models.is_costly, seeds)
     seeds = list(islice(seeds, args.problems))
+    if args.forward:
+        return check_forward(seeds)
     curved = partial(curved_problems.compare, dtype="float32" if args.floats else "float64")
     walk = nonlinear_problems.compare if args.nonlinear else curved
     check = response_models.compare if args.responses else partial(check_walk, walk)

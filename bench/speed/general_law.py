@@ -33,6 +33,31 @@ def their_densities() -> np.ndarray:
     return np.array([solved.pdf("error")[1:], solved.pdf("correct")[1:]])
 
 
+def collapse(t: np.ndarray) -> np.ndarray:
+    return 1.3 * np.exp(-0.6 * t)
+
+
+def our_collapse(knots: int = 17, kind: str = "cubic") -> np.ndarray:
+    times = np.linspace(0, 4, knots)
+    bound = pw.Curve(times, collapse(times), kind)
+    problem = pw.ExitProblem(pw.Diffusion(drift=cubic), x0=0, lower=-bound, upper=bound)
+    return problem.pdf(TIMES, SIDES)
+
+
+def their_collapse() -> np.ndarray:
+    solved = pyddm.gddm(drift=cubic, bound=collapse, mixture_coef=0, T_dur=3).solve()
+    return np.array([solved.pdf("error")[1:], solved.pdf("correct")[1:]])
+
+
+def by_knots() -> None:
+    rows = []
+    for kind in ("cubic", "linear", "step"):
+        field = [Runner("", lambda *_, n=n, k=kind: our_collapse(n, k), 1) for n in (30, 300, 3000)]
+        interleave(field, rounds=3)
+        rows.append((kind, *(duration(runner.cost) for runner in field)))
+    table("The collapse, by its number of knots", ["", 30, 300, 3000], rows)
+
+
 def our_total(fit: pd.Series, trials: dict[str, np.ndarray]) -> float:
     parameters = {"k": fit.k, "a": fit.a, "z": np.where(trials["group"], fit.z1, fit.z0)}
     process = pw.Diffusion(
@@ -92,10 +117,18 @@ def main() -> int:
     folder = parser.parse_args().folder
     logging.disable()
     describe_machine()
-    miss = abs(their_densities() - our_densities()).max() / our_densities().max()
     header = ["pywoms", "PyDDM", "times as fast"]
-    row = (*race(our_densities, their_densities), f"{miss:.1%}")
-    table("A cubic drift, both densities at 600 times", [*header, "its error, of the peak"], [row])
+    pairs = {
+        "Fixed": (our_densities, their_densities),
+        "Collapsing": (our_collapse, their_collapse),
+    }
+    rows = [
+        (name, *race(ours, theirs), f"{abs(theirs() - ours()).max() / ours().max():.1%}")
+        for name, (ours, theirs) in pairs.items()
+    ]
+    title = "A cubic drift, both densities at 600 times"
+    table(title, ["Bounds", *header, "its error, of the peak"], rows)
+    by_knots()
     if folder is None:
         return 0
     data, rows = pd.read_csv(folder / "hoxha_rts.csv"), []

@@ -129,10 +129,10 @@ private:
     return max(end.ratio() - end.k - end.g, least_decay);
   }
 
-  /// That mass at x, or with `order` -1 its density, over the same at the last piece.
-  [[nodiscard]] double power_law(std::size_t side, double x, double order) const {
+  /// That mass at x, or with `extra` -1 its density, over the same at the last piece.
+  [[nodiscard]] double power_law(std::size_t side, double x, double extra) const {
     if (!is_finite(walls_[side]) || !profile_.ends[side].is_quick) return 0;
-    return std::pow(std::abs(x - walls_[side]) / profile_.ends[side].distance, power(side) + order);
+    return std::pow(std::abs(x - walls_[side]) / profile_.ends[side].distance, power(side) + extra);
   }
 
   static double error_of(const PositionTable& table) {

@@ -62,8 +62,10 @@ struct ExitPanel {
                     share + misfit,
                     misfit / allowed};
     if (panel.excess > Attempt::most_accepted) panel.error += 30 * misfit;
-    // Below the floor no step was made shorter for its sake, so its small errors add up.
-    panel.error += faint_error * min(tolerance.rare * tolerance.last_floor / out.mass, 1.0);
+    // Below the floor no step is made shorter for its sake, so its small errors add up.
+    const double faintness = tolerance.rare * tolerance.last_floor / out.mass;
+    panel.error += faint_error * min(faintness, 1.0);
+    panel.excess /= max(faintness, 1.0);
     panel.match_mass(span);
     return panel;
   }

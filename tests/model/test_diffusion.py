@@ -84,10 +84,10 @@ NOISE = np.random.default_rng(0)
         ({"drift": lambda x: x * 1j}, WALLS, TypeError, "drift must return real"),
         ({"drift": lambda x, v: x}, WALLS, ValueError, "drift needs 'v'"),
         (
-            {"drift": np.sin},
-            WALLS | {"upper": pw.Curve([0, 1], [1, 2])},
+            {"drift": lambda x: np.sqrt(1.2 - x)},
+            WALLS | {"upper": pw.Curve([0, 0.1], [1, 2])},
             ValueError,
-            "upper.*Curve",
+            r"drift must be finite.*nan at x=1\.[2-9]",
         ),
         ({"drift": cubic, "parameters": {"v": np.nan}}, WALLS, ValueError, r"parameters\['v'\]"),
         ({"drift": cubic, "parameters": [1]}, WALLS, TypeError, "parameters"),

@@ -50,6 +50,21 @@ def test_a_response_before_the_mean_delay_keeps_its_deviation_beside_a_wild_drif
     assert beside[0] == pytest.approx(alone, abs=1e-6)
 
 
+def test_a_window_is_no_difference_of_two_masses_that_differ_by_rounding():
+    p, settings, _ = response_models.draw(1880)
+    problem, rt = cases.build(**p | {"drift": -3089853403.55}), 0.72689
+    with pytest.warns(pw.AccuracyWarning):
+        found = decision.log_likelihood(problem, rt, 1, **settings | {"drift_sd": 0})
+    first = rt - settings["non_decision"] - settings["non_decision_range"] / 2
+    assert found == pytest.approx(-((3089853403.55 / p["sigma"]) ** 2) * first / 2, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1773, 1880])
+def test_models_whose_wild_neighbours_have_only_bounds(seed):
+    assert not response_models.compare(seed).faults
+
+
 def test_a_trial_does_not_depend_on_its_neighbours_leak():
     found = decision.log_likelihood(
         cases.build(theta=[0, 1], drift=1, **WALLS), [3, 0.6], 1, drift_sd=2

@@ -21,6 +21,11 @@ struct IntegrationRange {
   double lowest, highest; ///< how far it may grow
 };
 
+/// Whether a value that underflows has missed even the digits that its log should have.
+inline bool is_only_a_bound(const Estimate& e) {
+  return e.log < log_floor && e.error > max(-log_tail_tolerance * e.log, -log_floor);
+}
+
 /// f(nodes, floor, found) gives the function's log and its error at N nodes. A log below `floor`
 /// need only be rough, and so need the result.
 template <std::size_t N, class F> class LogIntegral {
@@ -63,12 +68,13 @@ private:
       const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
       const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
       const double log_ends = max(below, above);
-      const double enough = max(max(log_allowed(log_mass), floor_), log_inherited + 1);
+      // No rule mends values that are themselves only bounds.
+      const Estimate top{log_mass, panels_[heaviest].worst_inherited};
+      const double log_doubt = is_only_a_bound(top) ? log_mass + top.error : log_inherited + 1;
+      const double enough = max(max(log_allowed(log_mass), floor_), log_doubt);
       const Fit& rough = panels_[worst];
       const double middle = rough.from + (rough.to - rough.from) / 2;
-      // No rule mends values that are themselves only bounds.
-      const bool is_lost = log_mass < log_beyond_digits &&
-                           panels_[heaviest].worst_inherited > -log_tail_tolerance * log_mass;
+      const bool is_lost = log_mass < log_beyond_digits && is_only_a_bound(top);
       const bool is_stuck =
           is_lost || panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
@@ -181,10 +187,27 @@ Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, 
       .over(edges.data(), 2, range.lowest, range.highest);
 }
 
-/// Makes an integrand of a function of one node and the floor.
+/// Makes an integrand of a function of one node and the floor. A value that fails to resolve is the
+/// costliest kind, so if the ends and the middle are alike such bounds, the rest are not asked for.
 template <class G> auto node_by_node(G g) {
   return [g](const auto& nodes, double floor, auto& found) {
-    for (std::size_t k = 0; k < nodes.size(); ++k) found[k] = g(nodes[k], floor);
+    const std::size_t last = nodes.size() - 1, middle = last / 2;
+    Estimate top{-infinity, infinity};
+    double least = infinity;
+    bool are_lost = true;
+    for (const std::size_t k : {std::size_t{0}, middle, last}) {
+      const Estimate e = found[k] = g(nodes[k], floor);
+      are_lost = are_lost && e.log > floor && is_only_a_bound(e);
+      top = {max(e.log, top.log), min(e.error, top.error)};
+      least = min(e.log, least);
+    }
+    are_lost = are_lost && top.log - least < top.error;
+    for (std::size_t k = 0; k <= last; ++k) {
+      if (are_lost)
+        found[k] = top;
+      else if (k != 0 && k != middle && k != last)
+        found[k] = g(nodes[k], floor);
+    }
   };
 }
 

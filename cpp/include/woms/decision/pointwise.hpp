@@ -12,8 +12,8 @@ namespace woms::detail {
 /// The first panel of an integral over a normal drift reaches this many deviations each way.
 inline constexpr double drift_reach = 5.5;
 
-inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
-                                  const Variability& spread, double floor, const Workplace& place) {
+inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
+                            const Variability& spread, double floor, const Workplace& place) {
   const ConstantProblem p = constant_problem_at(problem, problem.t0);
   const double below = p.x0 - p.lower, above = p.upper - p.x0;
   const double least =
@@ -38,6 +38,23 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
   return integrate_log<drift_nodes>(node_by_node(at_drift),
                                     {-drift_reach, drift_reach, -infinity, infinity}, floor,
                                     place.simd, {0, 1});
+}
+
+/// Far in a tail the mean comes from a far drift, and every node on the way there would be resolved
+/// in vain. So the mean over the drift alone goes first, and sets a floor for them.
+inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
+                                  const Variability& spread, double floor, const Workplace& place) {
+  if (floor < log_floor && spread.drift_sd > 0 && spread.x0_range > 0) {
+    Variability simpler{};
+    const auto guess = [&] { return nested_mean(problem, question, simpler, floor, place).log; };
+    if (guess() < log_floor) {
+      simpler.drift_sd = spread.drift_sd;
+      const double higher = max(1.01 * guess() + log_negligible_share, floor);
+      const Estimate found = nested_mean(problem, question, spread, higher, place);
+      if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
+    }
+  }
+  return nested_mean(problem, question, spread, floor, place);
 }
 
 } // namespace woms::detail

@@ -61,9 +61,10 @@ inline Estimate add(const Estimate& a, const Estimate& b) {
 
 /// The difference of two masses. It declines to lose too many digits.
 inline Estimate difference(const Estimate& more, const Estimate& less) {
-  constexpr double least_share = 0.01;
+  constexpr double least_share = 0.01, log_rounding = 1e-13;
   const double share = less.log == -infinity ? 1 : -std::expm1(less.log - more.log);
-  if (!(share > least_share)) return Estimate::declined();
+  if (!(share > least_share) || more.log - less.log < -log_rounding * more.log)
+    return Estimate::declined();
   return {more.log + std::log(share),
           (more.error + (1 - share) * std::min(less.error, 1.0)) / share};
 }

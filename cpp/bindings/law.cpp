@@ -124,6 +124,7 @@ void add_lapses(const py::list& arrays, const Shape& shape, const py::object& ou
 
 void bind_law(py::module_& module) {
   module.attr("ANY_SIDE") = woms::detail::any_side;
+  module.attr("DELAY_LAWS") = woms::detail::Delay::law_names;
   module.def("error_bound", &error_bound);
   module.def("add_lapses", &add_lapses);
   py::class_<Laws>(module, "Laws")

@@ -15,6 +15,7 @@ COMPILER: str
 OPENMP: bool
 ANY_SIDE: int
 DEFAULT_EPS: float
+DELAY_LAWS: list[str]
 RULES: dict[str, str]
 
 class StepLimitError(RuntimeError): ...

@@ -2,8 +2,10 @@
 
 Each trial adds a normal deviate of ``drift_sd`` to the drift, and draws its start and its
 non-decision time uniformly from the centred ranges ``x0_range`` and ``non_decision_range``
-(Ratcliff's ``sv``, ``sz`` and ``st0``). With probability ``lapse`` the response is instead uniform
-on ``[0, lapse_max]``, with either choice. Every argument broadcasts against the problem.
+(Ratcliff's ``sv``, ``sz`` and ``st0``). With a ``non_decision_sd`` in place of that range, the
+delay follows ``non_decision_law``: ``"gamma"``, ``"lognormal"``, or ``"normal"`` conditioned to be
+positive. With probability ``lapse`` the response is instead uniform on ``[0, lapse_max]``, with
+either choice. Every number broadcasts against the problem.
 """
 
 import math
@@ -21,8 +23,9 @@ from pywoms._choices import check_choices, to_choices, to_sides
 from pywoms._packed import Packed
 from pywoms._problem import ExitProblem
 from pywoms._sampling import Rng, Size
+from pywoms._settings import DelayLaw, Settings, check_settings, draw_delays
 
-__all__ = ["Responses", "cdf", "log_likelihood", "quantile", "sample"]
+__all__ = ["Responses", "cdf", "log_likelihood", "quantile", "sample", "sf"]
 
 _STREAMS = ("drift", "start", "delay", "lapse", "lapse time", "lapse choice")
 
@@ -35,15 +38,6 @@ class Responses(NamedTuple):
     censored: NDArray[np.bool_]
 
 
-class _Settings(NamedTuple):
-    non_decision: Numbers
-    non_decision_range: Numbers
-    drift_sd: Numbers
-    x0_range: Numbers
-    lapse: Numbers
-    lapse_max: Numbers
-
-
 def log_likelihood(
     problem: ExitProblem,
     rt: ArrayLike,
@@ -52,6 +46,8 @@ def log_likelihood(
     censored: ArrayLike = False,
     non_decision: ArrayLike = 0,
     non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
     drift_sd: ArrayLike = 0,
     x0_range: ArrayLike = 0,
     lapse: ArrayLike = 0,
@@ -63,7 +59,7 @@ def log_likelihood(
     trial may be missing. It is accurate to 1e-4, or warns.
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
-    settings, shapes = _check_settings(problem, *given)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
     times = checks.to_not_negative("rt", rt)
     codes, flags = to_choices(choice), checks.to_numbers("censored", censored, booleans=True)
     shapes |= {"rt": shape_of(times), "choice": shape_of(codes), "censored": shape_of(flags)}
@@ -75,9 +71,7 @@ def log_likelihood(
     model, s = problem._packed, settings
     unit = _rounding.unit_of(rt, non_decision)
     has_lapses = any_true(s.lapse)
-    if any(map(any_true, (s.non_decision_range, s.drift_sd, s.x0_range))) or (
-        model.curves and has_lapses
-    ):
+    if s.varies or (model.curves and has_lapses):
         times = _unrounded(model, times, s, unit)
         return _average(model, "log_likelihood", shape, side, s, rt=times)
     time = _rounding.decision_times(model, times, s.non_decision, unit)
@@ -94,6 +88,8 @@ def cdf(
     *,
     non_decision: ArrayLike = 0,
     non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
     drift_sd: ArrayLike = 0,
     x0_range: ArrayLike = 0,
     lapse: ArrayLike = 0,
@@ -101,13 +97,31 @@ def cdf(
 ) -> Answer:
     """The chance of a response by ``rt``, with that choice if one is given."""
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
-    settings, shapes = _check_settings(problem, *given)
-    times = checks.to_numbers("rt", rt)
-    require(compact(times) >= 0, "rt must not be negative", rt=times)
-    side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
-    shape = checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
-    times = _unrounded(problem._packed, times, settings, _rounding.unit_of(rt, non_decision))
-    return _average(problem._packed, "cdf", shape, side, settings, rt=times)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
+    return _chance("cdf", problem, rt, choice, non_decision, settings, shapes)
+
+
+def sf(
+    problem: ExitProblem,
+    rt: ArrayLike,
+    choice: ArrayLike | None = None,
+    *,
+    non_decision: ArrayLike = 0,
+    non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
+    drift_sd: ArrayLike = 0,
+    x0_range: ArrayLike = 0,
+    lapse: ArrayLike = 0,
+    lapse_max: ArrayLike | None = None,
+) -> Answer:
+    """The chance of no response by ``rt``, and then of that choice if one is given.
+
+    Unlike a difference of two values of ``cdf``, it keeps its relative accuracy when it is small.
+    """
+    given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
+    return _chance("sf", problem, rt, choice, non_decision, settings, shapes)
 
 
 def quantile(
@@ -117,6 +131,8 @@ def quantile(
     *,
     non_decision: ArrayLike = 0,
     non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
     drift_sd: ArrayLike = 0,
     x0_range: ArrayLike = 0,
     lapse: ArrayLike = 0,
@@ -127,7 +143,7 @@ def quantile(
     It is NaN if there are no such responses.
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
-    settings, shapes = _check_settings(problem, *given)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
     level = _law.to_level(q)
     side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
     shape = checks.broadcast(shapes | {"q": shape_of(level), "choice": shape_of(side)})
@@ -142,6 +158,8 @@ def sample(
     deadline: ArrayLike = math.inf,
     non_decision: ArrayLike = 0,
     non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
     drift_sd: ArrayLike = 0,
     x0_range: ArrayLike = 0,
     lapse: ArrayLike = 0,
@@ -149,7 +167,7 @@ def sample(
 ) -> Responses:
     """Draw ``rt, choice, censored`` from the model that ``log_likelihood`` describes."""
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
-    settings, shapes = _check_settings(problem, *given)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
     limit = checks.to_numbers("deadline", deadline)
     require(compact(limit) >= 0, "deadline must not be negative", deadline=limit)
     shape = _sampling.output_shape(size, shapes | {"deadline": shape_of(limit)})
@@ -160,15 +178,14 @@ def sample(
         """One for each use, so that a trial's draws do not depend on which others need them."""
         return np.random.default_rng([seed, _STREAMS.index(name)])
 
-    def spread(name: str, width: Numbers) -> Numbers:
-        return width * stream(name).uniform(-0.5, 0.5, shape) if any_true(width) else 0.0
-
     parameters = dict(problem._packed.parameters)
     if any_true(settings.drift_sd):
         change = settings.drift_sd * stream("drift").standard_normal(shape)
         parameters["drift"] = parameters["drift"] + change
-    parameters["x0"] = problem.x0 + spread("start", settings.x0_range)
-    delay = settings.non_decision + spread("delay", settings.non_decision_range)
+    if any_true(settings.x0_range):
+        change = settings.x0_range * stream("start").uniform(-0.5, 0.5, shape)
+        parameters["x0"] = problem.x0 + change
+    delay = draw_delays(settings, shape, stream("delay"))
     model = problem._packed.with_values(parameters)
     last = _rounding.decision_times(model, limit, delay, _rounding.unit_of(deadline, non_decision))
     request = _sampling.check_request(
@@ -189,51 +206,24 @@ def sample(
     )
 
 
-def _check_settings(
-    problem: ExitProblem, *given: ArrayLike | None
-) -> tuple[_Settings, dict[str, Shape]]:
-    """Also returns their shapes and the problem's."""
-    if not isinstance(problem, ExitProblem):
-        raise TypeError(f"problem must be an ExitProblem, got {problem!r}")
-    *five, lapse_max = given
-    numbers = [checks.to_not_negative(k, v) for k, v in zip(_Settings._fields, five, strict=False)]
-    s = _Settings._make(
-        [*numbers, 1.0 if lapse_max is None else checks.to_positive("lapse_max", lapse_max)]
-    )
-    model = problem._packed
-    shapes = model.shapes | {name: shape_of(value) for name, value in s._asdict().items()}
-    checks.broadcast(shapes)
-
-    require(compact(s.lapse) <= 1, "lapse must be a probability", lapse=s.lapse)
-    checks.require_usage(
-        lapse_max is not None or compact(s.lapse) == 0, "a lapse needs lapse_max", lapse=s.lapse
-    )
-    # A range that only touches its limit is allowed, however that has been rounded.
-    if any_true(s.non_decision_range):
-        slack = 4 * _rounding.unit_of(*given[:2]) * s.non_decision
-        require(
-            s.non_decision_range <= 2 * (s.non_decision + slack),
-            "non_decision_range must not reach below 0",
-            non_decision=s.non_decision,
-            non_decision_range=s.non_decision_range,
-        )
-        s = s._replace(non_decision_range=_at_most(s.non_decision_range, 2 * s.non_decision))
-    if any_true(s.x0_range):
-        walls = {name: model.initial(name) for name in ("lower", "upper")}
-        room = np.maximum(np.minimum(problem.x0 - walls["lower"], walls["upper"] - problem.x0), 0)
-        slack = 4 * _rounding.unit_of(given[3]) * (abs(problem.x0) + room)
-        rule = "x0_range must not cross a boundary"
-        require(s.x0_range <= 2 * (room + slack), rule, x0=problem.x0, x0_range=s.x0_range, **walls)
-        s = s._replace(x0_range=_at_most(s.x0_range, 2 * room))
-    return s, shapes
+def _chance(
+    name: str,
+    problem: ExitProblem,
+    rt: ArrayLike,
+    choice: ArrayLike | None,
+    non_decision: ArrayLike,
+    settings: Settings,
+    shapes: dict[str, Shape],
+) -> Answer:
+    times = checks.to_numbers("rt", rt)
+    require(compact(times) >= 0, "rt must not be negative", rt=times)
+    side = 0.0 if choice is None else to_sides(to_choices(choice), 0.0)
+    shape = checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
+    times = _unrounded(problem._packed, times, settings, _rounding.unit_of(rt, non_decision))
+    return _average(problem._packed, name, shape, side, settings, rt=times)
 
 
-def _at_most(value: Numbers, limit: Numbers) -> Numbers:
-    """Their minimum, which is no larger an array unless it has to be."""
-    return np.minimum(value, limit) if any_true(value > limit) else value
-
-
-def _unrounded(model: Packed, rt: Numbers, settings: _Settings, unit: float) -> Numbers:
+def _unrounded(model: Packed, rt: Numbers, settings: Settings, unit: float) -> Numbers:
     """Moves times in float32 to within a double's rounding of a jump, which the core allows."""
     if unit == _rounding.DOUBLE or not model.has_jumps:
         return rt
@@ -247,7 +237,7 @@ def _average(
     name: str,
     shape: Shape,
     side: Numbers,
-    settings: _Settings,
+    settings: Settings,
     **argument: Numbers,
 ) -> Answer:
     """Asks the core. `argument` is the question's time or level."""
@@ -256,8 +246,8 @@ def _average(
     shortfall = model.laws.respond(name, [x, side, *settings], shape, out)
     warn_if_inaccurate(shortfall, name, shape, **argument)
     if model.cut:
-        latest = (math.inf if name == "quantile" else x) - settings.non_decision
-        is_later = latest + settings.non_decision_range / 2 > model.cut[0]
+        looks_ahead = name == "quantile" or (name == "sf" and any_true(side))
+        is_later = (math.inf if looks_ahead else x) - settings.least_delay > model.cut[0]
         if np.any(is_later) and (
             name == "log_likelihood" or np.any(_law.outlasts(model, model.cut[0]))
         ):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pywoms import _core, decision
+from pywoms import _core
 from pywoms._base import checks
 from pywoms._base.checks import Floats, Numbers, to_integer
 from pywoms._base.extras import needs_extra
@@ -11,6 +11,7 @@ from pywoms._choices import to_choices, to_sides
 from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
+from pywoms._settings import DelayLaw, Settings, check_settings
 
 with needs_extra("plot", "pywoms.plot"):
     from matplotlib.axes import Axes
@@ -99,6 +100,8 @@ def responses(
     ax: Axes | None = None,
     non_decision: ArrayLike = 0,
     non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
     drift_sd: ArrayLike = 0,
     x0_range: ArrayLike = 0,
     lapse: ArrayLike = 0,
@@ -110,7 +113,7 @@ def responses(
     censored ones included. The slowest 0.5% of responses are left off.
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
-    settings, shapes = decision._check_settings(problem, *given)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
     times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
     flags = checks.to_numbers("censored", censored, booleans=True)
     data = {"rt": times, "choice": codes, "censored": flags}
@@ -139,7 +142,7 @@ def responses(
 
 
 def _mean_densities(
-    problem: ExitProblem, settings: decision._Settings, shape: checks.Shape, grid: Floats
+    problem: ExitProblem, settings: Settings, shape: checks.Shape, grid: Floats
 ) -> Floats:
     """For each choice and time. Trials with one model count once, with their number as a weight."""
     model = problem._packed

@@ -159,11 +159,7 @@ def test_equal_trials_are_computed_once():
     problem = cases.build(drift=0.7, **WALLS)
     rt, choice, late = decision.sample(problem, 2000, rng=1, deadline=1.5, **ALL)
     decision.log_likelihood(problem, rt, choice, censored=late, **ALL)
-    assert methods_used(problem) == {
-        "series": np.sum(~late),
-        "inversion": 1,
-        "repeated": late.sum() - 1,
-    }
+    assert methods_used(problem) == {"series": np.sum(~late) + 1, "repeated": late.sum() - 1}
 
 
 def test_many_trials_of_a_leaky_model_share_solutions():

@@ -61,8 +61,8 @@ public:
 
   /// From the solution at the trial's own drift.
   Estimate solved(const MixtureQuestion& question, double drift, double floor) {
-    return mean_over_delay(solver(drift), problem_.t0, question, gap(question.side < 0 ? 0 : 1),
-                           floor, place_.simd);
+    return mean_over_delay(solver(drift), problem_, question, gap(question.side < 0 ? 0 : 1), floor,
+                           place_.simd);
   }
 
   /// A density, with no leak, constant noise, one start and walls that do not jump.
@@ -82,6 +82,13 @@ public:
       return e;
     };
     if (question.window.range == 0) return at(question.window.last, floor);
+    if (question.window.delay != nullptr) {
+      const auto at_all = [&](const WideNodes& times, const WideNodes& floors, WideLogs& found) {
+        for (std::size_t k = 0; k < wide_nodes; ++k) found[k] = at(times[k], floors[k]);
+      };
+      return convolve(at_all, question.window, Quantity::density, {0, question.window.last},
+                      usual_onset(gap(side)), floor, place_.simd);
+    }
     return mean_over_window(at, Quantity::density, question.window, gap(side), floor, place_.simd);
   }
 

@@ -69,7 +69,9 @@ template <std::size_t N> struct ExponentialFit {
     if (least > -1e200) {
       for (double& log : own) log -= top;
       const Exponent exponent{rule.series(own), first_score, last_score};
-      misfit = max(Rule::misfit(exponent.series) - 1e-14 * std::abs(least), 1e-16);
+      // Rounding that all the logs share is no misfit, but that of the lowest spoils the highest.
+      misfit =
+          max(Rule::misfit(exponent.series) - 1e-14 * std::abs(top), 1e-15 * (1 + top - least));
       if (misfit < 1) {
         log_mass = top + log_peak + log_width + exponent.log_mean(simd);
         log_error = log_mass + guess_log(misfit * (1 + 2 * misfit));

@@ -26,17 +26,21 @@ public:
     if (window.last <= 0 && question.quantity != Quantity::sf)
       return {question.quantity == Quantity::survival ? 0 : -infinity, 0};
 
-    if (question.quantity == Quantity::density && is_leakless(problem) && window.last < infinity) {
-      const double t = problem.t0 + window.last;
-      const bool varies = window.range > 0 || spread.drift_sd > 0 || spread.x0_range > 0;
-      const Estimate found =
-          !varies ? router_.closed_form(problem, t, question.side, place_.simd, route_)
-          : router_.tries(Route::series) ? SeriesMixture::of(line_trial(problem, t, question.side),
-                                                             window, spread, floor, place_.simd)
-                                         : Estimate::declined();
-      if (found.status() == Status::solved) return found;
-    }
     const bool moves = is_moving(problem);
+    if (is_leakless(problem)) {
+      const bool varies = window.range > 0 || spread.drift_sd > 0 || spread.x0_range > 0;
+      Estimate found = Estimate::declined();
+      if (!varies && question.quantity == Quantity::density)
+        found = router_.closed_form(problem, question.time, question.side, place_.simd, route_);
+      if (varies && router_.tries(Route::series) &&
+          (window.last < infinity || question.quantity == Quantity::cdf)) {
+        if (!closing_) closing_ = moves ? closing_time(problem) : infinity;
+        found = SeriesMixture::of(problem, question, spread, *closing_, floor, place_.simd);
+      }
+      if (found.status() == Status::solved &&
+          (question.quantity == Quantity::density || is_accurate(found, floor)))
+        return found;
+    }
     if (moves || is_worth_solving(start, spread)) {
       const Estimate found =
           from_family(problem, question, spread,
@@ -59,17 +63,16 @@ private:
   /// A start on a wall leaves at t0, whatever the drift.
   static Estimate left_at_once(int exit, const MixtureQuestion& question) {
     const auto [quantity, side, window, time] = question;
-    const double unbegun = window.last == 0 && window.range == 0 ? 0 : window.unbegun();
-    if (quantity == Quantity::survival) return {std::log(unbegun), 0};
-    if (side != exit) return {-infinity, 0};
-    if (quantity == Quantity::density)
-      return {unbegun > 0 && unbegun < 1 ? -std::log(window.range) : -infinity, 0};
-    return {std::log(quantity == Quantity::cdf ? 1 - unbegun : unbegun), 0};
+    if (quantity != Quantity::survival && side != exit) return {-infinity, 0};
+    if (window.last == 0 && window.range == 0)
+      return {quantity == Quantity::cdf ? 0 : -infinity, 0};
+    return {window.log_of_delay(quantity), 0};
   }
 
   [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const Variability& spread) const {
-    const std::size_t inversions =
-        (spread.x0_range > 0 ? 2 * mixture_nodes : 2) * (spread.drift_sd > 0 ? 3 * drift_nodes : 1);
+    const std::size_t inversions = (spread.non_decision_sd > 0 ? 3 * wide_nodes : 2) *
+                                   (spread.x0_range > 0 ? mixture_nodes : 1) *
+                                   (spread.drift_sd > 0 ? 3 * drift_nodes : 1);
     const std::size_t solutions =
         spread.drift_sd > 0 ? 3 * drift_nodes : std::min(extent_.drifts.size(), drift_nodes);
     const std::size_t by_series = p.theta == 0 ? extent_.densities : 0;
@@ -107,6 +110,7 @@ private:
   Workplace place_;
   Router router_;
   Route route_ = Route::series;
+  std::optional<double> closing_; ///< when the walls meet
   std::optional<DriftFamily> family_;
 };
 

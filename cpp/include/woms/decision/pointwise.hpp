@@ -28,7 +28,7 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
       const auto law = make_pointwise(Route::inversion, own, place, shift, spread.x0_range / 2);
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
       const double gap = law->outline(question.side < 0 ? 0 : 1).gap;
-      return mean_over_delay(*law, p.t0, question, gap, own_floor, place.simd);
+      return mean_over_delay(*law, own, question, gap, own_floor, place.simd);
     };
     if (spread.x0_range == 0) return at_start(0, drift_floor);
     return integrate_log<mixture_nodes>(node_by_node(at_start), {-0.5, 0.5, -0.5, 0.5}, drift_floor,

@@ -17,22 +17,26 @@ public:
   /// The trials that it is asked about must all be of the family that `mixture` serves.
   ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture)
       : problem_(problem), spread_(spread), mixture_(mixture),
-        lapse_(spread.lapse, spread.lapse_max) {}
+        lapse_(spread.lapse, spread.lapse_max) {
+    if (spread.non_decision_sd > narrowest_delay * spread.non_decision)
+      delay_.emplace(static_cast<Delay::Law>(spread.non_decision_law), spread.non_decision,
+                     spread.non_decision_sd);
+  }
 
-  /// `side` is -1 or 1, or 0 for the survival and for either choice.
-  Estimate log_of(Quantity quantity, double rt, int side) {
-    if (side == 0 && quantity != Quantity::survival)
-      return add(log_of(quantity, rt, -1), log_of(quantity, rt, 1));
+  /// `side` is -1 or 1, or 0 for the survival and for either choice. A log below `least` need only
+  /// be rough.
+  Estimate log_of(Quantity quantity, double rt, int side, double least = log_floor) {
+    if (side == 0 && quantity != Quantity::survival) {
+      const Estimate upper = log_of(quantity, rt, 1, least);
+      return add(upper, log_of(quantity, rt, -1, max(least, upper.log + log_mixture_tolerance)));
+    }
     const double lapses = lapse_.log_of(quantity, rt);
     if (spread_.lapse == 1) return {lapses, 0};
-    // What lies far below the lapses needs no accuracy, and only a likelihood any below the floor.
-    const bool is_likelihood = quantity == Quantity::density || quantity == Quantity::survival;
-    const double time = nearest_jump(problem_, rt - spread_.non_decision, delay_rounding(rt));
-    const TimeWindow window(time - problem_.t0, spread_.non_decision_range);
+    const auto [window, time] = decision_times(rt);
     const bool may_be_atom =
         quantity == Quantity::density && window.range == 0 && closes_in(side, time);
-    const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance,
-                             is_likelihood ? -infinity : log_floor);
+    // What lies far below the lapses needs no accuracy.
+    const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance, least);
     const Estimate decision =
         mixture_.mean(problem_, {quantity, side, window, time}, spread_, floor);
     // Exits at a jump have a probability, to which a lapse's density adds nothing.
@@ -42,16 +46,15 @@ public:
   /// The time by which this share of the responses with that choice have come. NaN if there are
   /// none.
   double quantile(double share, int side, double& error) {
-    const double earliest =
-        spread_.lapse > 0 ? 0 : problem_.t0 + spread_.non_decision - spread_.non_decision_range / 2;
+    const double earliest = spread_.lapse > 0 ? 0 : problem_.t0 + spread_.least_delay();
     const Estimate total = log_of(Quantity::cdf, infinity, side);
     error = total.error;
     if (!(total.log > log_least_mass)) return not_a_number;
     if (share == 0) return earliest;
     if (share == 1) {
-      const double last = spread_.lapse == 1 ? 0
-                                             : closing_time(problem_) + spread_.non_decision +
-                                                   spread_.non_decision_range / 2;
+      const double longest =
+          delay_ ? infinity : spread_.non_decision + spread_.non_decision_range / 2;
+      const double last = spread_.lapse == 1 ? 0 : closing_time(problem_) + longest;
       return max(last, spread_.lapse > 0 ? spread_.lapse_max : 0);
     }
 
@@ -62,7 +65,9 @@ public:
     const double guess = problem_.t0 + spread_.non_decision + min(decision, 1e100) - earliest;
     const auto log_tail = [&](double t) {
       const Estimate tail = log_of(is_upper ? Quantity::sf : Quantity::cdf, earliest + t, side);
-      const double slope = std::exp(log_of(Quantity::density, earliest + t, side).log - tail.log);
+      const double rough = tail.log - std::log(t) + log_mixture_tolerance;
+      const double slope =
+          std::exp(log_of(Quantity::density, earliest + t, side, rough).log - tail.log);
       error = total.error + tail.error;
       return Tangent{tail.log - total.log, is_upper ? -slope : slope};
     };
@@ -71,10 +76,22 @@ public:
     // A level inside the exits at a jump gives exactly their time.
     const double time = rt - spread_.non_decision;
     const double jump = nearest_jump(problem_, time, 4 * delay_rounding(rt));
-    return jump == time ? rt : jump + spread_.non_decision;
+    return jump == time || delay_ ? rt : jump + spread_.non_decision;
   }
 
 private:
+  /// As a share of the response time. A narrower delay is lost in rounding, and counts as fixed.
+  static constexpr double narrowest_delay = 1e-9;
+
+  /// The window, and its middle on the curves' clock.
+  [[nodiscard]] std::pair<TimeWindow, double> decision_times(double rt) const {
+    const double latest = rt - problem_.t0, time = rt - spread_.non_decision;
+    if (delay_ && latest <= 0) return {{-1, 0.0}, problem_.t0 - 1};
+    if (delay_ && spread_.non_decision_sd > narrowest_delay * rt) return {{latest, *delay_}, time};
+    const double exact = nearest_jump(problem_, time, delay_rounding(rt));
+    return {{exact - problem_.t0, spread_.non_decision_range}, exact};
+  }
+
   /// Whether a wall jumps towards the paths at this time.
   [[nodiscard]] bool closes_in(int side, double t) const {
     const CurveView& wall = problem_.wall(side > 0 ? 1 : 0);
@@ -91,6 +108,7 @@ private:
   const Variability& spread_;
   Mixture& mixture_;
   Lapse lapse_;
+  std::optional<Delay> delay_;
 };
 
 } // namespace woms::detail

@@ -1,6 +1,6 @@
-// The mean density over trials with no leak between straight lines, as in Ratcliff's diffusion
-// model. The mean over the drift is closed-form, and the series gives the nodes in the start and
-// the time.
+// The mean over trials with no leak between straight lines, as in Ratcliff's diffusion model. The
+// density's mean over the drift is closed-form, and the series gives the nodes in the start and the
+// time. A cdf or an sf is an integral of that density.
 #pragma once
 
 #include <cmath>
@@ -25,24 +25,48 @@ WOMS_INLINE V log_girsanov_mean(const V& miss, const V& t, double change, double
 
 class SeriesMixture {
 public:
-  /// `trial` is at the window's last time. It declines where the series does not serve.
-  static Estimate of(const LineTrial<double>& trial, const TimeWindow& window,
-                     const Variability& spread, double floor, Simd simd) {
+  /// It declines where the series does not serve. The walls meet at `closing`, which may be
+  /// infinite.
+  static Estimate of(const ProblemView& problem, const MixtureQuestion& question,
+                     const Variability& spread, double closing, double floor, Simd simd) {
+    const auto& [quantity, side, window, time] = question;
+    if (quantity == Quantity::survival) {
+      const Estimate lower =
+          of(problem, {Quantity::sf, -1, window, time}, spread, closing, floor, simd);
+      if (lower.status() != Status::solved) return Estimate::declined();
+      return add(lower, of(problem, {Quantity::sf, 1, window, time}, spread, closing,
+                           max(floor, lower.log + log_mixture_tolerance), simd));
+    }
+    // The problem must be of this kind for as long as the question looks ahead.
+    constexpr double latest = 1e90, inside = 1 - 1e-12;
+    const double end = closing - problem.t0;
+    const double needed =
+        min(quantity == Quantity::sf ? latest : min(window.last, latest), end * inside);
+    const LineTrial<double> trial = line_trial(problem, problem.t0 + needed, side);
     const Corridor<double> middle = trial.corridor();
     const double plain = trial.log_density<false>(middle)[By::value];
-    if (is_nan(plain)) return Estimate::declined();
+    if (is_nan(plain) && !(needed == latest && trial.is_served(middle)))
+      return Estimate::declined();
     const double scale = 1 / trial.numbers.sigma;
-    const SeriesMixture mixture{middle, window, spread.x0_range * scale,
-                                spread.drift_sd * scale * spread.drift_sd * scale, simd};
+    const SeriesMixture mixture{middle,
+                                question,
+                                spread.x0_range * scale,
+                                spread.drift_sd * scale * spread.drift_sd * scale,
+                                end,
+                                simd};
     if (mixture.range_ > 0)
       return integrate_log<mixture_nodes>(mixture, {-0.5, 0.5, -0.5, 0.5}, floor, simd);
-    if (window.range == 0) return {mixture.with_drift(plain, middle, window.last), 0};
-    return mixture.over_window(0, floor);
+    if (quantity != Quantity::density || window.range > 0) return mixture.over_time(0, floor);
+    return {window.last > needed ? -infinity : mixture.with_drift(plain, middle, window.last), 0};
   }
 
   /// The integrand over the start. One panel in time usually does, and is tried for all starts at
   /// once.
   void operator()(const MixtureNodes& starts, double floor, MixtureLogs& found) const {
+    if (quantity_ != Quantity::density || window_.delay != nullptr) {
+      for (std::size_t k = 0; k < starts.size(); ++k) found[k] = over_time(starts[k], floor);
+      return;
+    }
     MixtureNodes logs, errors{};
     if (window_.range == 0) {
       Points points;
@@ -64,11 +88,11 @@ private:
   static constexpr double tolerance = 1e-5;
   static constexpr std::size_t most_times = 12;
 
-  SeriesMixture(const Corridor<double>& middle, const TimeWindow& window, double range,
-                double variance, Simd simd)
-      : middle_(middle), window_(window), range_(range), variance_(variance),
-        log_first_(window.range > 0 ? window.log_first() : 0),
-        least_(clearance(1e-5, middle.ahead, middle.behind, window.last)), simd_(simd) {}
+  SeriesMixture(const Corridor<double>& middle, const MixtureQuestion& question, double range,
+                double variance, double end, Simd simd)
+      : middle_(middle), quantity_(question.quantity), window_(question.window), range_(range),
+        variance_(variance), end_(end), log_first_(window_.range > 0 ? window_.log_first() : 0),
+        least_(clearance(1e-5, middle.ahead, middle.behind, window_.last)), simd_(simd) {}
 
   /// A start is a share of the range, from -1/2 to 1/2. One on a wall moves in, to where the series
   /// serves.
@@ -107,6 +131,39 @@ private:
   void evaluate(Points& points, std::size_t count) const {
     for (std::size_t i = count; i < ParameterColumns::padded(count); ++i) points.set(i, 0, 0);
     dispatch<Points>(simd_, points, *this, count);
+  }
+
+  /// The log density from one start, at any times.
+  struct AtTimes {
+    template <class V>
+    static WOMS_INLINE void run(const SeriesMixture& self, double start, const WideNodes& times,
+                                WideNodes& logs) {
+      const Corridor<V> c = self.corridor(V(start));
+      for (std::size_t i = 0; i < wide_nodes; i += width<V>) {
+        const V t = load<V>(&times[i]);
+        const V log = self.with_drift(log_line_density(c, t), c, t);
+        unload(select(t < earliest * c.ahead * c.ahead, -1 / (2 * earliest), log), &logs[i]);
+      }
+    }
+    /// In squared gaps. Before it the series would overflow, and the log is held.
+    static constexpr double earliest = 1e-60;
+  };
+
+  /// The question's answer for one start.
+  [[nodiscard]] Estimate over_time(double start, double floor) const {
+    if (quantity_ == Quantity::density && window_.delay == nullptr)
+      return over_window(start, floor);
+    const auto at = [&](const WideNodes& times, const WideNodes&, WideLogs& found) {
+      WideNodes logs;
+      dispatch<AtTimes>(simd_, *this, start, times, logs);
+      for (std::size_t k = 0; k < wide_nodes; ++k) found[k] = {logs[k], 0};
+    };
+    const double gap = corridor(start).ahead;
+    const double fastest = 2 * std::abs(middle_.pull) + 6 * std::sqrt(variance_);
+    const double onset = min(usual_onset(gap), gap / fastest);
+    if (quantity_ != Quantity::density)
+      return mass_from_density(at, quantity_, window_, onset, end_, floor, simd_);
+    return convolve(at, window_, quantity_, {0, min(window_.last, end_)}, onset, floor, simd_);
   }
 
   [[nodiscard]] Estimate over_window(double start, double floor) const {
@@ -169,8 +226,10 @@ private:
   };
 
   Corridor<double> middle_;
+  Quantity quantity_;
   TimeWindow window_;
   double range_, variance_; ///< of the start and of the drift, with unit noise
+  double end_;              ///< when the walls meet, since t0
   double log_first_;        ///< see TimeWindow
   double least_;            ///< of a start's gaps
   Simd simd_;

@@ -1,8 +1,10 @@
-// The mean of a density, cdf or sf over a uniform delay.
+// The decision times that a response time allows, and the mean over them for a uniform delay.
 #pragma once
 
 #include <cmath>
 
+#include "../base/numeric/cubic.hpp"
+#include "delay.hpp"
 #include "log_integral.hpp"
 
 #include "../base/config/enter.hpp"
@@ -16,10 +18,16 @@ inline constexpr std::size_t drift_nodes = 13;
 using MixtureNodes = std::array<double, mixture_nodes>;
 using MixtureLogs = std::array<Estimate, mixture_nodes>;
 
-/// The decision times, since t0, that a response time allows. They may begin before 0.
+/// A time before which noise alone brings few exits across this gap.
+inline double usual_onset(double gap) { return gap * gap / 36; }
+
+/// Times are since t0, and may begin before 0. The range is 0 if the delay does not vary.
 struct TimeWindow {
   double last, range;
+  const Delay* delay = nullptr; ///< unless it is uniform
 
+  /// Such a delay allows every time up to `latest`, which must be positive.
+  TimeWindow(double latest, const Delay& law) : last(latest), range(latest), delay(&law) {}
   TimeWindow(double middle, double width) : last(middle), range(0) {
     if (!(width > 1e-13 * std::abs(middle))) return; // its ends would be all rounding
     last = middle + width / 2;
@@ -34,10 +42,16 @@ struct TimeWindow {
   /// The same for a time before which exits across this gap are likely to be negligible, given that
   /// log.
   [[nodiscard]] double log_onset(double gap, double lowest) const {
-    return lowest > -1 ? lowest : max(-max(std::log1p(36 * last / (gap * gap)), 0.3), lowest);
+    return lowest > -1 ? lowest : max(-max(std::log1p(last / usual_onset(gap)), 0.3), lowest);
   }
-  /// The share of delays after which the decision has not begun.
-  [[nodiscard]] double unbegun() const { return last <= 0 ? 1 : max(1 - last / range, 0.0); }
+  /// The log of the delay's own density, cdf or sf, at the response time less t0.
+  [[nodiscard]] double log_of_delay(Quantity quantity) const {
+    if (delay != nullptr) return delay->log_of(quantity, last);
+    const double unbegun = last <= 0 ? 1 : max(1 - last / range, 0.0);
+    if (quantity == Quantity::density)
+      return unbegun > 0 && unbegun < 1 ? -std::log(range) : -infinity;
+    return std::log(quantity == Quantity::cdf ? 1 - unbegun : unbegun);
+  }
 };
 
 /// The mean over a window of what rises like exp(-gap^2 / (2 t)), and is smoother in the log of

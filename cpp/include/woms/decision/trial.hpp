@@ -3,7 +3,7 @@
 
 #include "../law/solver.hpp"
 #include "../problem.hpp"
-#include "time_window.hpp"
+#include "convolution.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -11,7 +11,13 @@ namespace woms::detail {
 
 /// The variability across trials, and the lapses. See pywoms.decision.
 struct Variability {
-  double non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max;
+  double non_decision = 0, non_decision_range = 0, drift_sd = 0, x0_range = 0;
+  double lapse = 0, lapse_max = 1;
+  double non_decision_sd = 0, non_decision_law = 0; ///< a Delay::Law
+
+  [[nodiscard]] double least_delay() const {
+    return non_decision_sd > 0 ? 0 : non_decision - non_decision_range / 2;
+  }
 };
 
 /// A quantity of the decision time, to be averaged over the start, the drift and the window.
@@ -29,9 +35,51 @@ inline double clearance(double share, double ahead, double behind, double t) {
   return max(share * (t > 0 ? min(gap, std::sqrt(t)) : gap), 1e-15 * min(gap, 1e300));
 }
 
+/// The mean over a Delay of the decisions that have begun. It is taken between the walls' jumps,
+/// whose own exits are a sum.
+inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
+                                   const MixtureQuestion& question, double gap, double floor,
+                                   Simd simd) {
+  const Quantity quantity = question.quantity;
+  const TimeWindow& window = question.window;
+  const std::size_t side = question.side < 0 ? 0 : 1;
+  const double t0 = problem.t0, end = t0 + window.last;
+  const double log_most = quantity == Quantity::density ? window.delay->log_highest() : 0;
+  Estimate sum{-infinity, 0};
+  for (double from = t0; from < end && !is_nan(sum.log);) {
+    double to = end;
+    for (const std::size_t wall : {0U, 1U}) {
+      if (problem.wall(wall).is_step()) to = min(problem.wall(wall).from(from).end, to);
+    }
+    const double own_floor = max(floor, sum.log + log_mixture_tolerance - 3);
+    const auto at = [&](const WideNodes& times, const WideNodes& floors, WideLogs& found) {
+      for (std::size_t k = 0; k < wide_nodes; ++k) {
+        const double t = min(max(t0 + times[k], just_after(from)), just_before(to));
+        found[k] = law.log_of(quantity, t, side, floors[k]);
+      }
+    };
+    const Range<double> times{from - t0, to == end ? window.last : to - t0};
+    sum = add(sum, convolve(at, window, Quantity::density, times, from == t0 ? usual_onset(gap) : 0,
+                            own_floor, simd));
+    if (to == end) break;
+    if (quantity == Quantity::density) {
+      const Estimate atom = law.log_at_jump(to, side);
+      sum = add(sum, {atom.log + window.delay->log_of(quantity, end - to), atom.error});
+    }
+    // A periodic wall may jump very often after all but a few have left.
+    if (quantity != Quantity::cdf &&
+        law.log_of(Quantity::survival, to, side, own_floor - log_most).log + log_most < own_floor)
+      break;
+    from = to;
+  }
+  return sum;
+}
+
 /// The question's mean over its window, for one drift and one law of the start.
-inline Estimate mean_over_delay(Solver& law, double t0, const MixtureQuestion& question, double gap,
-                                double floor, Simd simd) {
+inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
+                                const MixtureQuestion& question, double gap, double floor,
+                                Simd simd) {
+  const double t0 = problem.t0;
   const Quantity quantity = question.quantity;
   const TimeWindow& window = question.window;
   const std::size_t side = question.side < 0 ? 0 : 1;
@@ -41,14 +89,16 @@ inline Estimate mean_over_delay(Solver& law, double t0, const MixtureQuestion& q
   if (window.range == 0)
     return quantity == Quantity::density ? law.log_likelihood(question.time, side, floor)
                                          : law.log_of(quantity, question.time, side, floor);
-  if (quantity == Quantity::density) {
+  if (quantity == Quantity::density && window.delay == nullptr) {
     const double log_range = std::log(window.range);
     const Estimate exits =
         law.log_between(t0 + window.first(), t0 + window.last, side, floor + log_range);
     if (!exits.is_declined()) return {exits.log - log_range, exits.error};
   }
   // A mass is monotonic. With little noise, most windows lie wholly before or after the exits.
-  const bool has_ends = quantity != Quantity::density && window.unbegun() == 0;
+  const double log_unbegun = window.log_of_delay(Quantity::sf);
+  const bool has_ends =
+      quantity != Quantity::density && window.delay == nullptr && log_unbegun == -infinity;
   const auto [low, high] = quantity == Quantity::cdf ? std::pair(window.first(), window.last)
                                                      : std::pair(window.last, window.first());
   const Estimate most = has_ends ? at(high, floor) : Estimate{};
@@ -58,11 +108,14 @@ inline Estimate mean_over_delay(Solver& law, double t0, const MixtureQuestion& q
   const auto at_node = [&, from = low, to = high](double t, double own_floor) {
     return has_ends && t == from ? least : has_ends && t == to ? most : at(t, own_floor);
   };
-  Estimate mean = window.last > 0 ? mean_over_window(at_node, quantity, window, gap, floor, simd)
-                                  : Estimate{-infinity, 0};
-  if (window.unbegun() > 0 && (quantity == Quantity::sf || quantity == Quantity::survival)) {
+  Estimate mean{-infinity, 0};
+  if (window.delay != nullptr)
+    mean = mean_between_jumps(law, problem, question, gap, floor, simd);
+  else if (window.last > 0)
+    mean = mean_over_window(at_node, quantity, window, gap, floor, simd);
+  if (log_unbegun > -infinity && (quantity == Quantity::sf || quantity == Quantity::survival)) {
     const Estimate whole = at(0, floor);
-    mean = add(mean, {whole.log + std::log(window.unbegun()), whole.error});
+    mean = add(mean, {whole.log + log_unbegun, whole.error});
   }
   return mean;
 }

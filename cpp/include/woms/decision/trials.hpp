@@ -16,8 +16,8 @@
 
 namespace woms::detail {
 
-enum class ResponseQuestion : std::uint8_t { log_likelihood, cdf, quantile };
-inline constexpr std::array<const char*, 3> response_question_names{"log_likelihood", "cdf",
+enum class ResponseQuestion : std::uint8_t { log_likelihood, cdf, sf, quantile };
+inline constexpr std::array<const char*, 4> response_question_names{"log_likelihood", "cdf", "sf",
                                                                     "quantile"};
 
 class TrialBatch {
@@ -40,10 +40,11 @@ public:
         if (!is_nan(answers_[places[i]])) continue;
         ProblemView view = view_of(query_.form, problems, i);
         const double drift = std::exchange(view.curves[Field::drift].offset, 0.0);
-        Variability spread{0, 0, 0, 0, 0, 1};
+        Variability spread;
         if (query_.grid.arrays() > Asked::settings) {
           const auto setting = [&](std::size_t j) { return problems[Asked::settings + j][i]; };
-          spread = {setting(0), setting(1), setting(2), setting(3), setting(4), setting(5)};
+          spread = {setting(0), setting(1), setting(2), setting(3),
+                    setting(4), setting(5), setting(6), setting(7)};
         }
         trials_.push_back({{view, spread.x0_range},
                            {drift, problems[Asked::argument][i], problems[Asked::side][i], spread},
@@ -119,11 +120,10 @@ private:
       }
       const double reach = drift_reach * trial.own.spread.drift_sd;
       const double low = trial.own.drift - reach, high = trial.own.drift + reach;
-      const double least_delay =
-          trial.own.spread.non_decision - trial.own.spread.non_decision_range / 2;
-      const double time = question_ == ResponseQuestion::quantile
-                              ? infinity
-                              : trial.own.argument - least_delay - trial.shared.problem.t0;
+      const double time =
+          question_ == ResponseQuestion::quantile
+              ? infinity
+              : trial.own.argument - trial.own.spread.least_delay() - trial.shared.problem.t0;
       const double own_widest =
           widest_family(trial.shared.problem, time, trial.own.spread.drift_sd);
       widest = min(own_widest, widest);
@@ -194,16 +194,21 @@ private:
     double value = 0, error = 0, allowed = stated::log_likelihood;
     if (question_ == ResponseQuestion::quantile) {
       value = law.quantile(argument, side, error);
-    } else if (question_ == ResponseQuestion::cdf) {
-      const Estimate e = law.log_of(Quantity::cdf, argument, side);
+    } else if (question_ != ResponseQuestion::log_likelihood) {
+      const bool is_cdf = question_ == ResponseQuestion::cdf;
+      const Quantity quantity = is_cdf      ? Quantity::cdf
+                                : side == 0 ? Quantity::survival
+                                            : Quantity::sf;
+      const Estimate e = law.log_of(quantity, argument, side);
       value = e.log > 0 ? 1 : std::exp(e.log);
-      // A chance too small to see needs no relative accuracy.
-      error = is_nan(value)                                         ? infinity
-              : value * min(e.error, 1.0) > stated::cdf_with_curves ? e.error
-                                                                    : 0;
+      // A cdf too small to see needs no relative accuracy, nor does an sf that underflows.
+      const bool matters =
+          is_cdf ? value * min(e.error, 1.0) > stated::cdf_with_curves : e.log > log_least_mass;
+      error = is_nan(value) ? infinity : matters ? e.error : 0;
+      if (value > 0) allowed -= stated::log_tail_with_curves * e.log;
     } else {
       const Estimate e =
-          law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side);
+          law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side, -infinity);
       value = side == 0 && e.log > 0 ? 0 : e.log;
       error = is_nan(value) ? infinity : e.error;
       if (!is_nan(value)) allowed += stated::log_tail_with_curves * std::abs(value);

@@ -34,9 +34,14 @@ public:
     return t == infinity ? log_never() : Estimate{0, 0};
   }
 
-  /// The log density, or at a jump that overtakes paths the log of their probability.
+  /// The log of the chance that a jump at t overtakes the path.
+  Estimate log_at_jump(double t, std::size_t side) {
+    return is_within(t) ? log_atom(t, side) : Estimate{-infinity, 0};
+  }
+
+  /// That, if there is any chance of it, and otherwise the log density.
   Estimate log_likelihood(double t, std::size_t side, double floor) {
-    const Estimate atom = is_within(t) ? log_atom(t, side) : Estimate{-infinity, 0};
+    const Estimate atom = log_at_jump(t, side);
     return atom.log != -infinity ? atom : log_of(Quantity::density, t, side, floor);
   }
 

@@ -40,16 +40,22 @@ template <class V> struct LineTrial {
             (speeds[0] - speeds[1]) * scale};
   }
 
-  /// The value is NaN where the series does not serve.
-  template <bool Differentiates>
-  [[nodiscard]] WOMS_INLINE PartialsOf<V> log_density(const Corridor<V>& c) const {
+  /// Whether it is of the series' kind, and its numbers are in range.
+  template <bool Differentiates = false>
+  [[nodiscard]] WOMS_INLINE Mask<V> is_served(const Corridor<V>& c) const {
     constexpr double largest = Differentiates ? 1e15 : 1e100; // of a number whose powers are needed
     const V t = time - numbers.t0;
     const V least = Differentiates ? min(t, min(c.ahead, c.behind)) : min(c.ahead, c.behind);
-    const Mask<V> is_in_range =
-        both(both(1 / largest < least, 0.0 < c.behind), magnitude(c.pull) + c.ahead + t < largest);
+    return both(both(is_leakless_exit(), 1 / largest < least),
+                both(0.0 < c.behind, magnitude(c.pull) + c.ahead + t < largest));
+  }
+
+  /// The value is NaN where the series does not serve.
+  template <bool Differentiates>
+  [[nodiscard]] WOMS_INLINE PartialsOf<V> log_density(const Corridor<V>& c) const {
+    const V t = time - numbers.t0;
     PartialsOf<V> out = line_series<Differentiates>(c, t);
-    out[By::value] = select(both(is_leakless_exit(), is_in_range),
+    out[By::value] = select(is_served<Differentiates>(c),
                             select(0.0 < t, out[By::value], -infinity), not_a_number);
     return out;
   }

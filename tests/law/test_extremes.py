@@ -72,6 +72,14 @@ def test_an_eps_too_small_for_doubles(method, eps):
     assert_law(exits.time, exits.side, cases.CONSTANT["paper_walk"])
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("drift", [-9e307, pw.Curve([0, 1], [-9e307, -8e307])])
+def test_an_exit_time_that_underflows(drift, dtype):
+    exits = cases.build(drift=drift, lower=-2e-10, upper=1.2).sample(8, rng=1, dtype=dtype)
+    assert (exits.side == -1).all()
+    assert (exits.time <= 1e-300).all()
+
+
 def test_an_exit_time_that_overflows_is_an_error():
     with pytest.raises(ValueError, match="overflows"):
         cases.build(lower=-1e160, upper=1e160, drift=1e-150).sample(1, rng=8)

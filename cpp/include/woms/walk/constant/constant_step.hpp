@@ -124,8 +124,17 @@ WOMS_INLINE Walker<V> start_walker(const Numbers<V>& n, const V& t_max, const V&
   const Mask<V> fits =
       both(magnitude(f.drift) < infinity,
            either(1e10 * least_gap < f.lower + f.upper, unless(scale < infinity, 0.0 < gap)));
-  const V start = select(fits, y, not_a_number);
-  return {start, anchor, n.t0, 0.0, nothing_held, side_of(start, f.lower + y, f.upper - y, f.eps)};
+  V start = select(fits, y, not_a_number);
+  V side = side_of(start, f.lower + y, f.upper - y, f.eps);
+  // A drift that sweeps the whole interval within the least life leaves no room for a wedge.
+  const V sweep = 2 * least_life * max(f.lower_pull, f.upper_pull);
+  if (const Mask<V> is_swept = both(f.lower + f.upper < sweep, magnitude(side) < 0.5);
+      pack(is_swept) != 0) {
+    const Mask<V> is_sure = 1e3 < magnitude(initial) * gap;
+    side = select(is_swept, select(is_sure, times_sign(V(1.0), initial), escaped), side);
+    start = select(unless(is_swept, is_sure), not_a_number, start);
+  }
+  return {start, anchor, n.t0, 0.0, nothing_held, side};
 }
 
 template <class V> WOMS_INLINE V inverse_theta(const WalkConstants<V>& f) {

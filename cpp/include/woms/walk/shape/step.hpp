@@ -18,6 +18,8 @@ inline constexpr double default_precision = 1e-6;
 /// Doubles cannot resolve a gap below this share of the position, nor square one below least_gap.
 inline constexpr double resolution = 0x1p-48;
 inline constexpr double least_gap = 1e-150;
+/// No wedge is briefer, so that its life is a normal number.
+inline constexpr double least_life = 1e-305;
 
 template <class V> struct Walker {
   V y, anchor; ///< the position is measured from the anchor, where it is finest
@@ -92,7 +94,7 @@ WOMS_INLINE Plan<V> fit_wedge(const Wall<V>& lower, const Wall<V>& upper, const 
                               const V& wanted_life, const V& until, const V& clock) {
   // The products of a line's numbers must not overflow.
   constexpr double largest_line = by_precision<V>(1e150, 1e16);
-  const V life = max(min(wanted_life, clock), by_precision<V>(1e-305, 1e-34));
+  const V life = max(min(wanted_life, clock), by_precision<V>(least_life, 1e-34));
   const V scale = rsqrt(life);
   const V reach = life * scale;
   const V chord = quotient(reach + reach, 1.0 + root(fma(theta, life + life, 1.0)));

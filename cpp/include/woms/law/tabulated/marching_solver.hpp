@@ -95,7 +95,7 @@ public:
   }
 
   Estimate log_density(double t, std::size_t side, double /*floor*/) override {
-    if (!is_finite(problem_.wall(side).before(t))) return {-infinity, 0};
+    if (!is_finite(problem_.wall(side).before(t)) || is_over(t)) return {-infinity, 0};
     if (reach(t, -infinity)) return history_.sides[side].log_density(t);
     if (!tail_.is_settled()) return extrapolate(t, side);
     const Folded at = fold(t);
@@ -110,6 +110,7 @@ public:
   }
 
   Estimate log_survival(double t, double /*floor*/) override {
+    if (is_over(t)) return {-infinity, 0};
     const bool is_within = reach(t, -infinity);
     if (!is_within && !tail_.is_settled()) return extrapolate(t, either_side);
     const Folded at = is_within ? Folded{t, 0, 0, 0} : fold(t);
@@ -451,6 +452,11 @@ private:
   double latest() {
     if (!latest_) latest_ = closing_time(problem_);
     return *latest_;
+  }
+
+  /// Whether the walls have met before t. Marching up to their meeting is the costliest of all.
+  bool is_over(double t) {
+    return (history_.entries.empty() || t > history_.entries.back().end) && t > latest();
   }
 
   [[nodiscard]] bool is_jump(double t) const {

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import mpmath as mp
@@ -98,9 +98,10 @@ def by_the_table(case, methods):
     return _ask(forced("table", **case.parameters), case, methods, questions)
 
 
-def through_the_gradient(case, methods):
+def through_the_gradient(case, methods, route=None):
     """The value, and the derivative along a random direction less its estimate by differences."""
-    problem, sides = build(**case.parameters), [-1, 0, 1]
+    problem = forced(route, **case.parameters) if route else build(**case.parameters)
+    sides = [-1, 0, 1]
     value, gradient = problem.log_likelihood_gradient(case.time, sides)
     methods += methods_used(problem)
 
@@ -174,7 +175,7 @@ def in_stages(case, methods):
         return None
     knots = np.append(0, case.t0 + case.elapsed * np.array([0.2, 0.3, 0.9]))
     drift = pw.Curve(knots, np.full(4, case.drift), "step")
-    questions = [("log_likelihood", -1), ("log_likelihood", 1)]
+    questions = [("log_likelihood", side) for side in (-1, 0, 1)]
     return _ask(forced("stages", **case.parameters | {"drift": drift}), case, methods, questions)
 
 
@@ -246,6 +247,7 @@ ROUTES = {
     "in an array": in_an_array,
     "by the table": by_the_table,
     "through the gradient": through_the_gradient,
+    "through the gradient's table": partial(through_the_gradient, route="table"),
     "by Volterra": by_volterra,
     "among many drifts": among_many_drifts,
     "in stages": in_stages,

@@ -5,6 +5,7 @@ H is the time that hddm-wfpt takes for a trial with no leak and no variability.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from hddm_wfpt import wfpt
@@ -54,18 +55,22 @@ def workload(name: str, box: Box, ask: Ask, *, censored: bool = False) -> tuple[
     return Runner(name, lambda *_: ask(problem, time, side), time.size), error
 
 
-def schedules() -> tuple[Runner, float]:
-    rng, n = np.random.default_rng(2), 2000
+@cache
+def _schedules(n: int = 2000) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(2)
     times = np.append(np.zeros((n, 1)), np.cumsum(rng.uniform(0.1, 0.5, (n, 3)), axis=1), axis=1)
-    drifts = rng.uniform(0, 1, (n, 1)) * [1, -1, 1, -1] + 0.3
+    return times, rng.uniform(0, 1, (n, 1)) * [1, -1, 1, -1] + 0.3
 
-    def build() -> pw.ExitProblem:
-        drift, upper = pw.Curve(times, drifts, "step"), pw.Curve([0, 5], [1.5, 0])
-        return pw.ExitProblem(pw.BrownianMotion(drift=drift), x0=0, lower=-upper, upper=upper)
 
-    exits = build().sample(rng=3)
+def staged_problem() -> pw.ExitProblem:
+    drift, upper = pw.Curve(*_schedules(), "step"), pw.Curve([0, 5], [1.5, 0])
+    return pw.ExitProblem(pw.BrownianMotion(drift=drift), x0=0, lower=-upper, upper=upper)
+
+
+def schedules() -> tuple[Runner, float]:
+    time, side = (exits := staged_problem().sample(rng=3)).time, exits.side
     name = "Its own four-stage drift between linear bounds"
-    return Runner(name, lambda *_: build().log_likelihood(exits.time, exits.side), n), np.nan
+    return Runner(name, lambda *_: staged_problem().log_likelihood(time, side), time.size), np.nan
 
 
 def per_trial() -> None:

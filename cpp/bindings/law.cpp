@@ -59,12 +59,20 @@ struct Laws {
     });
   }
 
-  /// A question about reaction times. The members of Variability are asked too.
+  /// The log-likelihoods that the series gives, and NaN for the rest.
+  void by_series(const py::list& asked, const Shape& shape, const py::object& out) {
+    auto* answers = buffer_of<double>(out, size_of(shape));
+    run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
+      return answer_all(all, Question::log_likelihood, answers, true);
+    });
+  }
+
+  /// A question about reaction times, for each answer that is NaN. The members of Variability are
+  /// asked too.
   py::tuple respond(const std::string& name, const py::list& asked, const Shape& shape,
                     const py::object& out) {
     const auto question = named<ResponseQuestion>(woms::detail::response_question_names, name);
     auto* answers = buffer_of<double>(out, size_of(shape));
-    std::fill_n(answers, size_of(shape), woms::detail::not_a_number);
     return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
       return woms::detail::TrialBatch(all, question, answers).run();
     });
@@ -133,6 +141,7 @@ void bind_law(py::module_& module) {
       .def_property_readonly("routes", &Laws::routes)
       .def("force", &Laws::force)
       .def("answer", &Laws::answer)
+      .def("by_series", &Laws::by_series)
       .def("respond", &Laws::respond)
       .def("sample", &Laws::sample);
 }

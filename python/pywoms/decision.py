@@ -71,13 +71,22 @@ def log_likelihood(
     model, s = problem._packed, settings
     unit = _rounding.unit_of(rt, non_decision)
     has_lapses = any_true(s.lapse)
-    if s.varies or (model.curves and has_lapses):
-        times = _unrounded(model, times, s, unit)
-        return _average(model, "log_likelihood", shape, side, s, rt=times)
+    if s.varies:
+        return _average(
+            model, "log_likelihood", shape, side, s, rt=_unrounded(model, times, s, unit)
+        )
     time = _rounding.decision_times(model, times, s.non_decision, unit)
-    log = np.asarray(_law.answer(model, "log_likelihood", shape, side, time, rt=times))
+    # With curves, what the series leaves is best solved knowing how much a lapse will cover.
+    is_shared_out = bool(model.curves) and has_lapses
+    if is_shared_out:
+        model.laws.by_series([time, side], shape, log := np.empty(shape))
+    else:
+        log = np.asarray(_law.answer(model, "log_likelihood", shape, side, time, rt=times))
     if has_lapses:
         _core.add_lapses([times, side, s.lapse, s.lapse_max], shape, log)
+    if is_shared_out and (model.cut or np.isnan(log).any()):
+        times = _unrounded(model, times, s, unit)
+        return _average(model, "log_likelihood", shape, side, s, log, rt=times)
     return log[()]
 
 
@@ -238,11 +247,12 @@ def _average(
     shape: Shape,
     side: Numbers,
     settings: Settings,
+    known: Floats | None = None,
     **argument: Numbers,
 ) -> Answer:
-    """Asks the core. `argument` is the question's time or level."""
+    """Asks the core, for what is NaN in `known`. `argument` is the question's time or level."""
     checks.require_memory(shape, 8)
-    out, (x,) = np.empty(shape), argument.values()
+    out, (x,) = np.full(shape, np.nan) if known is None else known, argument.values()
     shortfall = model.laws.respond(name, [x, side, *settings], shape, out)
     warn_if_inaccurate(shortfall, name, shape, **argument)
     if model.cut:

@@ -154,7 +154,7 @@ def _mean_densities(
         rows, counts = rows[np.searchsorted(counts.cumsum(), places)], np.ones(_MOST_MODELS, int)
     columns: list[Numbers] = [column[:, None, None] for column in rows.T]
     own, asked = columns[: len(model.arrays)], [grid, np.array([[-1.0], [1.0]])]
-    logs = np.empty((len(rows), 2, grid.size))
+    logs = np.full((len(rows), 2, grid.size), np.nan)
     laws = _core.Laws(model.problems(own))
     laws.respond("log_likelihood", asked + columns[len(own) :], logs.shape, logs)
     return np.asarray(np.average(np.exp(logs), axis=0, weights=counts))

@@ -143,6 +143,31 @@ def test_a_lapse_hides_what_is_far_below_it():
         assert found == pytest.approx(np.log(0.005), abs=1e-9)
 
 
+def test_lapses_between_lines_that_meet():
+    bound = pw.Curve([0, 2], [1.2, 0])
+    problem, rt = cases.build(drift=1, lower=-bound, upper=bound), np.array([0.2, 0.8, 2.4, 3.5])
+    found = decision.log_likelihood(problem, rt, 1, non_decision=0.3, lapse=0.02, lapse_max=3)
+    assert_allclose(np.exp(found), 0.98 * problem.pdf(rt - 0.3, 1) + (rt < 3) * 0.01 / 3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_masses_by_the_series_agree_with_the_inversion(seed):
+    """Over decades, and against a leak too small to matter."""
+    rng = np.random.default_rng(seed)
+    sigma, above, below, drift, spread = 10 ** rng.uniform(
+        [-1.3, -1, -1, -1, -2], [1, 1, 1, 1.3, 0.5]
+    )
+    numbers = {"sigma": sigma, "drift": drift, "lower": -below, "upper": above}
+    plain, leaky = cases.build(**numbers), cases.build(theta=1e-13, **numbers)
+    rt = plain.ppf([1e-4, 0.5, 1 - 1e-6]) + (delay := 0.5 * plain.mean())
+    settings = {"non_decision": delay, "non_decision_range": rng.choice([0, 0.1, 2]) * delay}
+    settings |= {"drift_sd": spread, "x0_range": rng.choice([0, 1, 2]) * min(above, below)}
+    for function in (decision.cdf, decision.sf):
+        found = function(plain, rt, [[0], [1]], **settings)
+        assert methods_used(plain)["series"] >= 3
+        assert_allclose(found, function(leaky, rt, [[0], [1]], **settings), rtol=1e-4, atol=1e-200)
+
+
 def test_the_earliest_responses():
     knots = np.linspace(0, 5, 26)
     bound = pw.Curve(knots, 1.4 * np.exp(-0.4 * knots), "cubic")

@@ -52,6 +52,49 @@ def test_a_drift_for_each_trial(theta, sigma, spread, method):
     )
 
 
+REGRESSOR = np.random.default_rng(2).normal(1, 0.1, 600)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"height": REGRESSOR},
+        {"x0": 2 * (REGRESSOR - 1), "theta": 0.8},
+        {"sigma": REGRESSOR, "theta": np.tile([0.5, -0.5], 300)},
+        {"height": REGRESSOR, "x0": 0.2 * REGRESSOR, "drift": REGRESSOR[::-1], "theta": 1},
+        {"height": np.append([1e6, 1e-6], REGRESSOR[2:])},
+    ],
+)
+def test_any_one_number_for_each_trial(own):
+    numbers = {"drift": 0.7} | own
+    bound = numbers.pop("height", 1) * pw.Curve(KNOTS, WEIBULL, "cubic")
+    problem = cases.build(**numbers, lower=-bound, upper=bound)
+    exits = problem.sample(rng=1, t_max=1.8)
+    found = problem.log_likelihood(exits.time, exits.side)
+    assert methods_used(problem)["interpolation"] > 500
+    alone = each_alone(problem, exits.time[:60], exits.side[:60])
+    assert_allclose(found[:60], alone, rtol=0, atol=2e-5)
+
+
+def test_two_unrelated_numbers_are_not_taken_for_one():
+    bound = REGRESSOR[:100] * pw.Curve(KNOTS, WEIBULL, "cubic")
+    problem = cases.build(drift=0.7, x0=REGRESSOR[100:200] - 1, lower=-bound, upper=bound)
+    exits = problem.sample(rng=1)
+    found = problem.log_likelihood(exits.time, exits.side)
+    assert methods_used(problem) == {"volterra": 100}
+    assert_allclose(found, each_alone(problem, exits.time, exits.side), rtol=0, atol=1e-12)
+
+
+def test_a_regressor_on_a_bound_with_all_the_variability():
+    def answers(height):
+        bound = height * pw.Curve(KNOTS, WEIBULL, "cubic")
+        problem = cases.build(theta=0.5, drift=0.7, lower=-bound, upper=bound)
+        settings = {"non_decision": 0.3, "non_decision_sd": 0.05, "drift_sd": 0.5}
+        return pw.decision.cdf(problem, 1.1, 1, x0_range=0.4 * height, **settings)
+
+    assert_allclose(answers(REGRESSOR[:40])[:4], [*map(answers, REGRESSOR[:4])], rtol=2e-5)
+
+
 def test_equal_rows_are_one_curve():
     values = np.array([WEIBULL, 0.9 * WEIBULL])[[0, 1, 1, 0, 1]]
     bound = pw.Curve(KNOTS, values, "cubic")
@@ -86,6 +129,30 @@ def test_stages_with_no_leak():
     assert_allclose(
         found[kept], np.array(each_alone(problem, time, side))[kept], rtol=3e-6, atol=5e-6
     )
+
+
+@pytest.mark.usefixtures("simd")
+def test_stages_give_the_survival():
+    problem = schedules(200, 2)
+    time = problem.sample(rng=1, t_max=3).time * np.linspace(0.5, 3, 200)
+    found = problem.log_likelihood(time, 0)
+    assert methods_used(problem)["stages"] > 100
+    kept, alone = found > -100, np.array(each_alone(problem, time, np.zeros(200)))
+    assert_allclose(found[kept], alone[kept], rtol=3e-6, atol=5e-6)
+
+
+@pytest.mark.parametrize("side", [-1, 0, 1])
+@pytest.mark.parametrize("sigma", [0.03, 1])
+def test_a_gradient_at_many_times_is_interpolated(sigma, side):
+    problem = cases.build(theta=0.5, sigma=sigma, mu=0.3, drift=1, lower=-0.4, upper=1, t0=0.2)
+    time = 0.2 + np.geomspace(0.01, 20, 1000)
+    value, gradient = problem.log_likelihood_gradient(time, side)
+    assert methods_used(problem)["table"] > 900
+    few, own = problem.log_likelihood_gradient(time[::10], side)
+    assert methods_used(problem) == {"inversion": 100}
+    assert_allclose(value[::10], few, rtol=1e-8, atol=1e-7)
+    for name, exact in own.items():
+        assert_allclose(gradient[name][::10], exact, rtol=2e-6, atol=2e-7 / sigma, err_msg=name)
 
 
 @pytest.mark.parametrize("times", [[[0, 1, 2], [0, 1]], [[0, 1, 2], [0, 1, np.nan]]])

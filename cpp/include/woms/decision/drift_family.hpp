@@ -10,6 +10,7 @@
 #include <map>
 #include <vector>
 
+#include "interpolation.hpp"
 #include "pointwise.hpp"
 #include "series_mixture.hpp"
 
@@ -46,6 +47,10 @@ public:
               const Workplace& place)
       : problem_(problem), x0_range_(x0_range), extent_(extent), place_(place),
         sigma_(problem[Field::sigma].at(problem.t0)) {
+    for (std::size_t side = 0; side < 2; ++side)
+      gaps_[side] =
+          max(std::abs(problem.wall(side).at(problem.t0) - problem.x0) - x0_range / 2, 0.0) /
+          sigma_;
     // An answer's log bends on the scale of the drift that noise could imitate.
     const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma_;
     cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
@@ -61,8 +66,8 @@ public:
 
   /// From the solution at the trial's own drift.
   Estimate solved(const MixtureQuestion& question, double drift, double floor) {
-    return mean_over_delay(solver(drift), problem_, question, gap(question.side < 0 ? 0 : 1), floor,
-                           place_.simd);
+    return mean_over_delay(solver(drift), problem_, question, gaps_[question.side < 0 ? 0 : 1],
+                           floor, place_.simd);
   }
 
   /// A density, with no leak, constant noise, one start and walls that do not jump.
@@ -87,9 +92,10 @@ public:
         for (std::size_t k = 0; k < wide_nodes; ++k) found[k] = at(times[k], floors[k]);
       };
       return convolve(at_all, question.window, Quantity::density, {0, question.window.last},
-                      usual_onset(gap(side)), floor, place_.simd);
+                      usual_onset(gaps_[side]), floor, place_.simd);
     }
-    return mean_over_window(at, Quantity::density, question.window, gap(side), floor, place_.simd);
+    return mean_over_window(at, Quantity::density, question.window, gaps_[side], floor,
+                            place_.simd);
   }
 
   /// The mean over a normal drift.
@@ -106,51 +112,19 @@ public:
         .over(edges.data(), count, -infinity, infinity);
   }
 
-  /// From the solutions around the trial's drift, on a cell that is halved until they fit. It
-  /// declines once the cell holds too few drifts to be worth them.
+  /// From the solutions around the trial's drift. It may decline.
   Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
-    using Rule = Chebyshev<drift_nodes>;
-    double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
-    for (double span = cell_; drifts_between(from, from + span) > drift_nodes;) {
-      Rule::Values logs = Rule::get().nodes_on(from, from + span);
-      double error = 0, top = -infinity;
-      for (double& node : logs) {
-        const Estimate e = solved(question, node, floor);
-        node = e.log;
-        error = max(e.error, error);
-        top = max(e.log, top);
-      }
-      if (top == -infinity) return {top, 0};
-      const Rule::Values series = Rule::get().series(logs);
-      const Estimate found{Rule::at(series, (drift - from) / span),
-                           error + 3 * Rule::misfit(series)};
-      if (found.error < interpolation_tolerance * (1 - min(found.log, 0.0) / 30) ||
-          found.log + found.error < floor)
-        return found;
-      span /= 2;
-      if (drift >= from + span) from += span;
-    }
-    return Estimate::declined();
+    const double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
+    return interpolate([&](double node) { return solved(question, node, floor); }, drift, from,
+                       cell_, {extent_.drifts, drift_nodes}, floor);
   }
 
 private:
-  static constexpr double interpolation_tolerance = 1e-5;
   /// Beyond this many solutions they are dropped, and solved again if needed.
   static constexpr std::size_t most_solvers = 512;
 
   [[nodiscard]] double cell_of(double drift) const {
     return max(std::floor((drift - extent_.low) / cell_), 0.0);
-  }
-
-  [[nodiscard]] std::size_t drifts_between(double from, double to) const {
-    const auto& all = extent_.drifts;
-    return static_cast<std::size_t>(std::upper_bound(all.begin(), all.end(), to) -
-                                    std::lower_bound(all.begin(), all.end(), from));
-  }
-
-  [[nodiscard]] double gap(std::size_t side) const {
-    return max(std::abs(problem_.wall(side).at(problem_.t0) - problem_.x0) - x0_range_ / 2, 0.0) /
-           sigma_;
   }
 
   Solver& solver(double drift) {
@@ -168,6 +142,7 @@ private:
   const FamilyExtent& extent_;
   const Workplace& place_;
   double sigma_;
+  std::array<double, 2> gaps_{};
   double cell_; ///< the width in drift of the first interpolation
   std::map<double, std::unique_ptr<Solver>> solvers_;
 };

@@ -14,10 +14,10 @@ public:
 
   [[nodiscard]] Route last_route() const { return route_; }
 
-  /// A log below `floor` need only be rough.
-  Estimate mean(const ProblemView& problem, const MixtureQuestion& question,
-                const Variability& spread, double floor) {
-    const ConstantProblem start = constant_problem_at(problem, problem.t0);
+  /// It declines unless the start or the series gives the answer. A log below `floor` need only be
+  /// rough.
+  Estimate in_closed_form(const ProblemView& problem, const MixtureQuestion& question,
+                          const Variability& spread, double floor) {
     const TimeWindow& window = question.window;
     route_ = Route::series;
     router_.is_general = problem.is_general();
@@ -26,22 +26,32 @@ public:
     if (window.last <= 0 && question.quantity != Quantity::sf)
       return {question.quantity == Quantity::survival ? 0 : -infinity, 0};
 
-    const bool moves = is_moving(problem);
     if (is_leakless(problem)) {
       const bool varies = window.range > 0 || spread.drift_sd > 0 || spread.x0_range > 0;
       Estimate found = Estimate::declined();
-      if (!varies && question.quantity == Quantity::density)
-        found = router_.closed_form(problem, question.time, question.side, place_.simd, route_);
+      if (!varies &&
+          (question.quantity == Quantity::density || question.quantity == Quantity::survival))
+        found = router_.closed_form(problem, question.time,
+                                    question.quantity == Quantity::survival ? 0 : question.side,
+                                    place_.simd, route_);
       if (varies && router_.tries(Route::series) &&
           (window.last < infinity || question.quantity == Quantity::cdf)) {
-        if (!closing_) closing_ = moves ? closing_time(problem) : infinity;
+        if (!closing_) closing_ = moves(problem) ? closing_time(problem) : infinity;
         found = SeriesMixture::of(problem, question, spread, *closing_, floor, place_.simd);
       }
       if (found.status() == Status::solved &&
           (question.quantity == Quantity::density || is_accurate(found, floor)))
         return found;
     }
-    if (moves || is_worth_solving(start, spread)) {
+    return Estimate::declined();
+  }
+
+  /// From the family's solutions, or by inversion. The start must be on no wall.
+  Estimate solved(const ProblemView& problem, const MixtureQuestion& question,
+                  const Variability& spread, double floor) {
+    router_.is_general = problem.is_general();
+    const bool moves = this->moves(problem);
+    if (moves || is_worth_solving(constant_problem_at(problem, problem.t0), spread)) {
       const Estimate found =
           from_family(problem, question, spread,
                       router_.is_general && !moves ? floor : max(floor, log_floor - 50));
@@ -56,6 +66,11 @@ public:
   }
 
 private:
+  bool moves(const ProblemView& problem) {
+    if (!moves_) moves_ = is_moving(problem);
+    return *moves_;
+  }
+
   static bool is_accurate(const Estimate& e, double floor) {
     return e.error < stated::log_likelihood / 2 || e.log + e.error < floor;
   }
@@ -102,7 +117,7 @@ private:
       const Estimate found = family_->interpolated(question, drift, floor);
       if (!found.is_declined()) return found;
     }
-    route_ = !p.is_general() ? Route::volterra : router_.solver_for(Question::mean, is_moving(p));
+    route_ = !p.is_general() ? Route::volterra : router_.solver_for(Question::mean, moves(p));
     return family_->solved(question, drift, floor);
   }
 
@@ -110,6 +125,7 @@ private:
   Workplace place_;
   Router router_;
   Route route_ = Route::series;
+  std::optional<bool> moves_;
   std::optional<double> closing_; ///< when the walls meet
   std::optional<DriftFamily> family_;
 };

@@ -6,7 +6,7 @@
 
 #include "../law/quantile.hpp"
 #include "lapse.hpp"
-#include "mixture.hpp"
+#include "pencil.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -14,9 +14,11 @@ namespace woms::detail {
 
 class ResponseLaw {
 public:
-  /// The trials that it is asked about must all be of the family that `mixture` serves.
-  ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture)
-      : problem_(problem), spread_(spread), mixture_(mixture),
+  /// The trials that it is asked about must all be of the family that `mixture` serves. The
+  /// pencil is null unless that family is in one.
+  ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture,
+              Pencil* pencil)
+      : problem_(problem), spread_(spread), mixture_(mixture), pencil_(pencil),
         lapse_(spread.lapse, spread.lapse_max) {
     if (spread.non_decision_sd > narrowest_delay * spread.non_decision)
       delay_.emplace(static_cast<Delay::Law>(spread.non_decision_law), spread.non_decision,
@@ -37,10 +39,20 @@ public:
         quantity == Quantity::density && window.range == 0 && closes_in(side, time);
     // What lies far below the lapses needs no accuracy.
     const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance, least);
-    const Estimate decision =
-        mixture_.mean(problem_, {quantity, side, window, time}, spread_, floor);
+    const MixtureQuestion question{quantity, side, window, time};
+    Estimate decision = mixture_.in_closed_form(problem_, question, spread_, floor);
+    is_interpolated_ = false;
+    if (decision.is_declined() && pencil_ != nullptr) {
+      decision = pencil_->mean(problem_, question, spread_, floor);
+      is_interpolated_ = !decision.is_declined();
+    }
+    if (decision.is_declined()) decision = mixture_.solved(problem_, question, spread_, floor);
     // Exits at a jump have a probability, to which a lapse's density adds nothing.
     return lapse_.mix(decision, may_be_atom && decision.log > log_least_mass ? -infinity : lapses);
+  }
+
+  [[nodiscard]] Route last_route() const {
+    return is_interpolated_ ? Route::interpolation : mixture_.last_route();
   }
 
   /// The time by which this share of the responses with that choice have come. NaN if there are
@@ -107,6 +119,8 @@ private:
   const ProblemView& problem_;
   const Variability& spread_;
   Mixture& mixture_;
+  Pencil* pencil_;
+  bool is_interpolated_ = false;
   Lapse lapse_;
   std::optional<Delay> delay_;
 };

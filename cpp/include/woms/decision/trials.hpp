@@ -1,5 +1,5 @@
 // Answers for a table of trials, on a team of threads. The trials are sorted into families that
-// differ only in a constant drift, and equal ones are answered once.
+// differ only in a constant drift, and those into pencils. Equal trials are answered once.
 #pragma once
 
 #include <algorithm>
@@ -59,16 +59,12 @@ private:
   /// In memory at once. More would share more solutions.
   static constexpr std::size_t most_trials = 1U << 17U;
 
-  struct Shared {
-    ProblemView problem; ///< with no constant in its drift
-    double x0_range;
-  };
   struct Own {
     double drift, argument, side;
     Variability spread;
   };
   struct Trial {
-    Shared shared;
+    FamilyProblem shared;
     Own own;
     std::uint64_t place;
   };
@@ -109,7 +105,6 @@ private:
     std::sort(keys_.begin(), keys_.end(), [](const Key& a, const Key& b) {
       return std::tie(a.family, a.drift, a.own) < std::tie(b.family, b.drift, b.own);
     });
-    double widest = 0; // that the last family may become
     for (std::size_t k = 0; k < keys_.size(); ++k) {
       const Trial& trial = trials_[keys_[k].trial];
       const bool is_kin =
@@ -126,13 +121,15 @@ private:
               : trial.own.argument - trial.own.spread.least_delay() - trial.shared.problem.t0;
       const double own_widest =
           widest_family(trial.shared.problem, time, trial.own.spread.drift_sd);
-      widest = min(own_widest, widest);
-      if (!is_kin || max(high, families_.back().high) - min(low, families_.back().low) > widest) {
-        families_.push_back({{}, low, high, 0, 0, 0});
-        widest = own_widest;
-      }
+      const auto has_room = [&](const Family& family) {
+        return max(high, family.extent.high) - min(low, family.extent.low) <=
+               min(own_widest, family.widest);
+      };
+      if (!is_kin || !has_room(families_.back()))
+        families_.push_back({trial.shared, {{}, low, high, 0, 0, 0}, own_widest});
+      families_.back().widest = min(own_widest, families_.back().widest);
       runs_.push_back({k, k + 1, families_.size() - 1});
-      FamilyExtent& extent = families_.back();
+      FamilyExtent& extent = families_.back().extent;
       if (extent.drifts.empty() || extent.drifts.back() != trial.own.drift)
         extent.drifts.push_back(trial.own.drift);
       extent.low = min(low, extent.low);
@@ -145,16 +142,25 @@ private:
 
   void answer_trials() {
     sort_into_families();
-    // Each thread solves for itself, so a family with curves is not worth dividing finely.
+    const bool is_solved = query_.form.has_curves() || query_.form.is_general();
+    pencils_.clear();
+    if (is_solved && Router{0, false, query_.forced}.tries(Route::interpolation))
+      pencils_ = find_pencils(families_);
+    if (!pencils_.empty())
+      std::stable_sort(runs_.begin(), runs_.end(), [this](const Run& a, const Run& b) {
+        return families_[a.family].pencil < families_[b.family].pencil;
+      });
+    // Each thread solves for itself, so what shares solutions is not worth dividing finely.
+    std::size_t groups = pencils_.size() + 1;
+    for (const Family& family : families_) groups += family.pencil == 0 ? 1 : 0;
     const std::size_t grain =
-        query_.form.has_curves() || query_.form.is_general()
-            ? std::min<std::size_t>(runs_.size() / (families_.size() + 1) + 1, 4096)
-            : 1;
+        is_solved ? std::min<std::size_t>(runs_.size() / groups + 1, 4096) : 1;
     report_.add(share_out(
         query_, runs_.size(), grain,
         [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
           std::optional<Mixture> mixture;
-          std::size_t family = families_.size(), first = 0;
+          std::optional<Pencil> pencil;
+          std::size_t family = families_.size(), in_pencil = 0, first = 0;
           while (const std::size_t count =
                      member.take(query_.form.functions != nullptr ? Profiles::batch : 32, first)) {
             if (query_.form.functions != nullptr && !query_.form.has_curves())
@@ -162,9 +168,12 @@ private:
             for (std::size_t r = first; r < first + count; ++r) {
               if (runs_[r].family != family) {
                 family = runs_[r].family;
-                mixture.emplace(families_[family], cache.workplace(), query_.forced);
+                mixture.emplace(families_[family].extent, cache.workplace(), query_.forced);
+                const std::size_t own = families_[family].pencil;
+                if (std::exchange(in_pencil, own) != own && own > 0)
+                  pencil.emplace(pencils_[own - 1], cache.workplace(), query_.forced);
               }
-              answer(runs_[r], *mixture, report);
+              answer(runs_[r], *mixture, in_pencil > 0 ? &*pencil : nullptr, report);
             }
             member.check_in(count);
           }
@@ -177,7 +186,9 @@ private:
     std::vector<Profiles::Request> requests;
     for (std::size_t r = first; r < first + count; ++r) {
       const Trial& trial = trial_of(runs_[r]);
-      if (trial.own.spread.drift_sd > 0 || families_[runs_[r].family].drifts.size() > drift_nodes)
+      const Family& family = families_[runs_[r].family];
+      if (trial.own.spread.drift_sd > 0 || family.extent.drifts.size() > drift_nodes ||
+          family.pencil > 0)
         continue;
       requests.push_back({trial.shared.problem, trial.shared.x0_range / 2});
       requests.back().problem.curves[Field::drift].offset = trial.own.drift;
@@ -185,12 +196,12 @@ private:
     cache.profiles.prepare(requests, [&cache] { cache.check_in(); });
   }
 
-  void answer(const Run& run, Mixture& mixture, BatchReport& report) const {
+  void answer(const Run& run, Mixture& mixture, Pencil* pencil, BatchReport& report) const {
     const auto& [drift, argument, code, spread] = trial_of(run).own;
     ProblemView problem = trial_of(run).shared.problem;
     problem.curves[Field::drift].offset = drift;
     const int side = static_cast<int>(code);
-    ResponseLaw law(problem, spread, mixture);
+    ResponseLaw law(problem, spread, mixture, pencil);
     double value = 0, error = 0, allowed = stated::log_likelihood;
     if (question_ == ResponseQuestion::quantile) {
       value = law.quantile(argument, side, error);
@@ -213,7 +224,7 @@ private:
       error = is_nan(value) ? infinity : e.error;
       if (!is_nan(value)) allowed += stated::log_tail_with_curves * std::abs(value);
     }
-    report[mixture.last_route()] += 1;
+    report[law.last_route()] += 1;
     report[Route::repeated] += run.end - run.first - 1;
     for (std::size_t k = run.first; k < run.end; ++k) {
       const std::uint64_t place = trials_[keys_[k].trial].place;
@@ -228,15 +239,16 @@ private:
   std::vector<Trial> trials_;
   std::vector<Key> keys_;
   std::vector<Run> runs_;
-  std::vector<FamilyExtent> families_;
+  std::vector<Family> families_;
+  std::vector<PencilExtent> pencils_;
   BatchReport report_;
 };
 
-/// ExitProblem's log-likelihood. Trials with curves and drifts of their own are left to their
+/// ExitProblem's log-likelihood. Trials with curves and numbers of their own are left to their
 /// families.
 inline BatchReport log_likelihoods(const BatchQuery& query, double* answers) {
   const Grid& grid = query.grid;
-  if (!Router{0, false, query.forced}.shares_drifts(query.form, grid))
+  if (!Router{0, false, query.forced}.shares_solutions(query.form, grid))
     return answer_all(query, Question::log_likelihood, answers);
   BatchReport report = answer_all(query, Question::log_likelihood, answers, true);
   if (report[Route::series] == grid.size()) return report;

@@ -8,6 +8,7 @@
 #include "../exit.hpp"
 #include "../options.hpp"
 #include "router.hpp"
+#include "tabulated/gradient_table.hpp"
 #include "tabulated/inverse_sampler.hpp"
 
 #include "../base/config/enter.hpp"
@@ -69,7 +70,16 @@ public:
       if (const auto found = series_gradient(trial); !is_nan(found[0])) return to_gradient(found);
     }
     choose_solver(Question::gradient, router);
-    g.value = checked_log(solver_->differentiate(t, side, g));
+    Estimate found = Estimate::declined();
+    if (route_ == Route::table) {
+      if (!gradients_) gradients_ = std::make_unique<GradientTable>(*pointwise_, trial.numbers);
+      found = gradients_->differentiate(t, side, g);
+    }
+    if (found.is_declined()) {
+      route_ = Route::inversion;
+      found = pointwise_->differentiate(t, side, g);
+    }
+    g.value = checked_log(found);
     if (is_nan(g.value + g.theta + g.sigma + g.x0)) report_error(infinity);
     return g;
   }
@@ -210,10 +220,9 @@ private:
       if (x == 0 || side == Side::none) return x == 0 ? problem_.t0 : infinity;
       return checked(solver_->ppf(x, side == any_side ? either_side : index(side)));
     default:
-      if (side == Side::none)
-        return checked_log(solver_->log_of(Quantity::survival, x, 0, -infinity));
-      const Estimate e = closed_form(x, side);
-      return checked_log(e.is_declined() ? solver_->log_likelihood(x, index(side), -infinity) : e);
+      if (const Estimate e = closed_form(x, side); !e.is_declined()) return checked_log(e);
+      return checked_log(side == Side::none ? solver_->log_of(Quantity::survival, x, 0, -infinity)
+                                            : solver_->log_likelihood(x, index(side), -infinity));
     }
   }
 
@@ -324,6 +333,7 @@ private:
   int at_once_; ///< the boundary that the start lies on
   bool moves_, is_leakless_;
   std::unique_ptr<PointwiseSolver> pointwise_, table_;
+  std::unique_ptr<GradientTable> gradients_;
   std::unique_ptr<Solver> whole_, survivors_;
   std::array<std::optional<Moments>, 2> moments_;
   std::map<double, Sampler> samplers_;

@@ -2,7 +2,7 @@
 //
 //     problem                      question                     route and folder
 //     no leak, straight walls      a density, or its gradient   series (linear/wiener/)
-//     no leak, steps, few trials   a density                    stages (linear/wiener/)
+//     no leak, steps, few trials   a density or a survival      stages (linear/wiener/)
 //     constant                     anything, at a few times     inversion (linear/laplace/)
 //     constant                     many times, or samples       table (tabulated/)
 //     with curves                  anything but a gradient      volterra (linear/volterra/)
@@ -10,7 +10,7 @@
 //     general, constant            anything                     transform (general/)
 //     general, with curves         anything                     forward (forward/)
 //     with curves                  the survivors' position      forward
-//     many drifts                  anything, averaged or not    interpolation (decision/)
+//     many values of one number    anything, averaged or not    interpolation (decision/)
 //
 // A route may decline, and the next then tries. The series and the stages decline what would cancel
 // or overflow, and Girsanov's factor and the interpolation what they cannot give accurately. The
@@ -110,9 +110,11 @@ struct Router {
     const bool is_density = question == Question::pdf || question == Question::log_likelihood;
     const bool is_mass =
         question == Question::cdf || question == Question::sf || question == Question::ppf;
-    const std::size_t enough = question == Question::ppf ? table_cost / 8 : table_cost;
+    const std::size_t enough = question == Question::ppf        ? table_cost / 8
+                               : question == Question::gradient ? table_cost / 2
+                                                                : table_cost;
     return question == Question::sample ||
-           ((is_density || is_mass) &&
+           ((is_density || is_mass || question == Question::gradient) &&
             tries(Route::table, elements >= enough || (is_mass && is_one_problem)));
   }
 
@@ -135,28 +137,35 @@ struct Router {
             question == Question::gradient);
   }
 
-  /// With no leak, the log density by the series or by stages, which set `route`. `side` is -1
-  /// or 1.
+  /// With no leak, the log density by the series or by stages, which set `route`. For a `side` of
+  /// 0 it is the log of the survival.
   Estimate closed_form(const ProblemView& problem, double t, int side, Simd simd,
                        Route& route) const {
     if (!(problem.t0 < t && t < infinity)) return Estimate::declined();
-    const LineTrial<double> trial = line_trial(problem, t, side);
-    double log =
-        tries(Route::series) ? trial.log_density<false>(trial.corridor())[By::value] : not_a_number;
+    double log = not_a_number;
+    if (side != 0 && tries(Route::series)) {
+      const LineTrial<double> trial = line_trial(problem, t, side);
+      log = trial.log_density<false>(trial.corridor())[By::value];
+    }
     if (!is_nan(log)) {
       route = Route::series;
     } else if (tries(Route::stages,
                      !is_one_problem && elements < solution_cost && is_moving(problem))) {
-      log = Stages::log_density(problem, t, side, simd);
+      log = Stages::log_likelihood(problem, t, side, simd);
       if (!is_nan(log)) route = Route::stages;
     }
     return Estimate::if_served(log);
   }
 
-  /// Whether a call's likelihoods are sorted into families that differ only in a constant drift.
-  [[nodiscard]] bool shares_drifts(const Form& form, const Grid& grid) const {
-    return forced ? *forced == Route::girsanov || *forced == Route::interpolation
-                  : form.has_curves() && grid.varies(Field::drift) && grid.size() >= solution_cost;
+  /// Whether a call's likelihoods are sorted into families, since their problems differ in the
+  /// drift, or are many and differ in other numbers alone.
+  [[nodiscard]] bool shares_solutions(const Form& form, const Grid& grid) const {
+    if (forced) return *forced == Route::girsanov || *forced == Route::interpolation;
+    if (!form.has_curves() || grid.size() < solution_cost) return false;
+    bool has_own_curves = false;
+    for (std::size_t j = Field::rows; j < Field::count; ++j) has_own_curves |= grid.varies(j);
+    return grid.varies(Field::drift) ||
+           (!has_own_curves && grid.distinct(Field::count) * solution_cost > grid.size());
   }
 
   /// Whether a family of constant problems is solved whole, at so many drifts, or inverted at so

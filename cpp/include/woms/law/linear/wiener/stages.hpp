@@ -3,7 +3,8 @@
 // from knot to knot by Gauss rules: the Chapman-Kolmogorov equation. All of its terms are positive.
 //
 // The nodes lie only where the Brownian bridge from the start to the exit can be. Places are
-// measured from that bridge's mean, which takes the drift out of the kernels.
+// measured from that bridge's mean, which takes the drift out of the kernels. For the survival, the
+// free process stands in for the bridge, and the density is carried to the end and summed.
 #pragma once
 
 #include <array>
@@ -20,12 +21,13 @@ namespace woms::detail {
 
 class Stages {
 public:
-  /// NaN if the problem is not of this kind up to t, or would need too many nodes. `side` is -1
-  /// or 1.
-  static double log_density(const ProblemView& problem, double t, int side, Simd simd) {
+  /// NaN if the problem is not of this kind up to t, or would need too many nodes. `side` is a
+  /// Side, and for 0 this is the log of the survival.
+  static double log_likelihood(const ProblemView& problem, double t, int side, Simd simd) {
     Stages stages;
+    stages.is_censored_ = side == 0;
     double log = not_a_number;
-    if (stages.read(problem, t, side) && stages.place_nodes())
+    if (stages.read(problem, t, side == 0 ? 1 : side) && stages.place_nodes())
       dispatch_long<Stages, 8>(simd, stages, log);
     return log;
   }
@@ -35,11 +37,12 @@ public:
     both[0].count = 1;
     both[0].place[0] = 0;
     both[0].mass[0] = 1;
-    for (std::size_t k = 1; k < self.count_; ++k) {
+    for (std::size_t k = 1; k <= self.last_with_nodes(); ++k) {
       self.lay_nodes(self.knots_[k], both[k % 2]);
       carry<V>(self.knots_[k - 1], both[(k - 1) % 2], self.knots_[k], both[k % 2]);
     }
-    log = self.leave<V>(both[(self.count_ - 1) % 2]);
+    const Nodes& last = both[self.last_with_nodes() % 2];
+    log = self.is_censored_ ? log_total(last) : self.leave<V>(last);
   }
 
 private:
@@ -98,8 +101,9 @@ private:
       const Knot &first = knots_[count_ - 1], &last = knots_[count_];
       const double area = (first.above + first.below) * (last.above + last.below);
       if (!(last.above + last.below > 0 && is_finite(last.above) && span > 0)) return false;
-      if (end == t) return count_ > 1;
+      if (end == t && !is_censored_) return count_ > 1;
       if (!(sigma * sigma * span < longest_stage * area)) return false;
+      if (end == t) return true;
       mean += drift * span;
       clock = last.clock;
       now = end;
@@ -107,9 +111,11 @@ private:
     return false;
   }
 
+  [[nodiscard]] std::size_t last_with_nodes() const { return is_censored_ ? count_ : count_ - 1; }
+
   bool place_nodes() {
     const double whole = knots_[count_].clock;
-    miss_ = knots_[count_].above;
+    miss_ = is_censored_ ? 0 : knots_[count_].above;
     // Where the bridge's mean is outside a wall, the survivors are pushed the other way by up to as
     // much.
     double over = 0, under = 0;
@@ -123,12 +129,13 @@ private:
     }
     // From next to a wall, the reflections cancel.
     if (!(min(knots_[0].above, knots_[0].below) > 1e-6 * std::sqrt(knots_[1].clock))) return false;
-    for (std::size_t k = 1; k < count_; ++k) {
+    for (std::size_t k = 1; k <= last_with_nodes(); ++k) {
       Knot& knot = knots_[k];
-      const double deviation = std::sqrt(knot.clock * (1 - knot.clock / whole));
+      const double deviation = std::sqrt(knot.clock * (is_censored_ ? 1 : 1 - knot.clock / whole));
       knot.low = max(-reach * deviation - over, -knot.below);
       knot.high = min(reach * deviation + under, knot.above);
-      const double precision = 1 / variance(knots_[k - 1]) + 1 / variance(knot);
+      const double precision =
+          1 / variance(knots_[k - 1]) + (k < count_ ? 1 / variance(knot) : 1 / whole);
       const double width = knot.high - knot.low;
       const double bulk = 1.2 * width * std::sqrt(precision) + 6 +
                           1.5 * std::sqrt(width * max(over, under) * precision);
@@ -148,7 +155,7 @@ private:
   [[nodiscard]] double layer(std::size_t k, double Knot::* wall) const {
     const double own = max(knots_[k].*wall, 0.0);
     return 2 * max(knots_[k - 1].*wall - own / 2, 0.0) / variance(knots_[k - 1]) +
-           2 * max(knots_[k + 1].*wall - own / 2, 0.0) / variance(knots_[k]);
+           (k < count_ ? 2 * max(knots_[k + 1].*wall - own / 2, 0.0) / variance(knots_[k]) : 0);
   }
 
   static double variance(const Knot& knot) { return knot.sigma * knot.sigma * knot.span; }
@@ -216,6 +223,13 @@ private:
     }
   }
 
+  static double log_total(const Nodes& nodes) {
+    constexpr double least = 1e-9; // below which the paths beyond the nodes' reach might show
+    double total = 0;
+    for (std::size_t i = 0; i < nodes.count; ++i) total += nodes.mass[i];
+    return total > least ? std::log(min(total, 1.0)) : not_a_number;
+  }
+
   /// The last stage is the series' own.
   template <class V> [[nodiscard]] WOMS_LONG_INLINE double leave(const Nodes& from) const {
     const Knot &first = knots_[count_ - 1], &last = knots_[count_];
@@ -241,6 +255,7 @@ private:
 
   std::array<Knot, most_stages + 1> knots_; // NOLINT: only the first count_ + 1 are read
   std::size_t count_ = 0;
+  bool is_censored_ = false;
   double miss_ = 0; ///< from the free mean to the exit
 };
 

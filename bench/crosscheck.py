@@ -8,10 +8,9 @@ equation against the integral equation, on disguised problems with curves, where
 """
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import count, filterfalse, islice
 
 import numpy as np
 
@@ -70,10 +69,7 @@ def main() -> int:
     parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
     parser.add_argument("--forward", action="store_true", help="check the forward equation instead")
     args = parser.parse_args()
-    seeds: Iterable[int] = count(args.first)
-    if args.responses:
-        seeds = filterfalse(response_models.is_costly, seeds)
-    seeds = list(islice(seeds, args.problems))
+    seeds = list(range(args.first, args.first + args.problems))
     if args.forward:
         return check_forward(seeds)
     curved = partial(curved_problems.compare, dtype="float32" if args.floats else "float64")

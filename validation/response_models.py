@@ -32,7 +32,7 @@ def _bound(rng, height):
 
 
 def draw(seed):
-    """The problem's parameters, the six settings, and a deadline."""
+    """The problem's parameters, the settings, and a deadline."""
     rng = np.random.default_rng([seed, 2])
     above, below = rng.uniform(0.4, 2, 2)
     is_quiet = rng.random() < 0.3
@@ -61,14 +61,11 @@ def draw(seed):
         "lapse": sometimes(0.05, 0.3),
         "lapse_max": 2.5,
     }
-    return p, settings, rng.uniform(0.8, 3)
-
-
-def is_costly(seed):
-    """With curves and little noise, a mean over the drift takes seconds, as the manual says."""
-    p, settings, _ = draw(seed)
-    has_curve = any(isinstance(value, pw.Curve) for value in p.values())
-    return p["sigma"] < 0.1 and settings["drift_sd"] and has_curve
+    deadline = rng.uniform(0.8, 3)
+    if not settings["non_decision_range"] and rng.random() < 0.4:
+        settings["non_decision_sd"] = _decades(rng, -2, -0.5)
+        settings["non_decision_law"] = str(rng.choice(["normal", "gamma", "lognormal"]))
+    return p, settings, deadline
 
 
 def _score(counts, samples, chances):
@@ -122,6 +119,9 @@ def _against_the_sampler(model, rt, choice, censored):
         yield "the sampler"
     if abs(model.ask("cdf at the deadline", decision.cdf, model.deadline) + left - 1) > 2e-4:
         yield "the total"
+    earlier, later = model.ask("sf", decision.sf, [times[0], times[1]], 1)
+    if abs(earlier - later - (chances[1, 1] - chances[1, 0])) > 2e-4:
+        yield "the sf"
 
     # A time that recurs is that of a jump, and its likelihood is its share.
     for c in (0, 1):

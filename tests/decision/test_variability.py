@@ -19,13 +19,10 @@ ALL = {"non_decision": 0.3, "non_decision_range": 0.2, "drift_sd": 1, "x0_range"
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(20), *(pytest.param(range(k, k + 20), marks=pytest.mark.slow) for k in (20, 40))],
+    [range(14, 34), *(pytest.param(range(*s), marks=pytest.mark.slow) for s in [(14,), (34, 60)])],
 )
 def test_generated_models(seeds):
-    outcomes = {
-        seed: response_models.compare(seed) for seed in seeds if not response_models.is_costly(seed)
-    }
-    assert len(outcomes) > 12
+    outcomes = {seed: response_models.compare(seed) for seed in seeds}
     assert not {seed: o.faults for seed, o in outcomes.items() if o.faults and not o.warnings}
     assert sum(bool(outcome.warnings) for outcome in outcomes.values()) <= 2
 
@@ -43,10 +40,10 @@ def test_a_narrow_box_in_the_drift_is_not_misled_by_an_early_total():
 
 def test_a_response_before_the_mean_delay_keeps_its_deviation_beside_a_wild_drift():
     p, settings, _ = response_models.draw(933)
-    alone, beside = (
-        decision.log_likelihood(cases.build(**p | {"drift": drift}), 0.26, 0, **settings)
-        for drift in (p["drift"], [p["drift"], 7e7])
-    )
+    alone = decision.log_likelihood(cases.build(**p), 0.26, 0, **settings)
+    wild = cases.build(**p | {"drift": [p["drift"], 7e7]})
+    with pytest.warns(pw.AccuracyWarning, match="at index 1"):
+        beside = decision.log_likelihood(wild, 0.26, 0, **settings)
     assert beside[0] == pytest.approx(alone, abs=1e-6)
 
 
@@ -63,6 +60,37 @@ def test_a_window_is_no_difference_of_two_masses_that_differ_by_rounding():
 @pytest.mark.parametrize("seed", [1773, 1880])
 def test_models_whose_wild_neighbours_have_only_bounds(seed):
     assert not response_models.compare(seed).faults
+
+
+@pytest.mark.parametrize("trials", [1, 200])
+@pytest.mark.parametrize("sigma", [2e-3, 0.03])
+def test_little_noise_with_a_curve_and_a_normal_drift(sigma, trials):
+    """A wall whose knot is no corner, so that the series has the answer too."""
+    numbers, rt = {"sigma": sigma, "drift": 2.5, "lower": -1}, np.linspace(0.75, 0.751, trials)
+    curved = cases.build(**numbers, upper=pw.Curve([0, 0.1, 0.2, 3], [1, 1, 1, 1], "step"))
+    plain = cases.build(**numbers, upper=1)
+    for settings in (ALL, {"non_decision": 0.3, "drift_sd": 1}):
+        for function, choice in [(decision.cdf, 1), (decision.cdf, 0), (decision.sf, None)]:
+            found = function(curved, rt, choice, **settings)
+            assert_allclose(found, function(plain, rt, choice, **settings), rtol=1e-4)
+        found = decision.log_likelihood(curved, rt, 1, **settings)
+        assert "interpolation" in methods_used(curved)
+        assert_allclose(found, decision.log_likelihood(plain, rt, 1, **settings), atol=1e-4, rtol=0)
+
+
+def test_paths_in_a_deep_well_leave_by_the_lower_barrier():
+    lower = pw.Curve([0, 0.4], [-1.4, -1], "step")
+    problem = cases.build(theta=1.3, sigma=0.02, drift=[0.1, 0.52, 1], lower=lower, upper=1.8)
+    assert_allclose(problem.probability(1), [0, 0.5, 1], atol=1e-9)
+    assert_allclose(decision.sf(problem, 2, 0, non_decision=0.3), [1, 0.5, 0], atol=1e-9)
+
+
+def test_the_edge_of_a_range_of_starts_survives_a_restart():
+    p, settings, _ = response_models.draw(86)
+    problem, width = cases.build(**p | {"drift": 2.972}), settings["x0_range"]
+    starts = (np.arange(2000) + 0.5) / 2000 * width - width / 2
+    exact = cases.build(**p | {"drift": 2.972, "x0": starts}).cdf(0.19, 1).mean()
+    assert decision.cdf(problem, 0.19, 1, x0_range=width) == pytest.approx(exact, abs=1e-6)
 
 
 def test_a_trial_does_not_depend_on_its_neighbours_leak():

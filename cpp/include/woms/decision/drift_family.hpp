@@ -10,6 +10,7 @@
 #include <map>
 #include <vector>
 
+#include "drift_fronts.hpp"
 #include "interpolation.hpp"
 #include "pointwise.hpp"
 #include "series_mixture.hpp"
@@ -100,16 +101,16 @@ public:
 
   /// The mean over a normal drift.
   Estimate averaged(const MixtureQuestion& question, double drift, double drift_sd, double floor) {
+    if (const Estimate found = between_fronts(question, drift, drift_sd, floor);
+        !found.is_declined())
+      return found;
     std::array<double, 6> edges{};
     std::size_t count = 0;
     for (double i = cell_of(drift - drift_reach * drift_sd); count < edges.size(); ++i) {
       edges[count++] = extent_.low + i * cell_;
       if (count > 1 && edges[count - 1] >= drift + (drift_reach - 0.01) * drift_sd) break;
     }
-    const auto at = node_by_node(
-        [&](double node, double own_floor) { return solved(question, node, own_floor); });
-    return LogIntegral<drift_nodes, decltype(at)>(at, {drift, drift_sd}, floor, place_.simd)
-        .over(edges.data(), count, -infinity, infinity);
+    return integral(question, {drift, drift_sd}, edges.data(), count, true, floor);
   }
 
   /// From the solutions around the trial's drift. It may decline.
@@ -120,8 +121,38 @@ public:
   }
 
 private:
-  /// Beyond this many solutions they are dropped, and solved again if needed.
+  /// A solution is dropped once this many others have been needed since it last was.
   static constexpr std::size_t most_solvers = 512;
+
+  Estimate integral(const MixtureQuestion& question, const NormalWeight& weight,
+                    const double* edges, std::size_t count, bool is_open, double floor) {
+    const auto at = node_by_node(
+        [&](double node, double own_floor) { return solved(question, node, own_floor); });
+    return LogIntegral<drift_nodes, decltype(at)>(at, weight, floor, place_.simd)
+        .over(edges, count, is_open ? -infinity : edges[0], is_open ? infinity : edges[count - 1]);
+  }
+
+  /// With little noise, the mean over the drifts that give the question any chance, with a panel
+  /// for each front. The search leaves out a chance of exp(cut), which falls until that is nothing
+  /// beside the mean.
+  Estimate between_fronts(const MixtureQuestion& question, double drift, double drift_sd,
+                          double floor) {
+    constexpr double first_cut = -30, margin = 17;
+    if (problem_.is_general() || !DriftFronts::are_sharp(problem_, question, drift, drift_sd))
+      return Estimate::declined();
+    const auto law = [this](double at) -> Solver& { return solver(at); };
+    for (double cut = first_cut;;) {
+      const std::vector<double> edges =
+          DriftFronts(law, problem_, question, drift, drift_sd, cut, extent_.trials).edges();
+      const Estimate found = edges.empty() ? Estimate{-infinity, 0}
+                                           : integral(question, {drift, drift_sd}, edges.data(),
+                                                      edges.size(), false, max(floor, cut));
+      if (!(max(found.log, floor) < cut + margin)) return found;
+      // Below this, the solutions have only bounds.
+      if (cut == log_least_mass) return floor < log_floor ? Estimate::declined() : found;
+      cut = max(max(min(found.log, 2 * cut + margin), floor) - margin - 1, log_least_mass);
+    }
+  }
 
   [[nodiscard]] double cell_of(double drift) const {
     return max(std::floor((drift - extent_.low) / cell_), 0.0);
@@ -129,8 +160,10 @@ private:
 
   Solver& solver(double drift) {
     if (const auto found = solvers_.find(drift); found != solvers_.end()) return *found->second;
+    if (solvers_.size() == most_solvers) older_ = std::exchange(solvers_, {});
+    if (auto kept = older_.extract(drift))
+      return *solvers_.insert(std::move(kept)).position->second;
     place_.poll();
-    if (solvers_.size() == most_solvers) solvers_.clear();
     ProblemView shifted = problem_;
     shifted.curves[Field::drift].offset = drift;
     return *solvers_.try_emplace(drift, make_whole(Route::volterra, shifted, place_, x0_range_))
@@ -144,7 +177,7 @@ private:
   double sigma_;
   std::array<double, 2> gaps_{};
   double cell_; ///< the width in drift of the first interpolation
-  std::map<double, std::unique_ptr<Solver>> solvers_;
+  std::map<double, std::unique_ptr<Solver>> solvers_, older_;
 };
 
 } // namespace woms::detail

@@ -70,7 +70,7 @@ private:
   };
   struct Key {
     std::uint64_t family;
-    double drift;
+    double drift, argument; ///< near times need the same solutions
     std::uint64_t own;
     std::size_t trial;
   };
@@ -100,10 +100,11 @@ private:
     runs_.clear();
     families_.clear();
     for (std::size_t i = 0; i < trials_.size(); ++i)
-      keys_.push_back(
-          {hash_of(trials_[i].shared), trials_[i].own.drift, hash_of(trials_[i].own), i});
+      keys_.push_back({hash_of(trials_[i].shared), trials_[i].own.drift, trials_[i].own.argument,
+                       hash_of(trials_[i].own), i});
     std::sort(keys_.begin(), keys_.end(), [](const Key& a, const Key& b) {
-      return std::tie(a.family, a.drift, a.own) < std::tie(b.family, b.drift, b.own);
+      return std::tie(a.family, a.drift, a.argument, a.own) <
+             std::tie(b.family, b.drift, b.argument, b.own);
     });
     for (std::size_t k = 0; k < keys_.size(); ++k) {
       const Trial& trial = trials_[keys_[k].trial];

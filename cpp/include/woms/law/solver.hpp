@@ -112,7 +112,7 @@ protected:
   /// The log of either.
   virtual Estimate log_mass(Quantity quantity, double t, std::size_t side, double floor) {
     const Estimate found = Estimate::of(mass(quantity, t, side));
-    if (found.log > log_least_mass) return found;
+    if (!(found.log <= log_least_mass)) return found;
     // Where it underflows, the density shows which way the mass lies.
     return {min(log_density(t, side, floor).log, log_least_mass), -log_floor};
   }

@@ -22,7 +22,20 @@ struct LongRun {
   double memory;     ///< the time in which the survivors forget much of where they were
   double steadiness; ///< the change from cycle to cycle that the method cannot tell from none
   std::array<int, 2> finite_moments; ///< of each side's exits, up to the second
+  /// The chance of each side, for paths in a well too deep for any exit to show. NaN if unknown.
+  std::array<double, 2> trapped_shares{not_a_number, not_a_number};
 };
+
+/// By Kramers' rate over each wall, if the curves come to rest.
+inline std::array<double, 2> trapped_shares(const ProblemView& problem) {
+  const Periodicity periodicity(problem);
+  const ConstantProblem p = constant_problem_at(problem, periodicity.start);
+  const double rest = p.mu + p.drift / p.theta, below = rest - p.lower, above = p.upper - rest;
+  const double log_odds =
+      std::log(above / below) - p.theta * ((above - below) / p.sigma) * ((above + below) / p.sigma);
+  if (periodicity.period != 0) return {not_a_number, not_a_number};
+  return {1 / (1 + std::exp(log_odds)), 1 / (1 + std::exp(-log_odds))};
+}
 
 inline LongRun long_run_of_linear(const ProblemView& problem) {
   const std::array<bool, 2> lasts{problem.wall(0).ending().range.high > -infinity,
@@ -32,10 +45,15 @@ inline LongRun long_run_of_linear(const ProblemView& problem) {
   // With one wall, and neither leak nor drift in the long run, the mean is infinite.
   const bool is_heavy =
       is_sure && lasts[0] != lasts[1] && rate == 0 && closing_time(problem) == infinity;
-  return {is_sure,   lasts[0] || lasts[1],
-          theta > 0, theta != 0 || (lasts[0] && lasts[1]),
-          true,      1 / rate,
-          1e-7,      {is_heavy && lasts[0] ? 0 : 2, is_heavy && lasts[1] ? 0 : 2}};
+  return {is_sure,
+          lasts[0] || lasts[1],
+          theta > 0,
+          theta != 0 || (lasts[0] && lasts[1]),
+          true,
+          1 / rate,
+          1e-7,
+          {is_heavy && lasts[0] ? 0 : 2, is_heavy && lasts[1] ? 0 : 2},
+          trapped_shares(problem)};
 }
 
 class Marcher {

@@ -18,7 +18,7 @@ public:
                  std::unique_ptr<Marcher> marcher, Poll poll)
       : Solver(problem.t0, long_run.is_sure), problem_(problem), poll_(std::move(poll)),
         stepper_(std::move(marcher)), tail_(problem, long_run),
-        finite_moments_(long_run.finite_moments),
+        finite_moments_(long_run.finite_moments), trapped_shares_(long_run.trapped_shares),
         gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
     problem.for_each_curve([this](const CurveView& curve) {
       most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
@@ -30,7 +30,7 @@ public:
     if (!is_present_[side] || (is_sure_ && !is_present_[1 - side]))
       return {is_present_[side] ? 1.0 : 0.0};
     const std::size_t count = bulk(side);
-    if (is_trapped(count)) return Answer::failed();
+    if (is_trapped(count)) return with_trapped(history_.before(count, side), side);
     return checked(count, [&] {
       return min(history_.before(count, side) + std::exp(log_repeats(count, side)), 1.0);
     });
@@ -159,7 +159,7 @@ public:
       return {std::exp(e.log), error > stated::tail_mass ? error : 0};
     }
     std::size_t count = bulk(side);
-    if (is_trapped(count)) return Answer::failed();
+    if (is_trapped(count)) return with_trapped(std::exp(history_.sides[side].log_later(t)), side);
     const auto log_later = [&] {
       const Folded at = t >= tail_.end() && has_repeats(count) ? fold(t) : Folded{t, 0, 0, 0};
       const double rest = history_.sides[side].log_later(at.time, count);
@@ -355,6 +355,14 @@ private:
     return has_repeats(count) && is_trapped();
   }
 
+  /// A mass, with the share of the trapped paths that leaves by this side in the end.
+  Answer with_trapped(double mass, std::size_t side) {
+    if (is_nan(trapped_shares_[side])) return Answer::failed();
+    return checked(history_.entries.size(), [&] {
+      return mass + trapped_shares_[side] * std::exp(history_.entries.back().log_survival);
+    });
+  }
+
   /// Solves one more panel, if there is any more to solve.
   bool extend() {
     if (stepper_->state() != Marcher::State::going || is_stuck() || tail_.is_settled() ||
@@ -514,6 +522,7 @@ private:
   std::unique_ptr<Marcher> stepper_;
   PeriodicTail tail_;
   std::array<int, 2> finite_moments_;
+  std::array<double, 2> trapped_shares_;
   SolvedExits history_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};

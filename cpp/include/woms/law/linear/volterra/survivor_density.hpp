@@ -7,6 +7,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "history_sum.hpp"
@@ -153,8 +154,21 @@ private:
             logs[order - 1] + log_length < deepest && logs[order - 1] < logs[order - 2]};
   }
 
+  /// With little noise, a range of starts leaves a plateau whose edge can fall between the nodes of
+  /// two neighbours. Their fits then fail to meet.
+  [[nodiscard]] bool hides_cliff(const Trial& before, const Trial& after) const {
+    const auto log_at = [d = after.panel.from](const SpatialPanel& panel) {
+      const Term term = panel.at(d);
+      return term.log + std::log(term.weight);
+    };
+    return before.level > log_survival_ + log_negligible &&
+           !(std::abs(log_at(before.panel) - log_at(after.panel)) <
+             most_mismatch * (before.allowed + (after.level < deepest ? 0 : after.allowed)));
+  }
+
   void sweep(PanelRun run, double layer, double length, double room) {
-    int halvings = 0;
+    int halvings = 0, retreats = 0;
+    std::optional<Trial> last;
     for (double from = 0; from < room && run.panels.size() < most_panels;) {
       const double to = room - from < 1.3 * length ? room : from + length;
       const Trial trial = fit(run, layer, from, to);
@@ -168,6 +182,15 @@ private:
         if (++halvings < 12) continue;
         log_error_ = log_sum(log_error_, trial.level + std::log(min(misfit, 1.0)));
       }
+      if (last && hides_cliff(*last, trial) && ++retreats < most_retreats) {
+        from = last->panel.from;
+        length = 0.7 * last->panel.length;
+        run.panels.pop_back();
+        last.reset();
+        halvings = 0;
+        continue;
+      }
+      last = is_void ? std::nullopt : std::optional(trial);
       if (!is_void) run.panels.push_back(trial.panel);
       if (trial.is_last || !(to > from) || to > 1e300) break;
       if (trial.panel.layer > 0 && layer * to < 20)
@@ -182,6 +205,9 @@ private:
   /// It goes on below the floor, so that its end does not show above it.
   static constexpr double deepest = log_floor - 100;
   static constexpr std::size_t most_panels = 2000;
+  /// In the misfits that two panels are allowed; and how often a sweep may go back for that.
+  static constexpr double most_mismatch = 100;
+  static constexpr int most_retreats = 20;
 
   Sources& sources_;
   std::array<BoundaryState, 2> boundaries_;

@@ -74,8 +74,9 @@ def test_an_eps_too_small_for_doubles(method, eps):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("drift", [-9e307, pw.Curve([0, 1], [-9e307, -8e307])])
-def test_an_exit_time_that_underflows(drift, dtype):
-    exits = cases.build(drift=drift, lower=-2e-10, upper=1.2).sample(8, rng=1, dtype=dtype)
+@pytest.mark.parametrize("upper", [1.2, np.inf])
+def test_an_exit_time_that_underflows(upper, drift, dtype):
+    exits = cases.build(drift=drift, lower=-2e-12, upper=upper).sample(8, rng=1, dtype=dtype)
     assert (exits.side == -1).all()
     assert (exits.time <= 1e-300).all()
 

@@ -126,10 +126,10 @@ WOMS_INLINE Walker<V> start_walker(const Numbers<V>& n, const V& t_max, const V&
            either(1e10 * least_gap < f.lower + f.upper, unless(scale < infinity, 0.0 < gap)));
   V start = select(fits, y, not_a_number);
   V side = side_of(start, f.lower + y, f.upper - y, f.eps);
-  // A drift that sweeps the whole interval within the least life leaves no room for a wedge.
-  const V sweep = 2 * least_life * max(f.lower_pull, f.upper_pull);
-  if (const Mask<V> is_swept = both(f.lower + f.upper < sweep, magnitude(side) < 0.5);
-      pack(is_swept) != 0) {
+  // A drift that sweeps the path out within the least life leaves no room for a wedge.
+  const V room =
+      min(f.lower + y - 2 * least_life * f.lower_pull, f.upper - y - 2 * least_life * f.upper_pull);
+  if (const Mask<V> is_swept = both(room < 0.0, magnitude(side) < 0.5); pack(is_swept) != 0) {
     const Mask<V> is_sure = 1e3 < magnitude(initial) * gap;
     side = select(is_swept, select(is_sure, times_sign(V(1.0), initial), escaped), side);
     start = select(unless(is_swept, is_sure), not_a_number, start);

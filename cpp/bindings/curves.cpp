@@ -9,6 +9,7 @@ namespace {
 using woms::detail::CurveView;
 using woms::detail::Interpolation;
 using woms::detail::Knots;
+using woms::detail::Tabulation;
 
 /// `arrays` are the times and the values.
 Knots make_table(const py::list& arrays, const Shape& shape, int kind, bool periodic) {
@@ -59,17 +60,20 @@ void evaluate(const Knots& table, const py::list& arrays, const Shape& shape, bo
   });
 }
 
-/// `f` returns a float.
+/// `f` returns a float, or a flat array of them that is always as long.
 py::tuple tabulate(const py::handle& f, double t_end, double tol, int kind, bool periodic) {
-  const std::function<double(double)> call = [f](double t) {
+  const Tabulation::Functions call = [f](double t, std::vector<double>& out) {
     PyObject* value = nullptr;
     call_or_sleep([&] { value = PyObject_CallFunction(f.ptr(), "d", t); });
     if (value == nullptr) throw py::error_already_set();
-    return py::reinterpret_steal<py::object>(value).cast<double>();
+    const auto found = py::reinterpret_steal<py::object>(value);
+    if (PyFloat_Check(value)) return out.assign(1, PyFloat_AS_DOUBLE(value));
+    const auto array = found.cast<py::array_t<double, py::array::c_style>>();
+    return out.assign(array.data(), array.data() + array.size());
   };
-  const woms::detail::Tabulation table(call, t_end, tol, static_cast<Interpolation>(kind),
-                                       periodic);
-  return py::make_tuple(to_array(table.times), to_array(table.values), table.is_cut_short);
+  const Tabulation table(call, t_end, tol, static_cast<Interpolation>(kind), periodic);
+  return py::make_tuple(to_array(table.times), to_array(table.values), to_array(table.row_of),
+                        table.is_cut_short);
 }
 
 } // namespace

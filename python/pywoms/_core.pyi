@@ -70,8 +70,8 @@ class Laws:
     ) -> _Shortfall: ...
 
 def tabulate(
-    f: Callable[[float], float], t_end: float, tol: float, kind: int, periodic: bool, /
-) -> tuple[_Floats, _Floats, bool]: ...
+    f: Callable[[float], float | _Floats], t_end: float, tol: float, kind: int, periodic: bool, /
+) -> tuple[_Floats, _Floats, NDArray[np.uintp], bool]: ...
 def sample_walks(
     problems: Problems,
     asked: _Arrays,

@@ -81,7 +81,7 @@ class Curve(Value):
     @classmethod
     def from_function(
         cls,
-        f: Callable[[float], float],
+        f: Callable[[float], ArrayLike],
         t_end: float,
         *,
         tol: float | None = None,
@@ -92,22 +92,29 @@ class Curve(Value):
 
         ``tol`` is in the units of ``f``. The default is 1e-6 of its local size. ``f`` is called
         with one float at a time, at first ``t_end / 512`` apart: a narrower feature can be missed.
-        If ``f`` is still changing at ``t_end``, a result that depends on later times comes with a
-        warning.
+        If it returns an array, the result is an array of curves on shared knots. If ``f`` is still
+        changing at ``t_end``, a result that depends on later times comes with a warning.
         """
         if not callable(f):
             raise TypeError(f"f must be callable, got {f!r}")
 
-        def evaluate(t: float) -> float:
+        shapes: list[Shape] = []
+
+        def evaluate(t: float) -> Numbers:
             value = f(t)
-            number = value if isinstance(value, float) else checks.to_floats("f(t)", value)
-            if not isinstance(number, float):
-                raise ValueError(f"f must return one number, got shape {number.shape}")
-            return number
+            found = value if isinstance(value, float) else checks.to_floats("f(t)", value)
+            if not shapes:
+                shapes.append(shape_of(found))
+            if shape_of(found) != shapes[0]:
+                got = f"{shapes[0]} at t=0 and {shape_of(found)} at t={t!r}"
+                raise ValueError(f"f must always return the same shape, got {got}")
+            return found if isinstance(found, float) else found.ravel()
 
         code = _check_style(kind, periodic)
         end, limit = _to_scalar("t_end", t_end), 0.0 if tol is None else _to_scalar("tol", tol)
-        times, values, is_cut_short = _core.tabulate(evaluate, end, limit, code, bool(periodic))
+        times, flat, rows, is_cut_short = _core.tabulate(evaluate, end, limit, code, bool(periodic))
+        checks.require_memory((rows.size, times.size), 32)
+        values = flat.reshape(-1, times.size)[rows.reshape(shapes[0])]
         curve = cls(times, values, kind, periodic=periodic)
         curve._set(_is_cut_short=is_cut_short)
         return curve

@@ -105,7 +105,7 @@ class Packed:
     @cached_property
     def cut(self) -> tuple[float, str] | None:
         """The earliest t_end at which a function was still changing, and whose it is."""
-        ends = [(c._knots[0][-1], name) for name, c in self.curves.items() if c._is_cut_short]
+        ends = [(c._knots[0].flat[-1], name) for name, c in self.curves.items() if c._is_cut_short]
         return min(ends, default=None)
 
     def initial(self, name: str, *, from_left: bool = False) -> Numbers:

@@ -201,3 +201,17 @@ def test_the_curvature_at_no_leak(x64):
     totals = each(exits.time, exits.side, np.array([[-0.05], [0], [0.05]])).sum(axis=1)
     found = jax.hessian(lambda x: pw.jax.differentiable(each)(exits.time, exits.side, x).sum())(0.0)
     assert found == pytest.approx(np.diff(totals, 2)[0] / 0.05**2, rel=3e-3)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_shape_of_a_bound_for_each_trial():
+    def each(rt, scale):
+        shape = pw.Curve.from_function(lambda t: np.exp(-((t / scale) ** 2)), 6.0, kind="cubic")
+        problem = pw.ExitProblem(
+            pw.BrownianMotion(drift=1), x0=0, lower=-1.4 * shape, upper=1.4 * shape
+        )
+        return pw.decision.log_likelihood(problem, rt, 1)
+
+    rt, scale = np.array([0.5, 1.6]), np.array([3.0, 2.0])
+    found = jax.grad(lambda s: pw.jax.differentiable(each)(rt, s).sum())(scale)
+    assert found[1] == pytest.approx((each(1.6, 2.01) - each(1.6, 1.99)) / 0.02, abs=1e-3)

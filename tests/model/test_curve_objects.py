@@ -170,7 +170,8 @@ STEP = pw.Curve([0, 1], [1, INF], "step")
         (lambda: pw.Curve.from_function(np.sin, 0), "t_end must be positive"),
         (lambda: pw.Curve.from_function(np.sin, 1, periodic=True), "f must end as it starts"),
         (lambda: pw.Curve.from_function(lambda t: INF, 1), "f must be finite"),
-        (lambda: pw.Curve.from_function(lambda t: [1, 2], 1), "f must return one number"),
+        (lambda: pw.Curve.from_function(lambda t: [1] * (1 + (t > 0)), 1), "the same shape"),
+        (lambda: pw.Curve.from_function(lambda t: [1, INF], 1), "f must be finite"),
         (lambda: STEP * [1, 0], "infinite values must not be 0, got factor=0.0 at index 1"),
         (lambda: STEP / 0, "divisor must not be 0"),
         (lambda: cases.build(drift=STEP), "drift must be finite, got drift=inf at index 1"),
@@ -193,3 +194,19 @@ STEP = pw.Curve([0, 1], [1, INF], "step")
 def test_bad_curves(call, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         call()
+
+
+@pytest.mark.parametrize("kind", ["linear", "cubic"])
+def test_a_function_of_arrays_gives_curves_on_shared_knots(kind):
+    scale, t = np.array([[0.3, 2.0, 0.3], [5.0, 2.0, 1.0]]), np.linspace(0, 6, 5001)[:, None, None]
+    curve = pw.Curve.from_function(lambda t: np.exp(-((t / scale) ** 2)), 6, tol=1e-5, kind=kind)
+    assert curve.shape == (2, 3)
+    assert (curve.times == curve.times[0, 0]).all()
+    assert abs(curve(t) - np.exp(-((t / scale) ** 2))).max() < 1e-5
+
+
+def test_functions_that_part_only_between_the_probes():
+    jumps = np.array([0.3001, 0.3002, 0.3001])
+    curve = pw.Curve.from_function(lambda t: np.where(t < jumps, 1.0, 2.0), 1, kind="step")
+    assert curve(0.30015).tolist() == [2, 1, 2]
+    assert pw.Curve.from_function(lambda t: t * np.ones((0, 2)), 1).shape == (0, 2)

@@ -103,7 +103,10 @@ WOMS_HEAVY Curve Curve::from_function(const std::function<double(double)>& f, do
                                       std::optional<double> tol, Kind kind, bool periodic) {
   detail::require(t_end > 0 && t_end < infinity, "t_end must be positive and finite", t_end);
   detail::require(tol.value_or(1) > 0, "tol must be positive", tol.value_or(1));
-  detail::Tabulation table(f, t_end, tol.value_or(0), kind, periodic);
+  const detail::Tabulation::Functions one = [&f](double t, std::vector<double>& out) {
+    out = {f(t)};
+  };
+  detail::Tabulation table(one, t_end, tol.value_or(0), kind, periodic);
   Curve curve(std::move(table.times), std::move(table.values), kind, periodic);
   curve.is_cut_short_ = table.is_cut_short;
   return curve;

@@ -1,4 +1,4 @@
-// Chooses knots that follow a function.
+// Chooses knots that follow a function, or several at once.
 #pragma once
 
 #include <algorithm>
@@ -15,133 +15,184 @@ namespace woms::detail {
 
 class Tabulation {
 public:
-  std::vector<double> times, values;
-  bool is_cut_short = false; ///< the function was still changing at its end
+  /// Writes the value of each of several functions at a time.
+  using Functions = std::function<void(double, std::vector<double>&)>;
 
-  /// Halves every piece that misses f by more than `tol`, or by the local default if that is 0.
-  Tabulation(const std::function<double(double)>& f, double t_end, double tol, Interpolation kind,
-             bool periodic)
+  std::vector<double> times;
+  std::vector<double> values;      ///< a row for each function that differs from those before it
+  std::vector<std::size_t> row_of; ///< each function
+  bool is_cut_short = false;       ///< a function was still changing at its end
+
+  /// Halves every piece that misses a function by more than `tol`, or by the local default if that
+  /// is 0.
+  Tabulation(const Functions& f, double t_end, double tol, Interpolation kind, bool periodic)
       : f_(f), t_end_(t_end), tol_(tol), kind_(kind), periodic_(periodic) {
-    survey();
-    if (periodic) close();
+    for (std::size_t i = 0; i <= probes; ++i) look_at(probe_time(i));
+    for (Row& row : rows_) survey(row);
     for (std::size_t i = 0; i <= probes; i += probes / 8) times.push_back(probe_time(i));
     while (refine()) {
-      if (times.size() > most_knots) {
-        throw std::invalid_argument("tol is too small for " + std::to_string(most_knots) +
-                                    " knots, got tol=" + (tol > 0 ? to_text(tol) : "the default"));
+      if (times.size() > most_knots || times.size() * rows_.size() > most_values) {
+        throw std::invalid_argument(
+            "tol is too small for " +
+            std::to_string(std::min(most_knots, most_values / rows_.size())) +
+            " knots, got tol=" + (tol > 0 ? to_text(tol) : "the default"));
       }
     }
     if (kind != Interpolation::cubic) drop_flat_knots();
+    for (const Row& row : rows_) {
+      for (const double t : times) values.push_back(row.seen[seen_[t]]);
+    }
   }
 
 private:
   static constexpr std::size_t probes = 512;
-  static constexpr std::size_t most_knots = 1'000'000;
+  static constexpr std::size_t most_knots = 1'000'000, most_values = 50'000'000;
   static constexpr double precision = 1e-6;
 
   /// How far below f's range so far the tolerance follows |f|. Less would spend knots on zeros.
   static constexpr double least_share = 1e-3;
 
+  /// The functions that have been equal at every time so far.
+  struct Row {
+    std::vector<double> seen; ///< in the order of the calls, which begin with the probes
+    std::array<double, probes + 1> ranges{};
+  };
+
   [[nodiscard]] double probe_time(std::size_t i) const {
     return t_end_ * (static_cast<double>(i) / probes);
   }
 
-  double at(double t) {
-    const auto [entry, is_new] = seen_.try_emplace(t, 0);
-    if (is_new) entry->second = f_(t);
-    const double value = entry->second;
-    if (is_finite(value) || (kind_ == Interpolation::step && !is_nan(value))) return value;
-    throw std::invalid_argument("f must be finite, got t=" + to_text(t) + ", f=" + to_text(value));
+  /// Calls the functions, unless it has at this time, and parts those of a row that now differ.
+  void look_at(double t) {
+    const std::size_t call = seen_.size();
+    if (!seen_.try_emplace(t, call).second) return;
+    f_(t, found_);
+    row_of.resize(found_.size());
+    rows_.resize(std::max<std::size_t>(rows_.size(), found_.empty() ? 0 : 1));
+    std::map<std::pair<std::size_t, double>, std::size_t> parted;
+    for (std::size_t j = 0; j < found_.size(); ++j) {
+      const double value = found_[j];
+      if (!is_finite(value) && (kind_ != Interpolation::step || is_nan(value)))
+        throw std::invalid_argument("f must be finite, got t=" + to_text(t) +
+                                    ", f=" + to_text(value));
+      std::vector<double>& seen = rows_[row_of[j]].seen;
+      if (seen.size() == call) seen.push_back(value);
+      if (seen.back() == value) continue;
+      const auto [entry, is_new] = parted.try_emplace({row_of[j], value}, rows_.size());
+      if (is_new) {
+        if (rows_.size() * probes > most_values)
+          throw std::invalid_argument("f must not return over " +
+                                      std::to_string(most_values / probes) + " distinct curves");
+        rows_.push_back(rows_[row_of[j]]);
+        rows_.back().seen.back() = value;
+      }
+      row_of[j] = entry->second;
+    }
   }
 
-  /// Looks at f on an even grid, for its range up to each time.
-  void survey() {
+  /// Notes a row's range up to each probe, and makes the end of a period its start.
+  void survey(Row& row) {
     Range<double> range{infinity, -infinity};
+    const auto seen = [&](std::size_t i) { return row.seen[seen_[probe_time(i)]]; };
+    const double first = seen(0), last = seen(probes);
     double change = 0;
     for (std::size_t i = 0; i <= probes; ++i) {
-      const double value = at(probe_time(i));
+      const double value = row.seen.size() > probes ? row.seen[i] : seen(i);
       if (is_finite(value)) range = join(range, {value, value});
-      ranges_[i] = max(range.high - range.low, 0.0);
-      if (i >= probes - probes / 16) change = max(miss(value, at(t_end_)), change);
+      row.ranges[i] = max(range.high - range.low, 0.0);
+      if (i >= probes - probes / 16) change = max(miss(value, last), change);
     }
-    is_cut_short =
-        !periodic_ && change > max(precision * ranges_.back(), 1e-14 * std::abs(at(t_end_)));
-  }
-
-  /// Makes the end of the period its start.
-  void close() {
-    const double first = at(0);
-    const bool closes =
-        miss(at(t_end_), first) <= max(tol_, precision * ranges_.back()) + 1e-14 * std::abs(first);
-    if (!closes && kind_ != Interpolation::step) {
+    const double least = precision * row.ranges.back();
+    is_cut_short |= !periodic_ && change > max(least, 1e-14 * std::abs(last));
+    if (!periodic_) return;
+    if (!(miss(last, first) <= max(tol_, least) + 1e-14 * std::abs(first)) &&
+        kind_ != Interpolation::step) {
       throw std::invalid_argument("f must end as it starts in a periodic curve, got f(0)=" +
-                                  to_text(first) + " and f(t_end)=" + to_text(at(t_end_)));
+                                  to_text(first) + " and f(t_end)=" + to_text(last));
     }
-    seen_[t_end_] = first;
+    row.seen[seen_[t_end_]] = first;
   }
 
   static double miss(double a, double b) { return a == b ? 0 : std::abs(a - b); }
 
   /// The default follows the size of f at t, but no more than its range up to t, so that neither a
   /// large offset nor what happens later spoils it.
-  [[nodiscard]] double tolerance(double t, double size) const {
+  [[nodiscard]] double tolerance(const Row& row, double t, double size) const {
     if (tol_ > 0) return tol_;
     const auto i = static_cast<std::size_t>(std::ceil(t / t_end_ * probes));
-    const double range = ranges_[periodic_ ? probes : std::clamp(i, probes / 64, probes)];
-    const double least = least_share * max(range, min(ranges_.back(), 1.0));
+    const double range = row.ranges[periodic_ ? probes : std::clamp(i, probes / 64, probes)];
+    const double least = least_share * max(range, min(row.ranges.back(), 1.0));
     if (periodic_) return max(precision * range, 1e-14 * size);
     return max(precision * max(min(size, range), least), 1e-14 * size);
   }
 
   /// Whether any piece was split.
   bool refine() {
-    values.clear();
-    for (const double t : times) values.push_back(at(t));
-    const Knots table(times, values, {times.size()}, kind_, periodic_);
+    // A step curve finds a jump exactly. In another kind it ends as a steep ramp.
+    const double shortest = kind_ == Interpolation::step ? 0x1p-52 : 1e-12;
+    const auto can_split = [&](std::size_t k) {
+      return times[k + 1] - times[k] > shortest * max(times[k], 1e-6 * t_end_);
+    };
+    for (std::size_t k = 0; k + 1 < times.size(); ++k) {
+      for (const double share : {0.25, 0.5, 0.75}) {
+        if (can_split(k)) look_at(times[k] + share * (times[k + 1] - times[k]));
+      }
+    }
+    const std::vector<std::pair<double, std::size_t>> calls(seen_.begin(), seen_.end());
+    std::vector<std::size_t> knots; // among the calls
+    for (std::size_t i = 0; knots.size() < times.size(); ++i) {
+      while (knots.size() < times.size() && calls[i].first == times[knots.size()])
+        knots.push_back(i);
+    }
+    std::vector<bool> strays(times.size());
+    std::vector<double> own(times.size());
+    for (const Row& row : rows_) {
+      for (std::size_t k = 0; k < own.size(); ++k) own[k] = row.seen[calls[knots[k]].second];
+      const Knots table(times, own, {times.size()}, kind_, periodic_);
+      for (std::size_t k = 0; k + 1 < times.size(); ++k) {
+        if (strays[k] || !can_split(k)) continue;
+        const Piece piece = table.piece(0, k);
+        double worst = 0, size = 0;
+        for (std::size_t i = knots[k]; i <= knots[k + 1]; ++i) {
+          const double value = row.seen[calls[i].second];
+          worst = max(worst, miss(value, piece.value.at(calls[i].first - piece.start)));
+          if (is_finite(value)) size = max(size, std::abs(value));
+        }
+        strays[k] = worst > 0.7 * tolerance(row, piece.end, size); // a margin for what lies between
+      }
+    }
     std::vector<double> finer{0};
     for (std::size_t k = 0; k + 1 < times.size(); ++k) {
-      const Piece piece = table.piece(0, k);
-      if (strays(piece)) finer.push_back(piece.start + (piece.end - piece.start) / 2);
-      finer.push_back(piece.end);
+      if (strays[k]) finer.push_back(times[k] + (times[k + 1] - times[k]) / 2);
+      finer.push_back(times[k + 1]);
     }
     std::swap(times, finer);
     return times.size() > finer.size();
   }
 
-  bool strays(const Piece& piece) {
-    const double span = piece.end - piece.start;
-    // A step curve finds a jump exactly. In another kind it ends as a steep ramp.
-    const double shortest = kind_ == Interpolation::step ? 0x1p-52 : 1e-12;
-    if (span <= shortest * max(piece.start, 1e-6 * t_end_)) return false;
-    for (const double share : {0.25, 0.5, 0.75}) at(piece.start + share * span);
-    double worst = 0;
-    double size = 0;
-    for (auto it = seen_.find(piece.start); it != seen_.end() && it->first <= piece.end; ++it) {
-      worst = max(worst, miss(it->second, piece.value.at(it->first - piece.start)));
-      if (is_finite(it->second)) size = max(size, std::abs(it->second));
-    }
-    return worst > 0.7 * tolerance(piece.end, size); // the margin covers points between the probes
-  }
-
   void drop_flat_knots() {
+    const auto are_equal = [this](double s, double t) {
+      return std::all_of(rows_.begin(), rows_.end(), [a = seen_[s], b = seen_[t]](const Row& row) {
+        return row.seen[a] == row.seen[b];
+      });
+    };
     std::size_t kept = 1;
     for (std::size_t k = 1; k < times.size(); ++k) {
-      const bool is_flat = k + 1 < times.size() && values[k] == values[kept - 1] &&
-                           (kind_ == Interpolation::step || values[k] == values[k + 1]);
+      const bool is_flat = k + 1 < times.size() && are_equal(times[k], times[kept - 1]) &&
+                           (kind_ == Interpolation::step || are_equal(times[k], times[k + 1]));
       times[kept] = times[k];
-      values[kept] = values[k];
       kept += is_flat ? 0 : 1;
     }
     times.resize(kept);
-    values.resize(kept);
   }
 
-  const std::function<double(double)>& f_;
+  const Functions& f_;
   double t_end_, tol_;
   Interpolation kind_;
   bool periodic_;
-  std::map<double, double> seen_;
-  std::array<double, probes + 1> ranges_{};
+  std::map<double, std::size_t> seen_; ///< the number of the call at each time
+  std::vector<Row> rows_;
+  std::vector<double> found_;
 };
 
 } // namespace woms::detail

@@ -15,6 +15,8 @@ from validation.checks import assert_cdf, assert_follows, assert_share
 from validation.routes import methods_used
 
 SIDES = np.array([[-1], [1]])
+#: Seeds with a steep tail, a faint flux after a kink, or a few paths that stay in a deep well.
+HARD = (154, 239, 588, 609, 693, 991)
 
 
 def as_functions(linear):
@@ -307,9 +309,12 @@ def test_what_cannot_be_done_says_why():
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(6, 13), pytest.param(range(100, 130), marks=pytest.mark.slow)], ids=str
+    "seeds",
+    [range(6, 13), *(pytest.param(s, marks=pytest.mark.slow) for s in (range(100, 130), HARD))],
+    ids=str,
 )
 def test_generated_problems_in_disguise(seeds):
     outcomes = [curved_disguises.compare(seed) for seed in seeds]
     assert not [seed for seed, outcome in zip(seeds, outcomes, strict=True) if outcome.faults]
-    assert sum(any(outcome.warnings.values()) for outcome in outcomes) <= len(seeds) / 4
+    warned = sum(any(outcome.warnings.values()) for outcome in outcomes)
+    assert warned <= (4 if seeds == HARD else len(seeds) / 4)

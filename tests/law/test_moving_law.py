@@ -240,3 +240,10 @@ def test_each_element_has_its_own_curves():
 def test_a_failure_is_never_a_plausible_number():
     with pytest.warns(pw.AccuracyWarning, match="by an unknown amount"):
         assert np.isnan(cases.build(0.5, 1e-30, drift=Curve([0], [1]), upper=1).cdf(2))
+
+
+def test_an_exit_at_the_time_of_the_other_walls_jump_has_a_density():
+    problem, _ = curved_problems.problem_and_deadline(991)
+    jump = problem.lower.times[3]
+    before, at = problem.log_likelihood([jump * (1 - 1e-12), jump], 1)
+    assert at == pytest.approx(before, abs=1e-6)

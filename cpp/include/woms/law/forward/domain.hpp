@@ -195,8 +195,8 @@ public:
     }
   }
 
-  /// Splits the elements whose excess is above `most`. Returns whether it could split any.
-  bool refine(double most) {
+  /// Splits the elements whose excess is above `most`.
+  void refine(double most) {
     const std::size_t before = elements.size();
     for (std::size_t i = before; i-- > 0;) {
       const Element e = elements[i];
@@ -210,7 +210,6 @@ public:
       if (e.excess > layer_excess && (i == 0 || i + 1 == before))
         split_at(i == 0 ? e.from + e.length() / 8 : e.to - e.length() / 8);
     }
-    return elements.size() > before;
   }
 
   /// Joins the neighbours that one polynomial follows well enough.

@@ -23,10 +23,14 @@ public:
   /// It is 0 only if no path can leave there, so that a rare side's moments can be asked for.
   Answer probability(std::size_t side) override {
     constexpr std::size_t cheap_march = 400;
+    const std::array<bool, 2> walls = walls_ahead(problem_);
     std::size_t level = 0;
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       Answer found = m.probability(side);
       // Its accuracy is absolute, so digits are not sought at any price.
+      const bool is_plain = !walls[side] || (is_sure_ && !walls[1 - side]);
+      const double noise = is_plain ? 0 : m.noise_share(either_side, t0_);
+      if (noise > stated::moments_with_curves) found.error = max(min(noise, 1.0), found.error);
       is_sound = (level++ > 0 || m.panels() > cheap_march || found.value == 1 ||
                   m.noise_share(side, t0_) < trusted) &&
                  found.error == 0;
@@ -132,7 +136,8 @@ private:
   }
   /// Of two logs that are only guesses, the lower cannot draw an optimiser.
   static bool is_better(const Estimate& a, const Estimate& b) {
-    return min(a.error, b.error) < 0.5 || is_nan(b.log) ? a.error < b.error : a.log < b.log;
+    constexpr double guess = 0.02; // noise can pass for a density with this error
+    return min(a.error, b.error) < guess || is_nan(b.log) ? a.error < b.error : a.log < b.log;
   }
 
   template <class Ask> Answer sure(const Ask& ask) {
@@ -203,7 +208,9 @@ private:
       const double ceiling =
           action->low > depths.back() ? found.log : m.early_ceiling(t, side, trusted, early_share);
       is_sound = !is_nan(ceiling);
-      if (!is_sound && found.error != ExitPanel::unresolved_error) return found;
+      // A bound gains a little error where it is folded into a cycle.
+      const bool is_bound = std::abs(found.error / ExitPanel::unresolved_error - 1.25) <= 0.25;
+      if (!is_sound && !is_bound) return found;
       const double low =
           min(estimate(t, side, x, action->high, is_sound ? ceiling : found.log), found.log);
       return Estimate{low, 1 + (found.log - low)};

@@ -84,8 +84,9 @@ private:
   /// A few times what such a jump costs where it is as large as the functions.
   static constexpr double moving_jump_error = 3e-4;
 
+  /// A deep march is made for the sake of its tails, whose errors add up over many steps.
   [[nodiscard]] LocalTolerance tolerance(double depth) const {
-    return {1e-5, 2e-4, std::exp(-depth), std::exp(-depth_)};
+    return {1e-5, depth_ > 2 * opening_depth ? 4e-5 : 2e-4, std::exp(-depth), std::exp(-depth_)};
   }
 
   /// Deep tails need the time to grow from an opening's.

@@ -39,6 +39,28 @@ inline double escape_place(const Profile& profile, std::size_t side) {
   return not_a_number;
 }
 
+/// The greatest climb in the potential that any path must make to get to an end that keeps it.
+inline double deepest_well(const Profile& profile) {
+  std::vector<double> potentials{0};
+  for (const ProfilePiece& piece : profile.pieces) {
+    const double start = potentials.back();
+    for (const double fall :
+         Spectral::times(Spectral::get().integral, Spectral::sample(piece.p, 0, 1)))
+      potentials.push_back(start - fall * piece.length());
+  }
+  std::vector<double> barriers(potentials.size(), infinity);
+  for (const std::size_t side : {0U, 1U}) {
+    double highest = -infinity;
+    for (std::size_t k = 0; k < barriers.size() && profile.ends[side].fate != End::Fate::returns;
+         ++k) {
+      const std::size_t i = side == 0 ? k : barriers.size() - 1 - k;
+      highest = max(potentials[i], highest);
+      barriers[i] = min(highest - potentials[i], barriers[i]);
+    }
+  }
+  return *std::max_element(barriers.begin(), barriers.end());
+}
+
 struct GeneralLongRun : LongRun {
   Escapes escapes;
 
@@ -51,6 +73,11 @@ struct GeneralLongRun : LongRun {
     const Periodicity periodicity(problem);
     has_walls = profile.exits(0) || profile.exits(1);
     is_confined = !profile.escapes(0) && !profile.escapes(1);
+    // A singular end that paths reach has a potential with no bound, and yet is no barrier.
+    const auto is_plain = [&](std::size_t side) {
+      return !profile.exits(side) || profile.ends[side].is_regular();
+    };
+    if (has_walls && is_plain(0) && is_plain(1)) depth = deepest_well(profile);
     escapes.repeats = periodicity.period > 0;
     escapes.from = periodicity.start + periodicity.period;
     for (const std::size_t side : {0U, 1U}) {

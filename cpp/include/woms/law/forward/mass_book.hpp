@@ -30,7 +30,7 @@ public:
       entry.flux[side] = panel.flux;
       entry.log_mass[side] = log_inside_ + std::log(panel.mass * fix);
       entry.log_noise[side] = log_inside_ + std::log(panel.noise);
-      entry.error[side] = panel.error;
+      entry.error[side] = panel.error + relapse_error(panel, side);
     }
     error_ += std::exp(log_inside_) *
               (std::abs(1 - gone - left.value) + panels[0].noise + panels[1].noise);
@@ -56,6 +56,17 @@ private:
   /// A march ends once this share of the survivors is noise. No log is out by more than the second.
   static constexpr double most_noise = 0.1, most_error = -log_floor;
 
+  /// A flux that sinks back into its noise, as after a kink, may have errors of that size for some
+  /// steps more, which its own envelope does not show.
+  double relapse_error(const ExitPanel& panel, std::size_t side) {
+    constexpr double fading = 0.95;
+    const bool is_resolved = panel.mass > 0;
+    relapse_[side] *= fading;
+    if (!is_resolved && was_resolved_[side]) relapse_[side] = max(panel.noise, relapse_[side]);
+    was_resolved_[side] = is_resolved;
+    return is_resolved ? min(relapse_[side] / panel.mass, 0.5) : 0;
+  }
+
   State close(Entry entry, const Mass& left, double log_change, std::vector<Entry>& entries) {
     const double noise = left.noise / std::abs(left.value);
     log_inside_ += log_change;
@@ -69,6 +80,8 @@ private:
   }
 
   double log_inside_ = 0, log_escaped_ = -infinity, error_ = 0;
+  std::array<double, 2> relapse_{};
+  std::array<bool, 2> was_resolved_{};
 };
 
 } // namespace woms::detail

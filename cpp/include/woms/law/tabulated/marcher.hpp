@@ -22,9 +22,19 @@ struct LongRun {
   double memory;     ///< the time in which the survivors forget much of where they were
   double steadiness; ///< the change from cycle to cycle that the method cannot tell from none
   std::array<int, 2> finite_moments; ///< of each side's exits, up to the second
+  /// The log of about how many times longer than usual the last well holds its paths.
+  double depth = 0;
   /// The chance of each side, for paths in a well too deep for any exit to show. NaN if unknown.
   std::array<double, 2> trapped_shares{not_a_number, not_a_number};
 };
+
+/// That of the well with the mean coefficients, and the walls at their nearest.
+inline double last_depth(const ProblemView& problem) {
+  const auto mean = [&](std::size_t field) { return problem[field].ending().mean; };
+  return well_depth({mean(Field::theta), problem[Field::sigma].ending().range.high, mean(Field::mu),
+                     mean(Field::drift), problem.wall(0).ending().range.high,
+                     problem.wall(1).ending().range.low, 0, 0});
+}
 
 /// By Kramers' rate over each wall, if the curves come to rest.
 inline std::array<double, 2> trapped_shares(const ProblemView& problem) {
@@ -53,6 +63,7 @@ inline LongRun long_run_of_linear(const ProblemView& problem) {
           1 / rate,
           1e-7,
           {is_heavy && lasts[0] ? 0 : 2, is_heavy && lasts[1] ? 0 : 2},
+          lasts[0] || lasts[1] ? last_depth(problem) : 0,
           trapped_shares(problem)};
 }
 

@@ -17,8 +17,7 @@ public:
   MarchingSolver(const ProblemView& problem, const LongRun& long_run,
                  std::unique_ptr<Marcher> marcher, Poll poll)
       : Solver(problem.t0, long_run.is_sure), problem_(problem), poll_(std::move(poll)),
-        stepper_(std::move(marcher)), tail_(problem, long_run),
-        finite_moments_(long_run.finite_moments), trapped_shares_(long_run.trapped_shares),
+        stepper_(std::move(marcher)), tail_(problem, long_run), long_run_(long_run),
         gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
     problem.for_each_curve([this](const CurveView& curve) {
       most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
@@ -43,9 +42,12 @@ public:
   }
 
   Moments moments(std::size_t side) override {
-    if (finite_moments_[side] == 0) return {infinity, infinity};
-    Moments found = moments_up_to(with_slow_tail(bulk(side), side), side);
-    if (finite_moments_[side] == 1) found.deviation = infinity;
+    if (long_run_.finite_moments[side] == 0) return {infinity, infinity};
+    const std::size_t count = with_slow_tail(bulk(side), side);
+    Moments found = moments_up_to(count, side);
+    if (count > 0 && !has_repeats(count) && may_linger(history_.entries[count - 1], side))
+      found.error = infinity;
+    if (long_run_.finite_moments[side] == 1) found.deviation = infinity;
     return found;
   }
 
@@ -282,18 +284,28 @@ public:
   }
 
 private:
-  /// A tail that falls as a power may hold few paths and still much of a moment. Returns how many
-  /// entries that takes, from `count` on.
+  /// The log of the share of a moment that may be left out.
+  static constexpr double log_left_out = -18;
+
+  /// Whether the few paths left could stay in the last well for long enough to matter to a moment.
+  bool may_linger(const Entry& e, std::size_t side) {
+    constexpr double shallow = 10;
+    return long_run_.depth > shallow && e.end < gone_[side] && latest() == infinity &&
+           e.log_survival + 2 * long_run_.depth > log_left_out;
+  }
+
+  /// A tail that falls as a power, or a deep well, may hold few paths and still much of a moment.
+  /// Returns how many entries that takes, from `count` on.
   std::size_t with_slow_tail(std::size_t count, std::size_t side) {
-    constexpr double log_left_out = -18;
     if (count == 0 || has_repeats(count) || !(history_.before(count, side) > 0)) return count;
     const double log_mass = std::log(history_.before(count, side));
     const double median = history_.quantile(history_.before(count, side) / 2, side, count) - t0_;
     const auto matters = [&](const Entry& e) {
       const double rate =
           log_sum(e.log_mass[side], -1e300) - std::log(e.end - e.start) + std::log(e.end - t0_);
+      if (may_linger(e, side)) return true;
       return !e.is_atom &&
-             rate - log_mass + finite_moments_[side] * std::log((e.end - t0_) / median) >
+             rate - log_mass + long_run_.finite_moments[side] * std::log((e.end - t0_) / median) >
                  log_left_out;
     };
     while (history_.entries[count - 1].end < gone_[side] && matters(history_.entries[count - 1]) &&
@@ -357,9 +369,9 @@ private:
 
   /// A mass, with the share of the trapped paths that leaves by this side in the end.
   Answer with_trapped(double mass, std::size_t side) {
-    if (is_nan(trapped_shares_[side])) return Answer::failed();
+    if (is_nan(long_run_.trapped_shares[side])) return Answer::failed();
     return checked(history_.entries.size(), [&] {
-      return mass + trapped_shares_[side] * std::exp(history_.entries.back().log_survival);
+      return mass + long_run_.trapped_shares[side] * std::exp(history_.entries.back().log_survival);
     });
   }
 
@@ -521,8 +533,7 @@ private:
   Poll poll_;
   std::unique_ptr<Marcher> stepper_;
   PeriodicTail tail_;
-  std::array<int, 2> finite_moments_;
-  std::array<double, 2> trapped_shares_;
+  LongRun long_run_;
   SolvedExits history_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
   std::array<bool, 2> is_present_{};

@@ -372,7 +372,14 @@ private:
   /// it.
   void overtake(const SurvivorDensity& survivors, double log_factor, std::array<double, 2> walls,
                 double t, std::vector<Entry>& entries) {
-    if (walls[0] > walls[1]) walls[0] = walls[1] = (walls[0] + walls[1]) / 2;
+    if (walls[0] > walls[1]) {
+      walls[0] = walls[1] = (walls[0] + walls[1]) / 2;
+    } else { // rounding must not leave a sliver beyond a wall that stays
+      for (std::size_t side = 0; side < 2; ++side) {
+        if (problem_.wall(side).before(t) == problem_.wall(side).at(t))
+          walls[side] = outward(side) * infinity;
+      }
+    }
     const std::array<double, 2> log_mass{survivors.log_mass(-infinity, walls[0]) + log_factor,
                                          survivors.log_mass(walls[1], infinity) + log_factor};
     const double share = std::exp(log_sum(log_mass[0], log_mass[1]) - log_survival_);

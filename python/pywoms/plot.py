@@ -11,16 +11,17 @@ from pywoms._choices import to_choices, to_sides
 from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
-from pywoms._settings import DelayLaw, Settings, check_settings
+from pywoms._settings import DelayLaw, check_settings
+from pywoms._trial_models import TrialModels
 
 with needs_extra("plot", "pywoms.plot"):
     from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
 
-__all__ = ["histogram", "responses", "walk"]
+__all__ = ["histogram", "quantile_probability", "responses", "walk"]
 
-#: The density is averaged over at most this many of the trials' distinct models.
-_MOST_MODELS = 300
+#: The levels of Ratcliff's picture.
+_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 #: All the colours here are from Okabe and Ito's palette for colour-blind readers.
 _COLOURS = {Side.LOWER: "#D55E00", Side.UPPER: "#0072B2"}
@@ -114,11 +115,7 @@ def responses(
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
-    times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
-    flags = checks.to_numbers("censored", censored, booleans=True)
-    data = {"rt": times, "choice": codes, "censored": flags}
-    shape = checks.broadcast(shapes | {name: np.shape(x) for name, x in data.items()})
-    times, sides = (np.broadcast_to(x, shape) for x in (times, to_sides(codes, flags)))
+    times, sides = _trials(shapes, rt, choice, censored)
     ax = _axes(ax)
     ax.set(xlabel="reaction time", ylabel="density: upper above, lower below")
     made = times[sides != Side.NONE]
@@ -128,7 +125,8 @@ def responses(
     last = np.quantile(made, 0.995) or made.max()
     edges = np.linspace(0, last, int(np.clip(np.sqrt(made.size), 15, 60)) + 1)
     grid = np.linspace(0, last, 200)
-    densities = _mean_densities(problem, settings, checks.broadcast(shapes), grid)
+    models = TrialModels(problem, settings, checks.broadcast(shapes))
+    densities = models.mean("log_likelihood", grid)
     for (side, colour), density in zip(_COLOURS.items(), densities, strict=True):
         counts, _ = np.histogram(times[sides == side], edges)
         heights, name = side * counts / (times.size * np.diff(edges)), side.name.lower()
@@ -141,23 +139,75 @@ def responses(
     return ax
 
 
-def _mean_densities(
-    problem: ExitProblem, settings: Settings, shape: checks.Shape, grid: Floats
-) -> Floats:
-    """For each choice and time. Trials with one model count once, with their number as a weight."""
-    model = problem._packed
-    numbers = [*model.arrays, *settings]
-    table = np.stack([np.broadcast_to(x, shape).ravel() for x in numbers], axis=1)
-    rows, counts = np.unique(table, axis=0, return_counts=True)
-    if len(rows) > _MOST_MODELS:  # a systematic sample, in the order of their numbers
-        places = (np.arange(_MOST_MODELS) + 0.5) / _MOST_MODELS * counts.sum()
-        rows, counts = rows[np.searchsorted(counts.cumsum(), places)], np.ones(_MOST_MODELS, int)
-    columns: list[Numbers] = [column[:, None, None] for column in rows.T]
-    own, asked = columns[: len(model.arrays)], [grid, np.array([[-1.0], [1.0]])]
-    logs = np.full((len(rows), 2, grid.size), np.nan)
-    laws = _core.Laws(model.problems(own))
-    laws.respond("log_likelihood", asked + columns[len(own) :], logs.shape, logs)
-    return np.asarray(np.average(np.exp(logs), axis=0, weights=counts))
+def quantile_probability(
+    problem: ExitProblem,
+    rt: ArrayLike,
+    choice: ArrayLike,
+    condition: ArrayLike,
+    *,
+    censored: ArrayLike = False,
+    ax: Axes | None = None,
+    non_decision: ArrayLike = 0,
+    non_decision_range: ArrayLike = 0,
+    non_decision_sd: ArrayLike = 0,
+    non_decision_law: DelayLaw = "normal",
+    drift_sd: ArrayLike = 0,
+    x0_range: ArrayLike = 0,
+    lapse: ArrayLike = 0,
+    lapse_max: ArrayLike | None = None,
+) -> Axes:
+    """Draw five quantiles for each condition and choice, against that choice's share.
+
+    ``condition`` labels each trial. The data are crosses, if there are at least five such
+    responses, and the model is joined by lines. Where trials were censored, the model too counts
+    only the responses by the latest deadline.
+    """
+    given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
+    settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
+    labels = np.asarray(condition)
+    times, sides = _trials(shapes | {"condition": labels.shape}, rt, choice, censored)
+    try:
+        codes = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
+    except TypeError as error:
+        raise TypeError(f"condition must hold labels of one kind: {error}") from None
+    ax = _axes(ax)
+    ax.set(
+        xlim=(-0.02, 1.02), xlabel="share of the choice", ylabel="quantiles of the reaction time"
+    )
+
+    seen: dict[Side, list[Floats]] = {side: [] for side in _COLOURS}
+    expected: dict[Side, list[Floats]] = {side: [] for side in _COLOURS}
+    for code in np.unique(codes) if times.size else ():
+        own = np.broadcast_to(codes == code, times.shape)
+        late = times[own & (sides == Side.NONE)]
+        models = TrialModels(problem, settings, times.shape, own)
+        rows = models.quantiles(
+            _LEVELS, times[own].max() or 1.0, late.max() if late.size else np.inf
+        )
+        for side, row in zip(_COLOURS, rows, strict=True):
+            expected[side].append(row)
+            if (made := times[own & (sides == side)]).size >= _LEVELS.size:
+                seen[side].append(np.append(made.size / own.sum(), np.quantile(made, _LEVELS)))
+    for side, colour in _COLOURS.items():
+        for name, points, style in (("model", expected, "o-"), ("data", seen, "x")):
+            if rows_by_share := sorted(points[side], key=lambda row: float(row[0])):
+                table = np.array(rows_by_share)
+                lines = ax.plot(table[:, 0], table[:, 1:], style, color=colour, mfc="none", lw=0.8)
+                lines[0].set_label(f"{side.name.lower()}, {name}")
+    if ax.lines:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def _trials(
+    shapes: dict[str, checks.Shape], rt: ArrayLike, choice: ArrayLike, censored: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Each trial's time and side."""
+    times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
+    flags = checks.to_numbers("censored", censored, booleans=True)
+    data = {"rt": times, "choice": codes, "censored": flags}
+    shape = checks.broadcast(shapes | {name: np.shape(x) for name, x in data.items()})
+    return np.broadcast_to(times, shape), np.broadcast_to(to_sides(codes, flags), shape)
 
 
 def _axes(ax: Axes | None) -> Axes:

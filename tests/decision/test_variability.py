@@ -276,3 +276,21 @@ def test_the_picture_of_a_fit():
         expected = (2 * chosen - 1) * decision.cdf(problem, edges[-1], chosen, **ALL).mean()
         assert area == pytest.approx(expected, abs=1e-3)
         assert heights @ np.diff(edges) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("deadline", [np.inf, 1.2])
+def test_quantiles_against_shares(deadline):
+    labels = np.tile(["hard", "easy"], 20_000)
+    drifts = np.where(labels == "easy", 1.5, 0.3) + np.repeat([-0.5, 0.5], 20_000)
+    problem = cases.build(drift=drifts, **WALLS)
+    rt, choice, late = decision.sample(problem, rng=1, deadline=deadline, **ALL)
+    ax = pw.plot.quantile_probability(
+        problem, rt, choice, labels, censored=late, ax=Figure().subplots(), **ALL
+    )
+    points = np.array([line.get_xydata() for line in ax.lines]).reshape(2, 2, 5, 2, 2)
+    model, data = points[:, 0], points[:, 1]
+    assert_allclose(data, model, rtol=0.06)
+    easy = rt[(labels == "easy") & (choice == 1) & ~late]
+    assert_allclose(data[1, 2, 1], [easy.size / 20_000, np.median(easy)])
+    with pytest.raises(ValueError, match="condition"):
+        pw.plot.quantile_probability(problem, rt, choice, labels[:3])

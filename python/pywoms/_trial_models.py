@@ -43,7 +43,7 @@ class TrialModels:
         return np.asarray(np.average(values, axis=0, weights=self._counts))
 
     def quantiles(self, levels: Floats, usual: float, deadline: float) -> Floats:
-        """For each choice, its share by the deadline and then its quantiles. `usual` is any time."""
+        """For each choice, its share by the deadline, then its quantiles. `usual` is any time."""
         shares = self.mean("cdf", np.array([deadline]))
         wanted = shares * levels
         low, high = np.zeros_like(wanted), np.full_like(wanted, min(usual, deadline))

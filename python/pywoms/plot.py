@@ -12,6 +12,7 @@ from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
 from pywoms._settings import DelayLaw, check_settings
+from pywoms._time_axis import LEVELS, TimeAxis
 from pywoms._trial_models import TrialModels
 
 with needs_extra("plot", "pywoms.plot"):
@@ -63,6 +64,7 @@ def histogram(
     """Draw a histogram of exit times for each side, under its exact density.
 
     Heights are shares of all paths, censored ones included. The slowest 0.5% of exits are left off.
+    With a heavy tail, the time axis is logarithmic.
     """
     if not isinstance(problem, ExitProblem) or not isinstance(exits, Exits):
         got = f"{type(problem).__name__} and {type(exits).__name__}"
@@ -77,17 +79,17 @@ def histogram(
     start = float(problem.t0)
     if not (exited > start).any():
         return ax
-    first, last = exited.min(), np.quantile(exited, 0.995)
-    last = last if last > start else exited.max()
-    edges = np.linspace(first if (start + last) / 2 < first < last else start, last, bins + 1)
-    grid = np.linspace(edges[0], edges[-1], 400)
+    early, median, late = map(float, np.quantile(exited, LEVELS))
+    axis = TimeAxis.of(start, early, median, late if late > start else float(exited.max()))
+    edges, grid = axis.grid(bins + 1), axis.grid(400)
     for side, colour in _COLOURS.items():
-        counts, _ = np.histogram(time[sides == side], edges)
+        counts, _ = np.histogram(time[sides == side], axis.times(edges))
         if counts.any():
-            heights, name = counts / (time.size * np.diff(edges)), side.name.lower()
+            heights, name = counts / (time.size * axis.widths(edges)), side.name.lower()
             ax.stairs(heights, edges, fill=True, color=colour, alpha=0.35, label=f"{name}, sampled")
-            ax.plot(grid, problem.pdf(grid, side), color=colour, label=f"{name}, exact")
-    ax.set_xlim(edges[0], edges[-1])
+            density = np.asarray(problem.pdf(axis.times(grid), side))
+            ax.plot(grid, axis.heights(grid, density), color=colour, label=f"{name}, exact")
+    ax.set(**axis.style)
     ax.legend()
     return ax
 

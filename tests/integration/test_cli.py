@@ -9,9 +9,13 @@ import time
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from scipy import integrate
 
+import pywoms as pw
+from pywoms._cli import main
 from validation import cases
-from validation.checks import FIELDS, run_python
+from validation.checks import FIELDS, assert_mean, run_python
 
 COMMAND = [sys.executable, "-m", "pywoms", "sample"]
 PASSAGE = ["--theta", "1", "--sigma", "1", "--x0", "-3", "--lower", "-inf", "--upper", "-1e0"]
@@ -79,6 +83,10 @@ def test_npy_with_every_option(tmp_path):
         ("--colour red", "--colour"),
         ("--out missing/a.csv", "--out"),
         ("--plot a.txt", "--plot"),
+        ("--reflect lower", "--reflect needs a finite --lower"),
+        ("--reflect both", "--reflect"),
+        ("--sigma x", "--sigma"),
+        ("--drift log(x)", "--drift"),
     ],
 )
 def test_a_bad_flag_gives_one_line(tmp_path, flags, named):
@@ -151,3 +159,118 @@ def test_a_terminal_gets_a_progress_bar():
     os.close(terminal)
     assert b"samples" in os.read(reader, 4096)
     os.close(reader)
+
+
+def call(capsys, line, *more):
+    """In this process. Returns the standard output and the standard error."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+    try:
+        assert main([*line.split(), *map(str, more)]) == 0
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return capsys.readouterr()
+
+
+def law_rows(text):
+    lines = (line.rsplit(maxsplit=3) for line in text.splitlines()[1:11])
+    return {name: [np.nan if x == "-" else float(x) for x in cells] for name, *cells in lines}
+
+
+def test_the_law_of_brownian_motion(capsys, tmp_path):
+    flags = ["--out", tmp_path / "law.csv", "--plot", tmp_path / "law.png"]
+    table = law_rows(call(capsys, "law --x0 0 --lower -1 --upper 2", *flags).out)
+    assert table["probability"] == pytest.approx([1, 2 / 3, 1 / 3], rel=1e-8)
+    assert table["mean"] == pytest.approx([2, 5 / 3, 8 / 3], rel=1e-8)
+    assert table["deviation"][0] == pytest.approx(np.sqrt(10 / 3), rel=1e-8)
+    saved = np.genfromtxt(tmp_path / "law.csv", delimiter=",", names=True)
+    assert integrate.trapezoid(saved["pdf_upper"], saved["time"]) == pytest.approx(
+        saved["cdf_upper"][-1], rel=1e-3
+    )
+    assert saved["cdf"][-1] == pytest.approx(0.995)
+    assert (tmp_path / "law.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_law_at_given_times_on_the_standard_output(capsys):
+    out, err = call(capsys, "law --x0 0 --upper 1 --times 1 4 --out -")
+    table = np.genfromtxt(out.splitlines(), delimiter=",", names=True)
+    assert table["cdf"] == pytest.approx([0.3173105079, 0.6170750775])  # 2 Phi(-1 / sqrt(t))
+    assert law_rows(err)["quantile 0.5"][0] == pytest.approx(2.19810934)
+    assert "0.317310508" in call(capsys, "law --x0 0 --upper 1 --times 1").out
+
+
+@pytest.mark.parametrize(
+    ("flags", "mean"),
+    [
+        ("--lower 0 --reflect lower --upper 2 --x0 1", 3),
+        ("--lower 0 --reflect lower --upper 2 --x0 1 --sigma 2^2/sqrt(4)", 0.75),
+        ("--drift 1/x --lower 0 --upper 2 --x0 1", 1),  # a Bessel process in three dimensions
+        ("--drift -x/2+1 --lower -1 --upper 1 --x0 0", 0.8646200346),
+        ("--drift abs(sign(x+2)) --theta .5 --lower -1 --upper 1 --x0 0", 0.8646200346),
+        ("--sigma sqrt(x*(1-x)) --lower 0 --upper 1 --x0 .5", 2 * np.log(2)),
+    ],
+)
+def test_expressions_and_reflection(capsys, flags, mean):
+    assert law_rows(call(capsys, f"law {flags}").out)["mean"][0] == pytest.approx(mean, rel=1e-7)
+    out, _ = call(capsys, f"sample {flags} -n 20000 --seed 1 --out -")
+    assert_mean(np.loadtxt(out.splitlines()[1:], delimiter=",")[:, 0], mean)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "open('made', 'w')",
+        "__import__('pathlib').Path('made').touch()",
+        "x.real",
+        "[x][0]",
+        "x if x else 1",
+        "x < 1",
+        "y",
+        "exp(x, x)",
+        "True",
+        "1j",
+        "x +",
+        "",
+        "9**9**9**9",
+        "x * 10**400",
+        "x + 1e999",
+        "x + 1/0",
+        "1" * 400 + "*x",
+        "(" * 900 + "x" + ")" * 900,
+        "x" + "+x" * 900,
+    ],
+    ids=lambda text: text[:20],
+)
+def test_only_arithmetic_is_taken(capsys, tmp_path, monkeypatch, text):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="2"):
+        call(capsys, "law --x0 0 --lower -1 --upper 1 --drift", text)
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n"), "--drift" in err) == ("", 1, True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_suffix_that_promises_another_format(tmp_path):
+    result = run(tmp_path, "-n", "10", "--out", "exits.xlsx")
+    assert (
+        result.stderr == "pywoms: warning: --out writes CSV, although 'exits.xlsx' ends in .xlsx\n"
+    )
+    assert (tmp_path / "exits.xlsx").read_text().startswith("time,")
+
+
+def test_a_reader_may_stop_early():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, *PASSAGE, "-n", "1e9", "--out", "-"], **pipes) as process:
+        assert process.stdout.readline() == b"time,side,position,steps\n"
+        process.stdout.close()
+        assert (process.wait(60), process.stderr.read()) == (141, b"")
+
+
+def test_a_heavy_tail_is_drawn_in_the_log_of_time():
+    problem = cases.build(upper=1)
+    ax = pw.plot.histogram(problem, problem.sample(200_000, rng=1), Figure().subplots())
+    heights, edges, _ = ax.patches[0].get_data()
+    assert ax.get_xscale() == "log"
+    assert np.sum(heights > heights.max() / 4) > 20
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    assert heights == pytest.approx(np.interp(middles, *ax.lines[0].get_data()), abs=0.015)

@@ -9,7 +9,7 @@
 #include <memory>
 
 #include "../../base/numeric/chebyshev.hpp"
-#include "../../problem.hpp"
+#include "../../model/linear.hpp"
 #include "../solver.hpp"
 
 #include "../../base/config/enter.hpp"

@@ -113,7 +113,15 @@ private:
       }
       out = {values[0], values[0], 0, 0};
       for (const double value : values) out = {max(out.top, value), min(out.least, value), 0, 0};
-      out.bow = std::abs(values[7] + values[8] - values[0] - values[15]) / 2;
+      // A peak may be far sharper than the whole, so its own curvature counts too.
+      const auto peak = static_cast<std::size_t>(
+          std::max_element(values.begin() + 1, values.end() - 1) - values.begin());
+      const auto slope = [&](std::size_t k) {
+        return (values[k + 1] - values[k]) / (rule.nodes[k + 1] - rule.nodes[k]);
+      };
+      out.bow = max(std::abs(values[7] + values[8] - values[0] - values[15]) / 2,
+                    (slope(peak - 1) - slope(peak)) /
+                        (4 * (rule.nodes[peak + 1] - rule.nodes[peak - 1])));
       for (std::size_t k = 0; k < values.size(); k += width<V>)
         out.sum += sum_of_lanes(exponential_term(load<V>(&values[k]) - out.top) *
                                 load<V>(&rule.weights[k]));

@@ -47,6 +47,9 @@ public:
 private:
   using Fit = ExponentialFit<N>;
   static constexpr std::size_t most_panels = 64;
+  /// Bounds that are still this low after a few panels lead nowhere.
+  static constexpr std::size_t few_panels = 3;
+  static constexpr double hopeless = -1e4;
   static constexpr double log_tolerance = log_mixture_tolerance;
   /// How far below what matters a node's floor lies.
   static constexpr double log_margin = 3;
@@ -74,7 +77,8 @@ private:
       const double enough = max(max(log_allowed(log_mass), floor_), log_doubt);
       const Fit& rough = panels_[worst];
       const double middle = rough.from + (rough.to - rough.from) / 2;
-      const bool is_lost = log_mass < log_beyond_digits && is_only_a_bound(top);
+      const bool is_lost = is_only_a_bound(top) &&
+                           log_mass < (panels_.size() < few_panels ? log_beyond_digits : hopeless);
       const bool is_stuck =
           is_lost || panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {

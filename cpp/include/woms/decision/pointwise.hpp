@@ -12,14 +12,17 @@ namespace woms::detail {
 /// The first panel of an integral over a normal drift reaches this many deviations each way.
 inline constexpr double drift_reach = 5.5;
 
+/// After `budget` solvers, the inner integrals are left rough, and their errors show it.
 inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
-                            const Variability& spread, double floor, const Workplace& place) {
+                            const Variability& spread, double floor, const Workplace& place,
+                            std::size_t budget = ~std::size_t{0}) {
   const ConstantProblem p = constant_problem_at(problem, problem.t0);
   const double below = p.x0 - p.lower, above = p.upper - p.x0;
   const double least =
       p.sigma * clearance(1e-9, above / p.sigma, below / p.sigma, question.window.last);
   std::size_t nodes = 0;
   const auto at_drift = [&](double z, double drift_floor) {
+    if (nodes > budget) drift_floor = -log_floor;
     ProblemView own = problem;
     own.curves[Field::drift].offset += z * spread.drift_sd;
     const auto at_start = [&](double u, double own_floor) {
@@ -44,17 +47,18 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
 /// in vain. So the mean over the drift alone goes first, and sets a floor for them.
 inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
                                   const Variability& spread, double floor, const Workplace& place) {
-  if (floor < log_floor && spread.drift_sd > 0 && spread.x0_range > 0) {
-    Variability simpler{};
-    const auto guess = [&] { return nested_mean(problem, question, simpler, floor, place).log; };
-    if (guess() < log_floor) {
-      simpler.drift_sd = spread.drift_sd;
-      const double higher = max(1.01 * guess() + log_negligible_share, floor);
-      const Estimate found = nested_mean(problem, question, spread, higher, place);
-      if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
-    }
+  if (!(spread.drift_sd > 0 && spread.x0_range > 0))
+    return nested_mean(problem, question, spread, floor, place);
+  const std::size_t budget = question.window.delay != nullptr ? 3000 : 12'000; // about a second
+  Variability simpler{};
+  const auto guess = [&] { return nested_mean(problem, question, simpler, floor, place).log; };
+  if (floor <= log_floor && guess() < log_floor) {
+    simpler.drift_sd = spread.drift_sd;
+    const double higher = max(1.01 * guess() + log_negligible_share, floor);
+    const Estimate found = nested_mean(problem, question, spread, higher, place, budget);
+    if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
   }
-  return nested_mean(problem, question, spread, floor, place);
+  return nested_mean(problem, question, spread, floor, place, 4 * budget);
 }
 
 } // namespace woms::detail

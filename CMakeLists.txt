@@ -3,6 +3,12 @@ cmake_minimum_required(VERSION 3.21)
 file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(woms VERSION ${version} LANGUAGES CXX)
+file(STRINGS cpp/include/woms/base/config/version.hpp header_version REGEX "WOMS_VERSION_[A-Z]+ [0-9\"]")
+string(REGEX REPLACE "[^0-9.;]" "" header_version "${header_version}")
+string(REPLACE "." ";" parts ${version})
+if(NOT header_version STREQUAL "${parts};${version}")
+  message(FATAL_ERROR "version.hpp has ${header_version}, but pyproject.toml has ${version}")
+endif()
 
 option(WOMS_OPENMP "Link OpenMP where the compiler has it" ON)
 option(WOMS_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
@@ -11,7 +17,12 @@ option(WOMS_BUILD_TESTS "Build the C++ tests" OFF)
 add_library(woms INTERFACE)
 add_library(woms::woms ALIAS woms)
 target_compile_features(woms INTERFACE cxx_std_17)
-target_include_directories(woms INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+# Another project's warnings must not reach into our headers. An installed target is SYSTEM anyway.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  set(woms_system SYSTEM)
+endif()
+target_include_directories(woms ${woms_system} INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
 
 # An installed package looks for OpenMP again, with its consumer's compiler.
 if(WOMS_OPENMP)

@@ -1,7 +1,10 @@
 # Defines woms::compiled. It is built with the consumer's own compiler, and only if it is linked.
 function(woms_add_compiled source)
   add_library(woms_compiled STATIC EXCLUDE_FROM_ALL "${source}")
-  add_library(woms::compiled ALIAS woms_compiled)
+  # Imported, not an alias, so that a consumer's install(EXPORT) records it by name. That project's
+  # own package then gets it from find_dependency(woms).
+  add_library(woms::compiled INTERFACE IMPORTED GLOBAL)
+  target_link_libraries(woms::compiled INTERFACE woms_compiled)
   target_link_libraries(woms_compiled PUBLIC woms::woms)
   target_compile_definitions(woms_compiled PUBLIC WOMS_COMPILED)
   set_target_properties(woms_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON)

@@ -14,7 +14,6 @@ pybind11_add_module(_core NO_EXTRAS module.cpp curves.cpp problems.cpp walk.cpp 
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
 target_link_libraries(_core PRIVATE woms::woms)
 target_compile_definitions(_core PRIVATE
-  WOMS_VERSION="${PROJECT_VERSION}"
   WOMS_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 # The kernel spells out its fused multiply-adds. Adding none keeps a sample's bits the same in every
 # copy that the optimiser makes of a loop. Ignoring errno changes no result.

@@ -48,7 +48,7 @@ PYBIND11_MODULE(_core, module) {
     }
   });
 
-  module.attr("VERSION") = WOMS_VERSION;
+  module.attr("VERSION") = WOMS_VERSION_STRING;
   module.attr("COMPILER") = WOMS_COMPILER;
 #ifdef _OPENMP
   module.attr("OPENMP") = true;

@@ -12,6 +12,10 @@ template void sample_exits(const Problem&, std::size_t, std::uint64_t,
                            const BasicExitBuffers<double>&, const Options&);
 template void sample_exits(const Problem&, std::size_t, std::uint64_t,
                            const BasicExitBuffers<float>&, const Options&);
+template void sample_each(const Problem*, std::size_t, std::uint64_t,
+                          const BasicExitBuffers<double>&, const Options&);
+template void sample_each(const Problem*, std::size_t, std::uint64_t,
+                          const BasicExitBuffers<float>&, const Options&);
 
 namespace detail {
 

@@ -2,6 +2,7 @@
 #include <atomic>
 #include <cstdlib>
 #include <random>
+#include <sstream>
 #include <string>
 #include <tuple>
 
@@ -220,9 +221,47 @@ void errors() {
   CHECK(throws<std::runtime_error>("enough", [&] { woms::sample_exits(slow, 9999, 1, options); }));
 }
 
+void a_problem_for_each_sample() {
+  const woms::Curve falling({0.0, 4.0}, {2.0, 0.5});
+  std::vector<woms::Problem> problems;
+  for (int i = 0; i < 900; ++i) {
+    const double own = 1 + i / 900.0;
+    const woms::Curve upper = i / 300 == 1 || i == 700 ? own * falling : woms::Curve(own);
+    problems.emplace_back(woms::OrnsteinUhlenbeck{own - 1.5, 1.0, 0.0, own}, own / 9, -1.0, upper);
+  }
+  woms::Options options;
+  options.t_max = 1.5;
+  options.start = 7;
+  const woms::Exits all = woms::sample_each(problems, 5, options);
+  const auto floats = woms::sample_each<float>(problems, 5, options);
+  for (std::size_t i = 0; i < problems.size(); i += 10) {
+    options.start = 7 + i;
+    const woms::Exits alone = woms::sample_exits(problems[i], 1, 5, options);
+    CHECK(all.time[i] == alone.time[0] && all.position[i] == alone.position[0]);
+    CHECK(floats.time[i] == woms::sample_exits<float>(problems[i], 1, 5, options).time[0]);
+  }
+  CHECK(woms::sample_each({}, 1).size() == 0);
+  problems.emplace_back(woms::OrnsteinUhlenbeck{-1.0, 1.0}, 0.0, -1.0);
+  CHECK(throws<std::invalid_argument>("t_max", [&] { woms::sample_each(problems, 1); }));
+}
+
+template <class A, class B, class = void> constexpr bool takes = false;
+template <class A, class B>
+constexpr bool takes<A, B, std::void_t<decltype(std::declval<woms::Law>().pdf(A{}, B{}))>> = true;
+
+void sides() {
+  using Side = decltype(woms::Side::upper);
+  static_assert(takes<double, Side> && takes<int, Side> && takes<float, int> &&
+                !takes<Side, double>);
+  std::ostringstream text;
+  text << woms::Exit{0.5, woms::Side::lower, -1, 3} << ' ' << woms::Side::name(woms::Side::upper);
+  CHECK(text.str() == "Exit{time=0.5, side=lower, position=-1, steps=3} upper");
+}
+
 } // namespace
 
 int main() {
   return check::run({single_draws<std::mt19937_64>, single_draws<std::minstd_rand>, batches, floats,
-                     exact_law, gradients, every_kind_of_curve, errors});
+                     exact_law, gradients, every_kind_of_curve, errors, a_problem_for_each_sample,
+                     sides});
 }

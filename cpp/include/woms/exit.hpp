@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <iosfwd>
 #include <stdexcept>
 #include <type_traits>
 #include <vector>
@@ -9,6 +10,7 @@
 #include "base/config/advice.hpp"
 #include "base/config/constants.hpp"
 #include "base/config/inline.hpp"
+#include "base/config/version.hpp"
 
 #include "base/config/enter.hpp"
 
@@ -19,6 +21,11 @@ struct Side {
   static constexpr std::int8_t lower = -1;
   static constexpr std::int8_t none = 0;
   static constexpr std::int8_t upper = 1;
+
+  /// For printing. A side is a byte, as in NumPy's arrays, and a stream takes that for a character.
+  static constexpr const char* name(int side) {
+    return side < 0 ? "lower" : side > 0 ? "upper" : "none";
+  }
 };
 
 /// A path still inside at the deadline has side 0, time t_max and its exact position then.
@@ -28,6 +35,13 @@ struct Exit {
   double position; ///< on exit, the boundary's value, or where a jump overtook the path
   std::int64_t steps;
 };
+
+template <class Char, class Traits>
+std::basic_ostream<Char, Traits>& operator<<(std::basic_ostream<Char, Traits>& out,
+                                             const Exit& exit) {
+  return out << "Exit{time=" << exit.time << ", side=" << Side::name(exit.side)
+             << ", position=" << exit.position << ", steps=" << exit.steps << "}";
+}
 
 /// The type of `steps` beside times that are doubles or floats.
 template <class Real>

@@ -21,6 +21,11 @@ namespace woms {
 
 namespace detail {
 class Distribution;
+
+/// Matches a Side and then a real number, which is a call with its arguments swapped.
+template <class First, class Second>
+using IfSwapped =
+    std::enable_if_t<std::is_same_v<First, std::int8_t> && std::is_floating_point_v<Second>>;
 } // namespace detail
 
 /// Solves as much as each question needs and keeps the work, so one thread at a time may use it.
@@ -95,6 +100,15 @@ public:
     const std::uint64_t side_word = words();
     return invert(side_word, words(), t_max);
   }
+
+  /// The side comes last.
+  template <class S, class T> detail::IfSwapped<S, T> laplace(S side, T rate) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> pdf(S side, T t) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> cdf(S side, T t) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> sf(S side, T t) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> ppf(S side, T q) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> log_likelihood(S side, T t) = delete;
+  template <class S, class T> detail::IfSwapped<S, T> log_likelihood_gradient(S side, T t) = delete;
 
 private:
   using Question = detail::Question;

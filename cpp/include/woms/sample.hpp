@@ -10,6 +10,7 @@
 #include "simd.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
+#include "model/problem_columns.hpp"
 #include "walk/driver/sample_loop.hpp"
 #endif
 
@@ -23,7 +24,37 @@ template <class Real>
 void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                   const BasicExitBuffers<Real>& out, const Options& options = {});
 
+/// One exit for each of `size` problems. Neighbours are walked together if they share their curves'
+/// tables and their functions, however their numbers differ.
+template <class Real>
+void sample_each(const Problem* problems, std::size_t size, std::uint64_t seed,
+                 const BasicExitBuffers<Real>& out, const Options& options = {});
+
 #ifdef WOMS_DEFINES_HEAVY
+template <class Real>
+void sample_each(const Problem* problems, std::size_t size, std::uint64_t seed,
+                 const BasicExitBuffers<Real>& out, const Options& options) {
+  constexpr std::size_t most_together = 1U << 18U;
+  detail::ProblemColumns columns;
+  Options own = options;
+  for (std::size_t first = 0; first < size; first += columns.size()) {
+    columns.clear();
+    for (std::size_t i = first; i < std::min(size, first + most_together); ++i) {
+      if (!columns.add(detail::checked_view(problems[i], options))) break;
+    }
+    detail::Grid grid = columns.grid();
+    grid.set(detail::Asked::t_max, options.t_max);
+    grid.set(detail::Asked::eps, options.eps.value_or(detail::default_eps));
+    own.start = options.start + first;
+    if (options.progress)
+      own.progress = [&, first](std::size_t done) { options.progress(first + done); };
+    const auto from = [first](auto* array) { return array == nullptr ? array : array + first; };
+    const BasicExitBuffers<Real> rest{from(out.time), from(out.side), from(out.position),
+                                      from(out.steps)};
+    detail::run_batch<Real>({grid, columns.form(), seed, own, rest, active_simd()});
+  }
+}
+
 template <class Real>
 void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                   const BasicExitBuffers<Real>& out, const Options& options) {
@@ -40,17 +71,34 @@ inline void sample_exits(const Problem& problem, std::size_t size, std::uint64_t
   sample_exits<double>(problem, size, seed, out, options);
 }
 
+namespace detail {
+
+/// Makes room for `size` exits, and calls fill(buffers).
+template <class Real, class Fill> BasicExits<Real> new_exits(std::size_t size, const Fill& fill) {
+  require(size <= std::vector<double>().max_size(), "size is too large", static_cast<double>(size));
+  BasicExits<Real> exits{std::vector<Real>(size), std::vector<std::int8_t>(size),
+                         std::vector<Real>(size), std::vector<StepCount<Real>>(size)};
+  fill(BasicExitBuffers<Real>{exits.time.data(), exits.side.data(), exits.position.data(),
+                              exits.steps.data()});
+  return exits;
+}
+
+} // namespace detail
+
+template <class Real = double>
+BasicExits<Real> sample_each(const std::vector<Problem>& problems, std::uint64_t seed,
+                             const Options& options = {}) {
+  return detail::new_exits<Real>(problems.size(), [&](const BasicExitBuffers<Real>& out) {
+    sample_each<Real>(problems.data(), problems.size(), seed, out, options);
+  });
+}
+
 template <class Real>
 BasicExits<Real> sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
                               const Options& options = {}) {
-  detail::require(size <= std::vector<double>().max_size(), "size is too large",
-                  static_cast<double>(size));
-  BasicExits<Real> exits{std::vector<Real>(size), std::vector<std::int8_t>(size),
-                         std::vector<Real>(size), std::vector<StepCount<Real>>(size)};
-  const BasicExitBuffers<Real> out{exits.time.data(), exits.side.data(), exits.position.data(),
-                                   exits.steps.data()};
-  sample_exits<Real>(problem, size, seed, out, options);
-  return exits;
+  return detail::new_exits<Real>(size, [&](const BasicExitBuffers<Real>& out) {
+    sample_exits<Real>(problem, size, seed, out, options);
+  });
 }
 
 inline Exits sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,

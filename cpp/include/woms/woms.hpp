@@ -1,4 +1,4 @@
-// When, and on which side, an Ornstein-Uhlenbeck process leaves an interval.
+// When, and on which side, a diffusion leaves an interval.
 //
 // The method is the Walk on Moving Spheres of S. Herrmann and N. Massin, "Exit problem for
 // Ornstein-Uhlenbeck processes: a random walk approach".

@@ -103,11 +103,11 @@ private:
     };
 
     template <class V>
-    static WOMS_INLINE void run(const Exponent& e, double from, double to, Sample& out) {
+    static WOMS_INLINE void run(const Exponent& e, double start, double end, Sample& out) {
       const auto& rule = Gauss<16>::get();
       std::array<double, 16> values;
       for (std::size_t k = 0; k < values.size(); k += width<V>) {
-        const V u = fma(load<V>(&rule.nodes[k]), to - from, from);
+        const V u = fma(load<V>(&rule.nodes[k]), end - start, start);
         const V z = fma(u, e.last_score - e.first_score, e.first_score);
         unload(fma(-0.5 * z, z, Rule::at(e.series, u)), &values[k]);
       }
@@ -129,11 +129,12 @@ private:
 
     /// The log of the integral of its exponential. One Gauss rule nearly always does, or two.
     [[nodiscard]] double log_mean(Simd simd) const {
-      const auto on = [&](double from, double to) {
+      const auto on = [&](double start, double end) {
         Sample s{};
-        dispatch<Exponent>(simd, *this, from, to, s);
+        dispatch<Exponent>(simd, *this, start, end, s);
         const bool is_steep = s.top - s.least > most_rise || s.bow > most_bow;
-        return is_steep ? Estimate::declined() : Estimate{s.top + std::log(s.sum * (to - from)), 0};
+        return is_steep ? Estimate::declined()
+                        : Estimate{s.top + std::log(s.sum * (end - start)), 0};
       };
       Estimate found = on(0, 1);
       if (found.is_declined()) found = add(on(0, 0.5), on(0.5, 1));

@@ -10,6 +10,7 @@
 #endif
 #if defined(__x86_64__) || __clang_major__ >= 17
 #pragma float_control(precise, on, push)
+#pragma clang fp contract(off) // which `precise` has just turned on
 #endif
 #elif defined(__GNUC__) && __GCC_IEC_559 == 0
 #define WOMS_RESTORES_IEEE

@@ -126,8 +126,12 @@ private:
 
   Estimate integral(const MixtureQuestion& question, const NormalWeight& weight,
                     const double* edges, std::size_t count, bool is_open, double floor) {
-    const auto at = node_by_node(
-        [&](double node, double own_floor) { return solved(question, node, own_floor); });
+    // A cdf is monotonic in the drift, so the rough values where it underflows can show no peak.
+    const auto at = node_by_node([&](double node, double own_floor) {
+      const Estimate e = solved(question, node, own_floor);
+      return question.quantity == Quantity::cdf && e.log <= log_least_mass ? Estimate{-infinity, 0}
+                                                                           : e;
+    });
     return LogIntegral<drift_nodes, decltype(at)>(at, weight, floor, place_.simd)
         .over(edges, count, is_open ? -infinity : edges[0], is_open ? infinity : edges[count - 1]);
   }

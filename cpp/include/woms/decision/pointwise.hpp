@@ -11,11 +11,12 @@ namespace woms::detail {
 
 /// The first panel of an integral over a normal drift reaches this many deviations each way.
 inline constexpr double drift_reach = 5.5;
+inline constexpr std::size_t no_budget = ~std::size_t{0};
 
 /// After `budget` solvers, the inner integrals are left rough, and their errors show it.
 inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
                             const Variability& spread, double floor, const Workplace& place,
-                            std::size_t budget = ~std::size_t{0}) {
+                            std::size_t budget = no_budget) {
   const ConstantProblem p = constant_problem_at(problem, problem.t0);
   const double below = p.x0 - p.lower, above = p.upper - p.x0;
   const double least =
@@ -49,16 +50,19 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
                                   const Variability& spread, double floor, const Workplace& place) {
   if (!(spread.drift_sd > 0 && spread.x0_range > 0))
     return nested_mean(problem, question, spread, floor, place);
-  const std::size_t budget = question.window.delay != nullptr ? 3000 : 12'000; // about a second
+  constexpr double deep = -100; // the log of an answer that is worth only about a second
   Variability simpler{};
   const auto guess = [&] { return nested_mean(problem, question, simpler, floor, place).log; };
   if (floor <= log_floor && guess() < log_floor) {
     simpler.drift_sd = spread.drift_sd;
     const double higher = max(1.01 * guess() + log_negligible_share, floor);
+    const std::size_t budget = higher > deep                      ? no_budget
+                               : question.window.delay != nullptr ? 3000
+                                                                  : 12'000;
     const Estimate found = nested_mean(problem, question, spread, higher, place, budget);
     if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
   }
-  return nested_mean(problem, question, spread, floor, place, 4 * budget);
+  return nested_mean(problem, question, spread, floor, place);
 }
 
 } // namespace woms::detail

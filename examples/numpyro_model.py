@@ -50,6 +50,8 @@ def model() -> None:
 
 if __name__ == "__main__":
     kernel = numpyro.infer.NUTS(model, dense_mass=[("delay", "height", "speed")])
-    run = numpyro.infer.MCMC(kernel, num_warmup=300, num_samples=300, num_chains=2)
+    run = numpyro.infer.MCMC(kernel, num_warmup=400, num_samples=600, num_chains=2)
     run.run(jax.random.key(1))
     run.print_summary()
+    summary = numpyro.diagnostics.summary(run.get_samples(group_by_chain=True))
+    assert max(np.max(site["r_hat"]) for site in summary.values()) <= 1.01

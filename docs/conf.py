@@ -30,6 +30,9 @@ def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers typeset MathML themselves, so the site needs no script from elsewhere."""
     is_block = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # The converter leaves no space around a function's name, and too much around a bar.
+    mathml = mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
+    mathml = mathml.replace('<mo stretchy="false">&#x0007C;</mo>', "<mi>|</mi>")
     writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 

@@ -197,7 +197,9 @@ def quantile_probability(
                 lines = ax.plot(table[:, 0], table[:, 1:], style, color=colour, mfc="none", lw=0.8)
                 lines[0].set_label(f"{side.name.lower()}, {name}")
     if ax.lines:
-        ax.legend(fontsize="small")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
+        ax.legend(fontsize="small", ncols=2, loc="upper center")
     return ax
 
 

@@ -102,6 +102,8 @@ class Curve(Value):
 
         def evaluate(t: float) -> Numbers:
             value = f(t)
+            if isinstance(value, float) and shapes == [()]:
+                return value
             found = value if isinstance(value, float) else checks.to_floats("f(t)", value)
             if not shapes:
                 shapes.append(shape_of(found))

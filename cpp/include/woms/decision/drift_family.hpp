@@ -142,7 +142,8 @@ private:
   Estimate between_fronts(const MixtureQuestion& question, double drift, double drift_sd,
                           double floor) {
     constexpr double first_cut = -30, margin = 17;
-    if (problem_.is_general() || !DriftFronts::are_sharp(problem_, question, drift, drift_sd))
+    if (problem_.is_general() ||
+        !DriftFronts::are_worth_finding(problem_, question, drift, drift_sd, floor))
       return Estimate::declined();
     const auto law = [this](double at) -> Solver& { return solver(at); };
     for (double cut = first_cut;;) {

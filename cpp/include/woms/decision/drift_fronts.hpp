@@ -20,12 +20,15 @@ public:
   /// The law at a constant in the drift.
   using Laws = std::function<Solver&(double)>;
 
-  /// Whether a front is much narrower than the deviation, and yet doubles can place it.
-  static bool are_sharp(const ProblemView& problem, const MixtureQuestion& question, double drift,
-                        double drift_sd) {
+  /// Whether a front is much narrower than the deviation, or the drift so strong that the answer
+  /// may well be under a floor; and yet doubles can place a front.
+  static bool are_worth_finding(const ProblemView& problem, const MixtureQuestion& question,
+                                double drift, double drift_sd, double floor) {
+    constexpr double wild_fronts = 1e3, finest = 1e-13;
     const double width = front_width(problem, question.window.last);
-    return question.window.last < infinity && drift_sd > least_fronts * width &&
-           width > 1e-9 * (std::abs(drift) + drift_sd);
+    const bool is_wild = std::abs(drift) > wild_fronts * width && floor >= log_floor;
+    return question.window.last < infinity && (drift_sd > least_fronts * width || is_wild) &&
+           width > finest * (std::abs(drift) + drift_sd);
   }
 
   /// A chance below exp(cut) counts as none. So many trials ask about the same laws.

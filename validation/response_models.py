@@ -175,8 +175,11 @@ def _against_its_density(model, made, choice):
     if first == last:
         return
     rise = np.diff(model.ask("cdf", decision.cdf, [first, last]))[0]
+    delay = model.settings["non_decision"]
     jumps, half = model.jumps(), model.settings["non_decision_range"] / 2
-    breaks = np.append(jumps - half, jumps + half)
+    # With little noise, the density jumps with the drift too.
+    corners = np.append(jumps, getattr(model.parameters["drift"], "times", np.empty(0)) + delay)
+    breaks = np.append(corners - half, corners + half)
     breaks = np.unique([first, last, *breaks[(first + 1e-11 < breaks) & (breaks < last - 1e-11)]])
     # After a jump the density is smooth in the root of the time.
     nodes, weights = np.polynomial.legendre.leggauss(4)

@@ -52,12 +52,20 @@ public:
       gaps_[side] =
           max(std::abs(problem.wall(side).at(problem.t0) - problem.x0) - x0_range / 2, 0.0) /
           sigma_;
+    place_.poll = [this, &place] {
+      is_spent_ = ++polls_ > most_polls && !problem_.is_general();
+      place.poll();
+    };
     // An answer's log bends on the scale of the drift that noise could imitate.
     const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma_;
     cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
                                           : spread > widest_cell   ? 2
                                                                    : 1);
   }
+
+  DriftFamily(const DriftFamily&) = delete;
+  DriftFamily& operator=(const DriftFamily&) = delete;
+  ~DriftFamily() = default;
 
   /// Whether doubles can place a normal drift within a cell. If not, it changes a log by under
   /// 1e-9.
@@ -101,6 +109,8 @@ public:
 
   /// The mean over a normal drift.
   Estimate averaged(const MixtureQuestion& question, double drift, double drift_sd, double floor) {
+    polls_ = 0;
+    is_spent_ = false;
     if (const Estimate found = between_fronts(question, drift, drift_sd, floor);
         !found.is_declined())
       return found;
@@ -123,6 +133,8 @@ public:
 private:
   /// A solution is dropped once this many others have been needed since it last was.
   static constexpr std::size_t most_solvers = 512;
+  /// A linear solver polls for every few panels. One mean may take this many: a second or two.
+  static constexpr std::size_t most_polls = 2500;
 
   Estimate integral(const MixtureQuestion& question, const NormalWeight& weight,
                     const double* edges, std::size_t count, bool is_open, double floor) {
@@ -132,8 +144,10 @@ private:
       return question.quantity == Quantity::cdf && e.log <= log_least_mass ? Estimate{-infinity, 0}
                                                                            : e;
     });
-    return LogIntegral<drift_nodes, decltype(at)>(at, weight, floor, place_.simd)
-        .over(edges, count, is_open ? -infinity : edges[0], is_open ? infinity : edges[count - 1]);
+    LogIntegral<drift_nodes, decltype(at)> sum(at, weight, floor, place_.simd);
+    sum.is_spent = &is_spent_;
+    return sum.over(edges, count, is_open ? -infinity : edges[0],
+                    is_open ? infinity : edges[count - 1]);
   }
 
   /// With little noise, the mean over the drifts that give the question any chance, with a panel
@@ -153,6 +167,8 @@ private:
                                            : integral(question, {drift, drift_sd}, edges.data(),
                                                       edges.size(), false, max(floor, cut));
       if (!(max(found.log, floor) < cut + margin)) return found;
+      if (is_spent_)
+        return {found.log, found.error + min(std::exp(cut + 3 - found.log), -log_floor)};
       // Below this, the solutions have only bounds.
       if (cut == log_least_mass) return floor < log_floor ? Estimate::declined() : found;
       cut = max(max(min(found.log, 2 * cut + margin), floor) - margin - 1, log_least_mass);
@@ -178,7 +194,9 @@ private:
   ProblemView problem_;
   double x0_range_;
   const FamilyExtent& extent_;
-  const Workplace& place_;
+  Workplace place_;
+  std::size_t polls_ = 0;
+  bool is_spent_ = false;
   double sigma_;
   std::array<double, 2> gaps_{};
   double cell_; ///< the width in drift of the first interpolation

@@ -33,6 +33,9 @@ public:
   LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd)
       : f_(f), weight_(weight), floor_(floor), simd_(simd) {}
 
+  /// If this is set, refining stops once it is true, and the error shows what is left.
+  const bool* is_spent = nullptr;
+
   /// Starts with a panel between each two of these edges.
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
     const Estimate found = refine(edges, count, lowest, highest);
@@ -79,8 +82,9 @@ private:
       const double middle = rough.from + (rough.to - rough.from) / 2;
       const bool is_lost = is_only_a_bound(top) &&
                            log_mass < (panels_.size() < few_panels ? log_beyond_digits : hopeless);
-      const bool is_stuck =
-          is_lost || panels_.size() >= most_panels || !(rough.from < middle && middle < rough.to);
+      const bool is_stuck = is_lost || (is_spent != nullptr && *is_spent) ||
+                            panels_.size() >= most_panels ||
+                            !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
         const double log_tails =
             min(log_sum(log_normal_tail(low, 0, 1), log_normal_tail(high, N - 1, N - 2)),

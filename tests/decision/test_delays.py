@@ -129,6 +129,13 @@ def test_the_edges_of_time(law):
     assert decision.quantile(problem, [0, 1], **settings).tolist() == [0, np.inf]
 
 
+def test_exits_that_the_drift_brings_before_the_noise_could():
+    problem = cases.build(theta=1.87, sigma=0.0356, drift=4.15, x0=0.6327, upper=0.6696)
+    settings = settings_of("normal", 0.469, 0.0174) | {"lapse": 0.05, "lapse_max": 2.5}
+    both = decision.cdf(problem, 0.486, 1, **settings) + decision.sf(problem, 0.486, 1, **settings)
+    assert both == pytest.approx(0.975, abs=2e-5)
+
+
 def test_trials_may_have_a_range_or_a_deviation_each():
     problem = PROBLEMS["no leak"]()
     both = {"non_decision": 0.3, "non_decision_range": [0.2, 0], "non_decision_sd": [0, 0.1]}

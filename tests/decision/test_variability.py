@@ -85,6 +85,12 @@ def test_paths_in_a_deep_well_leave_by_the_lower_barrier():
     assert_allclose(decision.sf(problem, 2, 0, non_decision=0.3), [1, 0.5, 0], atol=1e-9)
 
 
+def test_a_range_of_starts_is_not_swept_out_unseen():
+    problem = cases.build(sigma=0.004, drift=5e11 + pw.Curve([0, 1], [0, 0]), lower=-1, upper=1.6)
+    with pytest.warns(pw.AccuracyWarning):
+        assert not decision.log_likelihood(problem, 1, 1, censored=True, x0_range=1.1) > -700
+
+
 def test_the_edge_of_a_range_of_starts_survives_a_restart():
     p, settings, _ = response_models.draw(86)
     problem, width = cases.build(**p | {"drift": 2.972}), settings["x0_range"]

@@ -78,7 +78,8 @@ def test_an_eps_too_small_for_doubles(method, eps):
 def test_an_exit_time_that_underflows(upper, drift, dtype):
     exits = cases.build(drift=drift, lower=-2e-12, upper=upper).sample(8, rng=1, dtype=dtype)
     assert (exits.side == -1).all()
-    assert (exits.time <= 1e-300).all()
+    # A wedge beside a curve has its slopes clipped, so it takes some of the least lives to arrive.
+    assert (exits.time <= (1e-295 if isinstance(drift, pw.Curve) else 0)).all()
 
 
 def test_an_exit_time_that_overflows_is_an_error():

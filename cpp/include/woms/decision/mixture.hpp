@@ -85,6 +85,9 @@ private:
   }
 
   [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const Variability& spread) const {
+    // Three nested integrals that each have a front take seconds by inversion.
+    if (spread.non_decision_sd > 0 && spread.x0_range > 0 && spread.drift_sd > 0 && !router_.forced)
+      return true;
     const std::size_t inversions = (spread.non_decision_sd > 0 ? 3 * wide_nodes : 2) *
                                    (spread.x0_range > 0 ? mixture_nodes : 1) *
                                    (spread.drift_sd > 0 ? 3 * drift_nodes : 1);

@@ -84,9 +84,11 @@ private:
   /// A few times what such a jump costs where it is as large as the functions.
   static constexpr double moving_jump_error = 3e-4;
 
-  /// A deep march is made for the sake of its tails, whose errors add up over many steps.
+  /// A deep march is made for the sake of its tails, whose errors add up over many steps. The
+  /// deepest could not afford to be finer.
   [[nodiscard]] LocalTolerance tolerance(double depth) const {
-    return {1e-5, depth_ > 2 * opening_depth ? 4e-5 : 2e-4, std::exp(-depth), std::exp(-depth_)};
+    const bool is_fine = 2 * opening_depth < depth_ && depth_ < 5 * opening_depth;
+    return {1e-5, is_fine ? 4e-5 : 2e-4, std::exp(-depth), std::exp(-depth_)};
   }
 
   /// Deep tails need the time to grow from an opening's.

@@ -33,7 +33,10 @@ public:
     for (std::size_t side = 0; side < 2; ++side) {
       const double gap = std::abs(wall(pieces_, side)) - range / 2;
       onsets_[side] = Onset::from_cliff(gap > narrowest_start * range ? gap : 0);
-      if (onsets_[side].barrier == 0) next_step_ = range * range / 4;
+      if (onsets_[side].barrier == 0) next_step_ = min(range * range / 4, next_step_);
+      // All the exits could come before the first node, and show no slope there.
+      const double pull = pull_at(pieces_, side);
+      if (pull * range > steepest_onset) next_step_ = min((gap + range) / pull, next_step_);
     }
   }
 

@@ -78,10 +78,12 @@ private:
   /// Of the fewest panels that halving the grid's roundest stretches can make.
   [[nodiscard]] std::vector<double> aligned_edges() const {
     std::vector<double> edges{low_ * unit_};
-    for (double place = low_; place < high_; edges.push_back(place * unit_)) {
+    double place = low_;
+    while (place < high_) {
       double step = 1;
       while (std::fmod(place, 2 * step) == 0 && place + 2 * step <= high_) step *= 2;
       place += step;
+      edges.push_back(place * unit_);
     }
     return edges;
   }
@@ -115,9 +117,13 @@ private:
   /// is the roundest number left, so that trials share them.
   double first_above(Quantity quantity, double t, int limit) {
     double below = low_ - 1, above = high_ + 1;
-    for (double step = std::ldexp(2.0, std::ilogb(above - below)); above - below > 1; step /= 2) {
-      for (double probe = (std::floor(below / step) + 1) * step; probe < above; probe += step)
+    double step = std::ldexp(2.0, std::ilogb(above - below));
+    while (above - below > 1) {
+      const double probe = (std::floor(below / step) + 1) * step;
+      if (probe < above)
         (verdict(quantity, t, probe) > limit ? above : below) = probe;
+      else
+        step /= 2;
     }
     return above;
   }

@@ -101,8 +101,9 @@ private:
   Estimate from_family(const ProblemView& p, const MixtureQuestion& question, Variability spread,
                        double floor) {
     if (!family_) family_.emplace(p, spread.x0_range, extent_, place_);
+    DriftFamily& family = *family_;
     const double drift = p[Field::drift].offset;
-    if (!family_->resolves(drift, spread.drift_sd)) spread.drift_sd = 0;
+    if (!family.resolves(drift, spread.drift_sd)) spread.drift_sd = 0;
     const auto is_constant = [&p](std::size_t field) { return p[field].table == nullptr; };
     const bool has_girsanov_factor =
         question.quantity == Quantity::density && spread.x0_range == 0 && !p.is_general() &&
@@ -111,17 +112,17 @@ private:
     route_ = Route::girsanov;
     if (has_girsanov_factor &&
         router_.tries(route_, spread.drift_sd > 0 || extent_.drifts.size() > 1)) {
-      const Estimate found = family_->by_girsanov(question, drift, spread.drift_sd, floor);
+      const Estimate found = family.by_girsanov(question, drift, spread.drift_sd, floor);
       if (is_accurate(found, floor)) return found;
     }
     route_ = Route::interpolation;
-    if (spread.drift_sd > 0) return family_->averaged(question, drift, spread.drift_sd, floor);
+    if (spread.drift_sd > 0) return family.averaged(question, drift, spread.drift_sd, floor);
     if (router_.tries(route_, extent_.drifts.size() > drift_nodes)) {
-      const Estimate found = family_->interpolated(question, drift, floor);
+      const Estimate found = family.interpolated(question, drift, floor);
       if (!found.is_declined()) return found;
     }
     route_ = !p.is_general() ? Route::volterra : router_.solver_for(Question::mean, moves(p));
-    return family_->solved(question, drift, floor);
+    return family.solved(question, drift, floor);
   }
 
   const FamilyExtent& extent_;

@@ -36,14 +36,22 @@ inline double last_depth(const ProblemView& problem) {
                      problem.wall(1).ending().range.low, 0, 0});
 }
 
-/// By Kramers' rate over each wall, if the curves come to rest.
+/// By Kramers' rate over each wall at its nearest, if the coefficients come to rest. Where a wall
+/// goes on moving, that holds only as far as one side takes every path.
 inline std::array<double, 2> trapped_shares(const ProblemView& problem) {
+  constexpr double decisive_log_odds = 60;
   const Periodicity periodicity(problem);
   const ConstantProblem p = constant_problem_at(problem, periodicity.start);
-  const double rest = p.mu + p.drift / p.theta, below = rest - p.lower, above = p.upper - rest;
+  const double rest = p.mu + p.drift / p.theta;
+  const double below = rest - problem.wall(0).ending().range.high,
+               above = problem.wall(1).ending().range.low - rest;
+  if (is_finite(below) != is_finite(above))
+    return {is_finite(below) ? 1.0 : 0, is_finite(above) ? 1.0 : 0};
   const double log_odds =
       std::log(above / below) - p.theta * ((above - below) / p.sigma) * ((above + below) / p.sigma);
-  if (periodicity.period != 0) return {not_a_number, not_a_number};
+  bool is_known = periodicity.period == 0 || std::abs(log_odds) > decisive_log_odds;
+  for (std::size_t j = 0; j < Field::lower; ++j) is_known = is_known && !problem[j].is_periodic();
+  if (!is_known) return {not_a_number, not_a_number};
   return {1 / (1 + std::exp(log_odds)), 1 / (1 + std::exp(-log_odds))};
 }
 
@@ -80,6 +88,8 @@ public:
 
   /// The log of the mass that may still leave.
   [[nodiscard]] virtual double log_pending() const = 0;
+  /// As in Effort, so far, beside one for each entry.
+  [[nodiscard]] virtual double work() const { return 0; }
   /// As in LongRun, by the survivors as they are now. A linear process is not asked.
   [[nodiscard]] virtual double memory() const { return 0; }
   /// The noise where the survivors are, over the problem's own `sigma`.

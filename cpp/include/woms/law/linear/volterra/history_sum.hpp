@@ -47,6 +47,7 @@ public:
   /// to `offset`, lengths have grown by `scale`, and the clock has run.
   std::size_t origin;
   double offset = 0, scale = 1, clock = 0;
+  double flat_width = 0; ///< if it is uniform
 
   /// The point where every path starts.
   Source() : origin(start_origin), blocks_{QuadratureBlock{}}, roots_(1) {
@@ -60,6 +61,15 @@ public:
     blocks_.reserve(4 * roots_ + 16);
     for (std::size_t i = 0; i < roots_; ++i)
       blocks_.push_back(make(i, panels_[i].from, panels_[i].to));
+  }
+
+  /// A start that is uniform on a range of this width.
+  static Source uniform(double width) {
+    SpatialPanel flat{0, width, 0, width, -1, {}};
+    flat.series.powers[0] = -std::log(width);
+    Source source(start_origin, -width / 2, 1, {flat});
+    source.flat_width = width;
+    return source;
   }
 
   /// The exits through a wall over a panel that has just ended.
@@ -171,20 +181,65 @@ public:
 
   explicit Sources(Simd simd) : simd_(simd) {}
   [[nodiscard]] Simd simd() const { return simd_; }
+  /// How many blocks have been summed, which is most of the time that a solution takes.
+  [[nodiscard]] std::size_t blocks() const { return blocks_; }
 
   WOMS_NOINLINE Sums sum(const Targets& targets) {
     Sums sums{};
-    dispatch<Kernel, order>(simd_, *this, targets, sums);
+    sums.log.fill(-1e250);
+    const std::size_t first = sum_flat(all[0], targets, sums) ? 1 : 0;
+    dispatch<Kernel, order>(simd_, *this, first, targets, sums);
     return sums;
   }
 
 private:
+  /// A uniform source that is far wider than its Gaussians would need many halvings, but has a
+  /// closed form. Returns whether this is one. Like a Total, its logs leave out 1 / sqrt(2 pi).
+  static bool sum_flat(const Source& source, const Targets& targets, Sums& sums) {
+    constexpr double least_deviations = 4;
+    const double width = source.flat_width, scale = source.scale;
+    const auto deviation = [&](std::size_t k) {
+      return std::sqrt(max(source.clock + targets.clock[k] * scale * scale, 1e-300));
+    };
+    if (!(width > 0 && width > least_deviations * deviation(order - 1))) return false;
+    const double log_height = -std::log(width);
+    for (std::size_t k = 0; k < order; ++k) {
+      const double s = deviation(k), place = targets.place[start_origin][k] * scale + source.offset;
+      const bool is_above = place > width / 2;
+      // The scores of the two ends. The nearer is negative if the target is between them.
+      const double near = max(min((is_above ? place - width : -place) / s, 1e100), -1e100);
+      const double apart = min(width / s, 1e100), far = near + apart, beyond = max(near, 0.0);
+      const double at_near = near > 0 ? 1 : std::exp(-near * near / 2);
+      const double at_far = at_near * std::exp(-apart * (near + far) / 2);
+      const double from_near =
+          near > 0 ? mills_ratio(near) : std::sqrt(2 * pi) - at_near * mills_ratio(-near);
+      const double level = (from_near - at_far * mills_ratio(far)) * targets.bias[k] * scale;
+      const double slope =
+          (at_near - at_far) / s * (is_above ? 1 : -1) * targets.tilt * scale * scale;
+      sums.log[k] = log_height - beyond * beyond / 2;
+      sums.net[k] = level + slope;
+      sums.gross[k] = std::abs(level) + std::abs(slope);
+      // The other sources judge what is negligible by the log alone.
+      if (!(sums.gross[k] > 1e-300)) sums.net[k] = sums.gross[k] = 0;
+      const double size = max(sums.gross[k], 1e-300);
+      sums.log[k] += sums.gross[k] > 0 ? std::log(size) : -1e250;
+      sums.net[k] /= size;
+      sums.gross[k] /= size;
+    }
+    return true;
+  }
+
   struct Kernel {
+    /// Adds the sources from `first` on.
     template <class V>
-    static WOMS_INLINE void run(Sources& sources, const Targets& targets, Sums& sums) {
+    static WOMS_INLINE void run(Sources& sources, std::size_t first, const Targets& targets,
+                                Sums& sums) {
       for (std::size_t k = 0; k < order; k += width<V>) {
-        Total<V> total{-1e250, 0.0, 0.0};
-        for (Source& source : sources.all) add(source, targets, k, sources.waiting_, total);
+        Total<V> total{load<V>(&sums.log[k]), load<V>(&sums.net[k]), load<V>(&sums.gross[k])};
+        for (std::size_t i = first; i < sources.all.size(); ++i) {
+          add(sources.all[i], targets, k, sources.waiting_, total);
+          if (k == 0) sources.blocks_ += sources.all[i].roots() + sources.waiting_.size();
+        }
         unload(total.log - 0.5 * std::log(2 * pi), &sums.log[k]);
         unload(total.net, &sums.net[k]);
         unload(total.gross, &sums.gross[k]);
@@ -259,6 +314,7 @@ private:
 
   Simd simd_;
   std::vector<std::size_t> waiting_;
+  std::size_t blocks_ = 0;
 };
 
 } // namespace woms::detail

@@ -25,11 +25,12 @@ struct BoundaryState {
 
 class SurvivorDensity {
 public:
-  /// `reach` is the finest scale that the density has at a wall, apart from its layer.
+  /// `reach` is the finest scale that the density has at a wall, apart from its layer. One that is
+  /// only to be weighed leaves out its tails.
   SurvivorDensity(Sources& sources, const std::array<BoundaryState, 2>& boundaries, double reach,
-                  double tolerance, double log_survival)
+                  double tolerance, double log_survival, bool has_tails)
       : sources_(sources), boundaries_(boundaries), tolerance_(tolerance),
-        log_survival_(log_survival) {
+        log_survival_(log_survival), has_tails_(has_tails) {
     const double width = boundaries[1].at - boundaries[0].at;
     for (std::size_t side = 0; side < 2; ++side) {
       if (!boundaries[side].is_active) continue;
@@ -48,6 +49,8 @@ public:
 
   /// The log of the mass that may be wrong.
   [[nodiscard]] double log_error() const { return log_error_; }
+  /// Of the sources' terms, where the density is highest.
+  [[nodiscard]] double cancellation() const { return cancellation_; }
 
   [[nodiscard]] double log_mass(double low = -infinity, double high = infinity) const {
     double total = -infinity;
@@ -136,12 +139,23 @@ private:
     Nodes logs{};
     Nodes smooth{};
     double cancellation = 1;
+    std::size_t peak = 0;
     for (std::size_t k = 0; k < order; ++k) {
       const double net = max(sums.net[k], max(least_net_share * sums.gross[k], 1e-300));
       cancellation = max(cancellation, sums.gross[k] / net);
       logs[k] = sums.log[k] + std::log(net);
+      if (logs[k] > logs[peak]) peak = k;
       smooth[k] = logs[k] - std::log(panel.factor(from + panel.length * rule.nodes[k]));
     }
+    const double at_peak =
+        sums.gross[peak] / max(sums.net[peak], least_net_share * sums.gross[peak]);
+    if (logs[peak] > log_highest_) {
+      log_highest_ = logs[peak];
+      cancellation_ = at_peak;
+    }
+    // A faint end that cancels is no excuse for a misfit where the mass is.
+    if (cancellation > most_cancellation_ratio * at_peak)
+      cancellation = most_cancellation_ratio * at_peak;
     panel.series = NodalPolynomial(smooth);
     // Far from the wall, its factor can be the only thing that is not smooth.
     if (const NodalPolynomial plain(logs); from > 0 && plain.misfit < panel.series.misfit)
@@ -150,8 +164,9 @@ private:
     // The exits' own error shows where the terms cancel, and no shorter panel would remove it.
     const double allowed =
         tolerance_ * (tolerance_factor(level - log_survival_, level) + 0.1 * cancellation);
-    return {panel, level, allowed,
-            logs[order - 1] + log_length < deepest && logs[order - 1] < logs[order - 2]};
+    const bool is_low = logs[order - 1] + log_length < deepest ||
+                        (!has_tails_ && logs[order - 1] < log_highest_ + log_negligible);
+    return {panel, level, allowed, is_low && logs[order - 1] < logs[order - 2]};
   }
 
   /// With little noise, a range of starts leaves a plateau whose edge can fall between the nodes of
@@ -208,11 +223,13 @@ private:
   /// In the misfits that two panels are allowed; and how often a sweep may go back for that.
   static constexpr double most_mismatch = 100;
   static constexpr int most_retreats = 20;
+  static constexpr double most_cancellation_ratio = 1e4;
 
   Sources& sources_;
   std::array<BoundaryState, 2> boundaries_;
   double tolerance_, log_survival_;
-  double log_error_ = -infinity;
+  bool has_tails_;
+  double log_error_ = -infinity, log_highest_ = -infinity, cancellation_ = infinity;
   std::vector<PanelRun> runs_;
 };
 

@@ -27,9 +27,7 @@ public:
       onsets_[side] = Onset::from_point(wall(pieces_, side));
     const double range = x0_range / unit_;
     if (!(range > narrowest_start * reach_before_exits())) return;
-    SpatialPanel uniform{0, range, 0, range, -1, {}};
-    uniform.series.powers[0] = -std::log(range);
-    sources_.all = {Source(start_origin, -range / 2, 1, {uniform})};
+    sources_.all = {Source::uniform(range)};
     for (std::size_t side = 0; side < 2; ++side) {
       const double gap = std::abs(wall(pieces_, side)) - range / 2;
       onsets_[side] = Onset::from_cliff(gap > narrowest_start * range ? gap : 0);
@@ -42,6 +40,10 @@ public:
 
   [[nodiscard]] State state() const override { return state_; }
   [[nodiscard]] double log_pending() const override { return log_survival_; }
+  [[nodiscard]] double work() const override {
+    constexpr double blocks_in_panel = 400;
+    return static_cast<double>(sources_.blocks()) / blocks_in_panel;
+  }
 
   void advance(double pause, std::vector<Entry>& entries) override {
     const double stop = min(next_knot_, pause);
@@ -75,7 +77,9 @@ public:
       return arrives && problem_.wall(side).is_step() && walls[side] != wall(before, side);
     };
     if (is_kink) begin_after_kink(stop, before);
-    if (jumps(0) || jumps(1) || needs_restart(*panel)) {
+    const bool is_swept = !jumps(0) && !jumps(1) && sweeps_out(*panel, before);
+    if (is_swept && has_fallen()) weigh(entry);
+    if (jumps(0) || jumps(1) || needs_restart(*panel, is_swept)) {
       SurvivorDensity survivors = fit_survivors();
       const double log_factor = reconcile(survivors, &entry);
       record(entry, entries);
@@ -102,6 +106,11 @@ private:
   /// sum.
   static constexpr double most_cancellation = 10;
   static constexpr std::size_t most_panels = 24;
+  /// A drift sweeps the paths out if it has carried them this many times as far as the noise has.
+  /// The terms then cancel only for a moment after a kink, and a restart is costly, so it waits so
+  /// many times as long. A fall in the survivors needs none while their own terms cancel slightly.
+  static constexpr double least_sweep = 30, slight_cancellation = 1.5;
+  static constexpr std::size_t swept_patience = 4;
 
   /// The longest panel, in squared widths of the interval. Beyond it the iteration converges
   /// slowly.
@@ -134,6 +143,9 @@ private:
   /// A panel has taken much if the survivors' log falls by the first of these by its exits, and by
   /// the second by their own density.
   static constexpr double notable_fall = 0.05, confirmed_fall = 0.02;
+  /// Shares of the survivors: that a panel would take at its final rate, if that is brisk; and the
+  /// most that it may then take.
+  static constexpr double brisk_share = 0.45, most_taken = 0.9;
   /// The share of a restart's mismatch that stays in later logs, once it has been scaled away.
   static constexpr double lasting_share = 0.1;
   /// The most that the log of the survivors may fall in a panel and still set their floor, and that
@@ -249,7 +261,7 @@ private:
       const double width = panel->span.width * limited(gain, excess == 0 ? idle_gain : 3);
       // An error that a shorter panel does not reduce is noise, and is recorded instead.
       const bool is_noise = attempt > 5 && excess < most_noise && excess > 0.5 * last_excess;
-      if (excess <= 1 || is_noise) {
+      if ((excess <= 1 || is_noise) && !may_hide_cliff(*panel)) {
         const double next = is_noise ? 4 * span_ : width * (2 * panel->span.last() + width);
         next_step_ =
             span_ == room && gain > 1 ? max(min(next_step_, most_regrowth * span_), next) : next;
@@ -259,6 +271,18 @@ private:
       last_excess = excess;
     }
     return std::nullopt;
+  }
+
+  /// With little noise, the last of a range of starts leave abruptly, and that could happen after a
+  /// panel's last node. So one whose exits are still brisk at its end must leave some survivors.
+  [[nodiscard]] bool may_hide_cliff(const Panel& panel) const {
+    if (sources_.all[0].is_point()) return false;
+    const auto is_abrupt = [&](const Flux& flux) {
+      return flux.is_active &&
+             std::exp(flux.log_density(panel.span, 1) - log_survival_) * span_ > brisk_share &&
+             std::exp(flux.log_mass(panel.span, 0, 1) - log_survival_) > most_taken;
+    };
+    return is_abrupt(panel.flux[0]) || is_abrupt(panel.flux[1]);
   }
 
   void accept(const Panel& panel, Entry& entry) {
@@ -279,10 +303,37 @@ private:
         -min(std::exp(log_sum(entry.log_mass[0], entry.log_mass[1]) - log_survival_), 1.0));
   }
 
-  [[nodiscard]] bool needs_restart(const Panel& panel) const {
-    return max(panel.cancellation[0], panel.cancellation[1]) > most_cancellation ||
-           log_survival_ < log_restarted_ - std::log(most_cancellation) ||
-           (has_exits() && panels_ >= most_panels) ||
+  [[nodiscard]] bool has_fallen() const {
+    return log_survival_ < log_restarted_ - std::log(most_cancellation);
+  }
+
+  [[nodiscard]] bool sweeps_out(const Panel& panel, const Pieces& pieces) const {
+    const double spread = std::sqrt(sources_.all[0].clock) / sources_.all[0].scale;
+    const auto is_swept = [&](std::size_t side) {
+      return !panel.flux[side].is_active ||
+             pull_at(pieces, side) * spread > least_sweep * variance(pieces);
+    };
+    return is_swept(0) && is_swept(1) && (panel.flux[0].is_active || panel.flux[1].is_active);
+  }
+
+  /// Where nothing cancels, the sources stay accurate however few paths survive. Only their mass,
+  /// which is a difference, needs renewing.
+  void weigh(Entry& entry) {
+    const SurvivorDensity survivors = fit_survivors(false);
+    if (survivors.cancellation() < slight_cancellation && took_much(survivors.log_mass()))
+      reconcile(survivors, &entry);
+  }
+
+  /// Whether the last panel did, by its exits and by this log of the survivors' own mass.
+  [[nodiscard]] bool took_much(double log_mass) const {
+    return log_survival_ < log_before_ - notable_fall && log_mass < log_before_ - confirmed_fall;
+  }
+
+  [[nodiscard]] bool needs_restart(const Panel& panel, bool is_swept) const {
+    const std::size_t patience = is_swept ? swept_patience : 1;
+    return max(panel.cancellation[0], panel.cancellation[1]) >
+               static_cast<double>(patience) * most_cancellation ||
+           has_fallen() || (has_exits() && panels_ >= patience * most_panels) ||
            std::abs(std::log(sources_.all[0].scale)) > most_log_scale;
   }
 
@@ -301,10 +352,14 @@ private:
              std::sqrt(variance(pieces));
   }
 
-  SurvivorDensity fit_survivors() {
-    panels_ = 0;
-    return {sources_, boundaries_, reach_, tolerance,
-            max(log_survival_, log_before_ - deepest_fall)};
+  SurvivorDensity fit_survivors(bool is_for_restart = true) {
+    if (is_for_restart) panels_ = 0;
+    return {sources_,
+            boundaries_,
+            reach_,
+            tolerance,
+            max(log_survival_, log_before_ - deepest_fall),
+            is_for_restart};
   }
 
   /// Nothing in the method conserves mass, so the survivors' own is a check on what has left. The
@@ -320,8 +375,7 @@ private:
     mass_error_ += unexplained * std::exp(log_before_);
     accumulated_log_error_ += unexplained + lasting_share * miss;
     double log_factor = log_survival_ - log_mass;
-    if (entry != nullptr && log_survival_ < log_before_ - notable_fall &&
-        log_mass < log_before_ - confirmed_fall) {
+    if (entry != nullptr && took_much(log_mass)) {
       const double fix = log_before_ + std::log(-std::expm1(log_mass - log_before_)) -
                          log_sum(entry->log_mass[0], entry->log_mass[1]);
       for (std::size_t side = 0; side < 2; ++side) {

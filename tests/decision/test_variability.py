@@ -42,9 +42,13 @@ def test_a_response_before_the_mean_delay_keeps_its_deviation_beside_a_wild_drif
     p, settings, _ = response_models.draw(933)
     alone = decision.log_likelihood(cases.build(**p), 0.26, 0, **settings)
     wild = cases.build(**p | {"drift": [p["drift"], 7e7]})
-    with pytest.warns(pw.AccuracyWarning, match="at index 1"):
-        beside = decision.log_likelihood(wild, 0.26, 0, **settings)
+    beside = decision.log_likelihood(wild, 0.26, 0, **settings)
     assert beside[0] == pytest.approx(alone, abs=1e-6)
+    # Against that drift, only the starts that all but touch the wall leave by it, and at once.
+    chance = p["sigma"] ** 2 / (2 * 7e7 * settings["x0_range"])
+    assert decision.log_likelihood(wild, 0.26, 0, **settings | {"lapse": 0})[1] == pytest.approx(
+        np.log(chance / settings["non_decision_range"]), abs=1e-4
+    )
 
 
 def test_a_window_is_no_difference_of_two_masses_that_differ_by_rounding():

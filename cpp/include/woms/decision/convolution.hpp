@@ -42,13 +42,13 @@ Estimate integrate_weighted(const At& at, const Place& place, const double* edge
 }
 
 /// The integral from `from` to `to`, against that `kernel` of the window's delay. The integrand
-/// begins to matter about `onset` after `from`.
+/// begins to matter about `onset` after `from`, and may have a spike at a known time.
 ///
 /// The variable is the logit of the way along. So a power at either end, as after a jump or from a
 /// gamma delay, becomes an exponential tail.
 template <class At>
 Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range<double> times,
-                  double onset, double floor, Simd simd) {
+                  double onset, double floor, Simd simd, double spike = not_a_number) {
   constexpr double delay_reach = 6, usual_end = 3, latest_start = -3, earliest_start = -12;
   const double from = times.low, span = times.high - from, log_span = std::log(span);
   const double rest = window.last - times.high;
@@ -61,7 +61,7 @@ Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range
                         log_near + log_far - log_span + window.delay->log_of(kernel, d, log_d)};
   };
   // The panels cover all times, since an early exit and a long delay may be a second peak.
-  std::array<double, 4> edges{min(max(std::log(onset / span), earliest_start), latest_start)};
+  std::array<double, 5> edges{min(max(std::log(onset / span), earliest_start), latest_start)};
   std::size_t count = 1;
   for (const double score : {delay_reach, -delay_reach}) {
     const double d = window.delay->at_score(score) - rest;
@@ -71,6 +71,11 @@ Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range
   if (edges[count - 1] < usual_end || count < 3) {
     edges[count] = max(edges[count - 1] + 1, usual_end);
     ++count;
+  }
+  if (const double u = std::log((spike - from) / (times.high - spike)); is_finite(u)) {
+    std::size_t i = count++;
+    for (; i > 0 && edges[i - 1] > u; --i) edges[i] = edges[i - 1];
+    edges[i] = u;
   }
   // Nearer to a jump than this, a time is all rounding.
   const double lowest = from > 0 ? min(std::log(1e-14 * from / span), edges[0]) : -largest_exponent;

@@ -17,8 +17,8 @@ namespace woms::detail {
 
 class DriftFronts {
 public:
-  /// The law at a constant in the drift.
-  using Laws = std::function<Solver&(double)>;
+  /// The law at a constant in the drift, for a question about this quantity.
+  using Laws = std::function<Solver&(double, Quantity)>;
 
   /// Whether a front is much narrower than the deviation, or the drift so strong that the answer
   /// may well be under a floor; and yet doubles can place a front.
@@ -31,11 +31,12 @@ public:
            width > finest * (std::abs(drift) + drift_sd);
   }
 
-  /// A chance below exp(cut) counts as none. So many trials ask about the same laws.
+  /// A chance below exp(cut) counts as none, as does one that underflows.
+  /// So many trials ask about the same laws.
   DriftFronts(Laws laws, const ProblemView& problem, const MixtureQuestion& question, double drift,
               double drift_sd, double cut, std::size_t trials)
-      : laws_(std::move(laws)), problem_(problem), question_(question), cut_(cut),
-        reach_(std::sqrt(-2 * cut)),
+      : laws_(std::move(laws)), problem_(problem), question_(question),
+        cut_(max(cut, log_least_mass)), reach_(std::sqrt(-2 * cut)),
         is_shared_(drift_sd < fronts_for_each_trial * static_cast<double>(trials) *
                                   front_width(problem, question.window.last)),
         unit_(std::ldexp(is_shared_ ? 2.0 : 1.0,
@@ -53,12 +54,14 @@ public:
     if (needs_exits) narrow(live_range(Quantity::cdf, last));
     if (!is_mass_left) narrow(live_range(Quantity::survival, first));
     if (!(low_ < high_)) return {};
-    if (is_shared_) return aligned_edges();
-    // The other fronts only bend the integrand. A smooth delay blurs them.
-    if (window.delay == nullptr) {
-      if (window.range > 0 || is_mass_left) live_range(Quantity::survival, last);
-      if (window.range > 0 || !needs_exits) live_range(Quantity::cdf, first);
+    if (window.delay != nullptr) { // it blurs every front, so coarse ends will do
+      const double coarse = std::ldexp(1.0, std::max(std::ilogb(high_ - low_) - 1, 0));
+      narrow({std::floor(low_ / coarse) * coarse, std::ceil(high_ / coarse) * coarse});
     }
+    if (is_shared_ || window.delay != nullptr) return aligned_edges();
+    // The other fronts only bend the integrand.
+    if (window.range > 0 || is_mass_left) live_range(Quantity::survival, last);
+    if (window.range > 0 || !needs_exits) live_range(Quantity::cdf, first);
     std::sort(edges_.begin(), edges_.end());
     std::vector<double> kept{low_ * unit_};
     for (const double edge : edges_) {
@@ -102,7 +105,7 @@ private:
 
   /// -1 if a higher drift is needed to give this cdf or survival a chance, 1 if a lower, or else 0.
   int verdict(Quantity quantity, double t, double place) {
-    Solver& law = laws_(place * unit_);
+    Solver& law = laws_(place * unit_, quantity);
     const std::size_t side = question_.side < 0 ? 0 : 1;
     const double time = question_.window.range == 0 ? question_.time : problem_.t0 + t;
     if (quantity == Quantity::cdf)

@@ -182,20 +182,25 @@ private:
     log_error = log_plain_error;
   }
 
-  /// A weight that is narrower than the nodes' spacing draws on all of them.
+  /// A shorter panel would confine a gross error that only some nodes have. It would also keep a
+  /// weight that is narrower than the nodes' spacing from drawing on all of them.
   void inherit(const std::array<Estimate, N>& found, bool is_narrow) {
+    constexpr double notable = -3, unevenness = 100, gross_error = 0.01;
     const auto highest =
         static_cast<std::size_t>(std::max_element(logs.begin(), logs.end()) - logs.begin());
     worst_inherited = found[highest].error;
-    double share = min(worst_inherited, 1.0);
+    double share = min(worst_inherited, 1.0), least = share;
     for (std::size_t k = 0; k < N; ++k) {
+      if (logs[k] > logs[highest] + notable) least = min(found[k].error, least);
       if (!(found[k].error > 2 * share) || logs[k] == -infinity) continue;
       const double say = is_narrow
                              ? 0.1 * exponential_term(min(found[k].log - found[highest].log, 0.0))
                              : exponential_term(logs[k] - logs[highest]);
       share = max(min(found[k].error, 1.0) * say, share);
     }
-    log_inherited = log_mass + guess_log(share);
+    const bool is_confined = share > max(unevenness * least, gross_error);
+    log_inherited = log_mass + guess_log(is_confined ? least : share);
+    if (is_confined) log_error = max(log_mass + guess_log(share), log_error);
   }
 };
 

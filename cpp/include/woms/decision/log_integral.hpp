@@ -26,15 +26,22 @@ inline bool is_only_a_bound(const Estimate& e) {
   return e.log < log_floor && e.error > max(-log_tail_tolerance * e.log, -log_floor);
 }
 
+/// The work that a mean may do, and has done. It counts what each value would cost if nothing were
+/// kept, so that an answer never depends on what was asked before it.
+struct Budget {
+  double allowed = infinity, used = 0;
+
+  [[nodiscard]] bool is_spent() const { return used > allowed; }
+};
+
 /// f(nodes, floor, found) gives the function's log and its error at N nodes. A log below `floor`
-/// need only be rough, and so need the result.
+/// need only be rough, and so need the result. Once any budget is spent, refining stops, and the
+/// error shows what is left.
 template <std::size_t N, class F> class LogIntegral {
 public:
-  LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd)
-      : f_(f), weight_(weight), floor_(floor), simd_(simd) {}
-
-  /// If this is set, refining stops once it is true, and the error shows what is left.
-  const bool* is_spent = nullptr;
+  LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd,
+              const Budget* budget = nullptr)
+      : f_(f), weight_(weight), floor_(floor), simd_(simd), budget_(budget) {}
 
   /// Starts with a panel between each two of these edges.
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
@@ -82,7 +89,7 @@ private:
       const double middle = rough.from + (rough.to - rough.from) / 2;
       const bool is_lost = is_only_a_bound(top) &&
                            log_mass < (panels_.size() < few_panels ? log_beyond_digits : hopeless);
-      const bool is_stuck = is_lost || (is_spent != nullptr && *is_spent) ||
+      const bool is_stuck = is_lost || (budget_ != nullptr && budget_->is_spent()) ||
                             panels_.size() >= most_panels ||
                             !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
@@ -182,6 +189,7 @@ private:
   NormalWeight weight_;
   double floor_;
   Simd simd_;
+  const Budget* budget_;
   double log_known_ = -infinity; ///< the highest total so far
   bool trusts_totals_ = true;
   std::vector<Fit> panels_;

@@ -51,10 +51,8 @@ public:
                   const Variability& spread, double floor) {
     router_.is_general = problem.is_general();
     const bool moves = this->moves(problem);
-    if (moves || is_worth_solving(constant_problem_at(problem, problem.t0), spread)) {
-      const Estimate found =
-          from_family(problem, question, spread,
-                      router_.is_general && !moves ? floor : max(floor, log_floor - 50));
+    if (moves || is_worth_solving(constant_problem_at(problem, problem.t0), question, spread)) {
+      const Estimate found = from_family(problem, question, spread, floor);
       // A general solver is the last resort already, unless it has averaged over starts.
       const bool is_final =
           router_.is_general &&
@@ -72,7 +70,8 @@ private:
   }
 
   static bool is_accurate(const Estimate& e, double floor) {
-    return e.error < stated::log_likelihood / 2 || e.log + e.error < floor;
+    const double slack = e.log < log_least_mass ? -stated::log_tail_with_curves * e.log : 0;
+    return e.error < (stated::log_likelihood + slack) / 2 || e.log + e.error < floor;
   }
 
   /// A start on a wall leaves at t0, whatever the drift.
@@ -84,9 +83,18 @@ private:
     return {window.log_of_delay(quantity), 0};
   }
 
-  [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const Variability& spread) const {
-    // Three nested integrals that each have a front take seconds by inversion.
-    if (spread.non_decision_sd > 0 && spread.x0_range > 0 && spread.drift_sd > 0 && !router_.forced)
+  [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const MixtureQuestion& question,
+                                      const Variability& spread) const {
+    // Nested integrals that each have a front take seconds by inversion. That over the start has
+    // one if the range is many times the noise's reach, and that over the drift likewise.
+    constexpr double least_reaches = 10;
+    const double time = question.window.last,
+                 reach = least_reaches * p.sigma * std::sqrt(max(time, 0.0));
+    const bool is_smooth = spread.non_decision_sd > 0;
+    if (spread.drift_sd > 0 && !router_.forced &&
+        (spread.x0_range > (is_smooth ? 0 : reach) ||
+         ((is_smooth || question.quantity == Quantity::survival) &&
+          spread.drift_sd * time > reach)))
       return true;
     const std::size_t inversions = (spread.non_decision_sd > 0 ? 3 * wide_nodes : 2) *
                                    (spread.x0_range > 0 ? mixture_nodes : 1) *
@@ -109,6 +117,7 @@ private:
         question.quantity == Quantity::density && spread.x0_range == 0 && !p.is_general() &&
         is_constant(Field::theta) && p[Field::theta].offset == 0 && is_constant(Field::sigma) &&
         is_constant(Field::drift) && !p.wall(0).is_step() && !p.wall(1).is_step();
+    const double own_floor = std::exchange(floor, max(floor, family.lowest_floor()));
     route_ = Route::girsanov;
     if (has_girsanov_factor &&
         router_.tries(route_, spread.drift_sd > 0 || extent_.drifts.size() > 1)) {
@@ -116,7 +125,7 @@ private:
       if (is_accurate(found, floor)) return found;
     }
     route_ = Route::interpolation;
-    if (spread.drift_sd > 0) return family.averaged(question, drift, spread.drift_sd, floor);
+    if (spread.drift_sd > 0) return family.averaged(question, drift, spread.drift_sd, own_floor);
     if (router_.tries(route_, extent_.drifts.size() > drift_nodes)) {
       const Estimate found = family.interpolated(question, drift, floor);
       if (!found.is_declined()) return found;

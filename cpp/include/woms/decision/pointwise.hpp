@@ -11,23 +11,25 @@ namespace woms::detail {
 
 /// The first panel of an integral over a normal drift reaches this many deviations each way.
 inline constexpr double drift_reach = 5.5;
-inline constexpr std::size_t no_budget = ~std::size_t{0};
 
-/// After `budget` solvers, the inner integrals are left rough, and their errors show it.
+/// The budget is of solvers. Once it is spent, the inner integrals are left rough, and their errors
+/// show it.
 inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
                             const Variability& spread, double floor, const Workplace& place,
-                            std::size_t budget = no_budget) {
+                            Budget budget = {}) {
   const ConstantProblem p = constant_problem_at(problem, problem.t0);
   const double below = p.x0 - p.lower, above = p.upper - p.x0;
   const double least =
       p.sigma * clearance(1e-9, above / p.sigma, below / p.sigma, question.window.last);
-  std::size_t nodes = 0;
   const auto at_drift = [&](double z, double drift_floor) {
-    if (nodes > budget) drift_floor = -log_floor;
+    // Far out, the weight is so slight that a node needs few digits.
+    drift_floor = budget.is_spent()
+                      ? -log_floor
+                      : drift_floor + max(z * z - 4 * drift_reach * drift_reach, 0.0) / 2;
     ProblemView own = problem;
     own.curves[Field::drift].offset += z * spread.drift_sd;
     const auto at_start = [&](double u, double own_floor) {
-      if (++nodes % 64 == 0) place.poll();
+      if (std::fmod(++budget.used, 64) == 0) place.poll();
       const double shift = u == 0 ? 0 : max(min(u * spread.x0_range, above - least), least - below);
       const auto law = make_pointwise(Route::inversion, own, place, shift, spread.x0_range / 2);
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
@@ -56,9 +58,9 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
   if (floor <= log_floor && guess() < log_floor) {
     simpler.drift_sd = spread.drift_sd;
     const double higher = max(1.01 * guess() + log_negligible_share, floor);
-    const std::size_t budget = higher > deep                      ? no_budget
-                               : question.window.delay != nullptr ? 3000
-                                                                  : 12'000;
+    const Budget budget{higher > deep                      ? infinity
+                        : question.window.delay != nullptr ? 3000
+                                                           : 12'000};
     const Estimate found = nested_mean(problem, question, spread, higher, place, budget);
     if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
   }

@@ -65,8 +65,10 @@ inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
       }
     };
     const Range<double> times{from - t0, to == end ? window.last : to - t0};
+    const double spike =
+        quantity == Quantity::density ? law.spike(from, to, side) - t0 : not_a_number;
     sum = add(sum, convolve(at, window, Quantity::density, times, from == t0 ? usual_onset(gap) : 0,
-                            own_floor, simd));
+                            own_floor, simd, spike));
     if (to == end) break;
     if (quantity == Quantity::density) {
       const Estimate atom = law.log_at_jump(to, side);

@@ -194,9 +194,10 @@ inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const Proble
 }
 
 /// A solver of the whole law of any problem, by this route if it can serve, whose start is uniform
-/// on a range around x0.
+/// on a range around x0. The limit is on the work of the integral equation, as in Effort.
 inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& problem,
-                                          const Workplace& place, double x0_range = 0) {
+                                          const Workplace& place, double x0_range = 0,
+                                          double limit = infinity) {
   if (route == Route::forward || (problem.is_general() && problem.form().has_curves()))
     return std::make_unique<ForwardSolver>(problem, place.simd, place.poll, x0_range);
   if (problem.is_general()) {
@@ -207,7 +208,7 @@ inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& proble
   }
   return std::make_unique<MarchingSolver>(
       problem, long_run_of_linear(problem),
-      std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll);
+      std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll, limit);
 }
 
 } // namespace woms::detail

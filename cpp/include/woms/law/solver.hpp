@@ -15,6 +15,13 @@
 
 namespace woms::detail {
 
+/// What a question takes of a solver that marches: the work, in usual panels of time, of which a
+/// second solves about 40,000; and the time that it marches to.
+struct Effort {
+  double work, end;
+  bool is_limited = false; ///< whether it stopped there for want of a higher limit
+};
+
 /// Sides are 0 for the lower and 1 for the upper. A log below `floor` need only be a bound.
 class Solver {
 public:
@@ -68,6 +75,17 @@ public:
 
   /// An error that every answer may have, beside its own. Infinite if it is unknown.
   [[nodiscard]] double doubt() const { return doubt_; }
+
+  /// Where a side's exits between two times are densest, if they are so brief that a search through
+  /// the solver's rough tails could miss them. Otherwise NaN.
+  virtual double spike(double /*first*/, double /*last*/, std::size_t /*side*/) {
+    return not_a_number;
+  }
+
+  /// That of the quantity at any time up to t, whatever has been solved already.
+  virtual Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) {
+    return {0, infinity};
+  }
 
   virtual Answer probability(std::size_t side) = 0;
   /// Given that the path leaves by this side, which it can. The mean is counted from t0.

@@ -103,6 +103,22 @@ public:
     return sum > 0 ? Estimate{top + std::log(sum), error / sum} : Estimate{-infinity, 0};
   }
 
+  /// The middle of the densest panel between two times, if the exits there would all fit into a
+  /// small share of that stretch at its density. Otherwise NaN.
+  [[nodiscard]] double spike(double first, double last) const {
+    constexpr double small_share = 0.05;
+    double mass = 0, highest = 0, place = not_a_number;
+    for (std::size_t i = after(first); i < size() && panels_[i].start < last; ++i) {
+      const DensityPanel& p = panels_[i];
+      if (!(p.start < p.end)) continue;
+      mass += masses_[i];
+      if (!(masses_[i] > highest * (p.end - p.start))) continue;
+      highest = masses_[i] / (p.end - p.start);
+      place = (max(p.start, first) + min(p.end, last)) / 2;
+    }
+    return mass < small_share * highest * (last - first) ? place : not_a_number;
+  }
+
   /// The first time with this mass before it, or after it.
   double quantile(double mass, bool from_above) {
     if (from_above) {

@@ -12,17 +12,44 @@
 
 namespace woms::detail {
 
+/// More than the knots of a problem's curves should take, once through.
+inline double panels_for_knots(const ProblemView& problem) {
+  constexpr double for_each = 20;
+  std::size_t knots = 0;
+  problem.for_each_curve([&knots](const CurveView& curve) {
+    if (curve.table != nullptr) knots += curve.table->count(curve.row);
+  });
+  return for_each * static_cast<double>(knots);
+}
+
 class MarchingSolver final : public Solver {
 public:
+  /// It is stuck once its work passes `limit`, and some more for each knot.
   MarchingSolver(const ProblemView& problem, const LongRun& long_run,
-                 std::unique_ptr<Marcher> marcher, Poll poll)
+                 std::unique_ptr<Marcher> marcher, Poll poll, double limit = infinity)
       : Solver(problem.t0, long_run.is_sure), problem_(problem), poll_(std::move(poll)),
         stepper_(std::move(marcher)), tail_(problem, long_run), long_run_(long_run),
-        gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))} {
-    problem.for_each_curve([this](const CurveView& curve) {
-      most_entries_ += curve.table != nullptr ? 20 * curve.table->count(curve.row) : 0;
-    });
-    is_present_ = walls_ahead(problem);
+        gone_{vanishing_time(problem.wall(0)), vanishing_time(problem.wall(1))},
+        is_present_(walls_ahead(problem)), most_entries_(usual_entries + panels_for_knots(problem)),
+        most_work_(limit + panels_for_knots(problem)) {}
+
+  Effort effort(Quantity quantity, double t, std::size_t side) override {
+    const bool is_mass = quantity == Quantity::cdf || quantity == Quantity::sf;
+    if (is_mass ? !is_present_[side] : is_over(t)) return {0, infinity};
+    const bool is_survival = quantity == Quantity::sf && is_sure_ && !is_present_[1 - side];
+    if (quantity == Quantity::sf && !is_survival) t = infinity;
+    if (is_mass) t = min(t, gone_[side]);
+    const bool ends_with_bulk = t == infinity || quantity == Quantity::cdf;
+    reach(t, ends_with_bulk ? log_negligible_share : -infinity);
+    std::size_t count = std::min(history_.count_until(t), history_.entries.size());
+    if (ends_with_bulk) count = std::min(count, bulk_.value_or(count));
+    return {work_[count], count == 0 ? t0_ : history_.entries[count - 1].end,
+            work_[count] >= most_work_};
+  }
+
+  double spike(double first, double last, std::size_t side) override {
+    if (is_present_[side]) reach(min(last, latest()), -infinity);
+    return is_present_[side] ? history_.sides[side].spike(first, last) : not_a_number;
   }
 
   Answer probability(std::size_t side) override {
@@ -218,7 +245,9 @@ public:
   double folded(double t) { return reach(t, -infinity) || !tail_.is_settled() ? t : fold(t).time; }
 
   [[nodiscard]] bool is_stuck() const {
-    return stepper_->state() == Marcher::State::stuck || history_.entries.size() >= most_entries_;
+    return stepper_->state() == Marcher::State::stuck ||
+           static_cast<double>(history_.entries.size()) >= most_entries_ ||
+           work_.back() >= most_work_;
   }
 
   /// The mass that noise could have added to a side's exits, or hidden, between two times. Neither
@@ -284,6 +313,7 @@ public:
   }
 
 private:
+  static constexpr double usual_entries = 300'000; ///< some seconds' work
   /// The log of the share of a moment that may be left out.
   static constexpr double log_left_out = -18;
 
@@ -384,6 +414,7 @@ private:
     const std::size_t before = history_.entries.size();
     stepper_->advance(min(tail_.end(), latest_time), history_.entries);
     history_.update();
+    work_.resize(history_.entries.size() + 1, static_cast<double>(before + 1) + stepper_->work());
     if (history_.entries.size() == before) return false;
     if (history_.entries.back().end == tail_.end()) tail_.close(history_, *stepper_);
     const std::size_t count = history_.entries.size();
@@ -536,8 +567,9 @@ private:
   LongRun long_run_;
   SolvedExits history_;
   std::array<double, 2> gone_; ///< when each wall goes off for good
-  std::array<bool, 2> is_present_{};
-  std::size_t most_entries_ = 300'000; ///< some seconds' work, and more for each knot
+  std::array<bool, 2> is_present_;
+  double most_entries_, most_work_;
+  std::vector<double> work_{0}; ///< for each number of entries
   std::optional<std::size_t> bulk_;
   double log_pending_at_bulk_ = -infinity;
   std::optional<double> latest_;

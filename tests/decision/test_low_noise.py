@@ -1,0 +1,90 @@
+"""With little noise, an answer has narrow fronts in the time, the start and the drift."""
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import pywoms as pw
+from pywoms import decision
+from validation import cases, response_models
+
+
+def model(seed, **changes):
+    parameters, settings, _ = response_models.draw(seed)
+    return cases.build(**parameters | changes), settings
+
+
+def test_the_last_of_a_range_of_starts_leave_abruptly_at_any_drift():
+    # The bound is straight, but as a cubic it goes to the integral equation.
+    knots, sigma, width = np.linspace(0, 3, 4), 0.002, 1.0
+    for drift in np.linspace(2, 6, 300):
+        upper = pw.Curve(knots, 1.2 - 0.1 * knots, "cubic")
+        problem = cases.build(theta=0, sigma=sigma, drift=drift, lower=-np.inf, upper=upper)
+        speed = drift + 0.1
+        times = (1.2 + width / 2 + np.linspace(-0.02, 0.004, 9)) / speed
+        # The inverse Gaussian density, integrated over the gap up to its greatest.
+        z = (1.2 + width / 2 - speed * times) / (sigma * np.sqrt(times))
+        exact = (speed * stats.norm.cdf(z) - sigma / np.sqrt(times) * stats.norm.pdf(z)) / width
+        found = decision.log_likelihood(problem, times, 1, x0_range=width)
+        assert found == pytest.approx(np.log(exact), abs=1e-4)
+
+
+@pytest.mark.parametrize("lapse", [0, 0.05])
+def test_a_smooth_delay_finds_exits_that_all_come_at_once(lapse):
+    parameters, settings, _ = response_models.draw(665)
+    settings |= {"drift_sd": 0, "lapse": lapse}
+    mean, sd = settings["non_decision"], settings["non_decision_sd"]
+    shape = np.sqrt(np.log1p((sd / mean) ** 2))
+    delay = stats.lognorm(shape, scale=mean * np.exp(-(shape**2) / 2))
+    for shift in np.linspace(-0.06, 0.06, 25):
+        problem = cases.build(**parameters | {"drift": parameters["drift"] + shift})
+        times = problem.ppf((np.arange(200) + 0.5) / 200)
+        exact = (1 - lapse) * delay.pdf(0.7815 - times).mean() + lapse / 2 / settings["lapse_max"]
+        found = decision.log_likelihood(problem, 0.7815, 1, **settings)
+        assert found == pytest.approx(np.log(exact), abs=1e-4)
+
+
+@pytest.mark.parametrize(("seed", "drift"), [(1900, -1.125), (387, -0.3125), (1230, -1.8125)])
+def test_a_range_that_was_trimmed_by_one_wall_survives_a_jump_of_the_other(seed, drift):
+    problem, settings = model(seed, drift=drift)
+    settings = {"x0_range": settings["x0_range"]}
+    rt, _, censored = decision.sample(problem, 200_000, rng=1, deadline=0.9, **settings)
+    times = np.array([0.4, 0.6, 0.8])
+    shares = (~censored & (rt <= times[:, None])).mean(axis=1)
+    assert decision.cdf(problem, times, **settings) == pytest.approx(shares, abs=5e-3)
+
+
+@pytest.mark.parametrize("seed", [941, 986])
+def test_paths_in_a_deep_well_leave_by_its_only_or_nearest_wall(seed):
+    parameters, _, _ = response_models.draw(seed)
+    problem = cases.build(**parameters | {"drift": 0.06 * parameters["theta"] / 0.15})
+    assert decision.sf(problem, 1.0, [0, 1], x0_range=0.05) == pytest.approx([0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [267, 390, 704, 891])
+def test_an_omission_far_in_the_tail_of_the_drift(seed):
+    """The drift sweeps paths out, so those still inside are about the free ones below the wall."""
+    p, settings, deadline = response_models.draw(seed)
+    settings["lapse"] = 0
+    share = (np.arange(4000) + 0.5) / 4000 - 0.5
+    delays = settings["non_decision"] + settings["non_decision_range"] * share
+    t = deadline - np.unique(delays)[:, None]
+    decay, gain = np.exp(-p["theta"] * t), -np.expm1(-p["theta"] * t) / p["theta"]
+    spread = np.hypot(settings["drift_sd"] * gain, p["sigma"] * np.sqrt(gain * (1 + decay) / 2))
+    rise = np.geomspace(1e-9, 1, 1500)  # from the lowest start, as a share of the range
+    mean = settings["x0_range"] * (rise - 0.5) * decay + p["drift"] * gain
+    logs = special.log_ndtr((p["upper"] - mean) / spread)
+    exact = logs.max() + np.log(integrate.trapezoid(np.exp(logs - logs.max()), rise).mean())
+    found = decision.log_likelihood(cases.build(**p), deadline, np.nan, censored=True, **settings)
+    assert found == pytest.approx(exact, abs=0.01)
+
+
+def test_a_response_after_thousands_of_periods_is_a_guess_with_a_warning():
+    problem, settings = model(1424)
+    with pytest.warns(pw.AccuracyWarning):
+        alone = decision.log_likelihood(problem, 1e3, 1, **settings)
+    with pytest.warns(pw.AccuracyWarning, match="at index 2"):
+        beside = decision.log_likelihood(problem, [0.6, 0.9, 1e3], 1, **settings)
+    # No more than the chance of a drift that slow.
+    assert -100 < alone < stats.norm.logcdf(0.1, 4.72, settings["drift_sd"])
+    assert beside[2] == pytest.approx(alone, abs=1)

@@ -8,6 +8,7 @@
 #include "../tabulated/marching_solver.hpp"
 #include "early_tail.hpp"
 #include "long_run.hpp"
+#include "noise.hpp"
 #include "survivors.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -29,13 +30,14 @@ public:
       Answer found = m.probability(side);
       // Its accuracy is absolute, so digits are not sought at any price.
       const bool is_plain = !walls[side] || (is_sure_ && !walls[1 - side]);
-      const double noise = is_plain ? 0 : m.noise_share(either_side, t0_);
+      const double noise = is_plain ? 0 : noise_share(m.march(), either_side, t0_);
       if (noise > stated::moments_with_curves) found.error = max(min(noise, 1.0), found.error);
-      is_sound = (level++ > 0 || m.panels() > cheap_march || found.value == 1 ||
-                  m.noise_share(side, t0_) < trusted) &&
+      is_sound = (level++ > 0 || m.march().history.entries.size() > cheap_march ||
+                  found.value == 1 || noise_share(m.march(), side, t0_) < trusted) &&
                  found.error == 0;
       if (found.value == 0)
-        found.value = m.noise_before(infinity, side) * std::numeric_limits<double>::epsilon();
+        found.value =
+            noise_before(m.march(), infinity, side) * std::numeric_limits<double>::epsilon();
       return found;
     });
   }
@@ -60,22 +62,22 @@ public:
   Answer ppf(double q, std::size_t side) override {
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Answer found = m.ppf(q, side);
-      is_sound = found.error == 0 && m.noise_before(found.value, side) < trusted * q;
+      is_sound = found.error == 0 && noise_before(m.march(), found.value, side) < trusted * q;
       return found;
     });
   }
 
   Answer quantile(std::size_t side, double share, bool from_above) override {
     return sure([&](MarchingSolver& m) {
-      return m.noise_share(side, t0_) < trusted ? m.quantile(side, share, from_above)
-                                                : Answer::failed();
+      return noise_share(m.march(), side, t0_) < trusted ? m.quantile(side, share, from_above)
+                                                         : Answer::failed();
     });
   }
 
   Estimate log_between(double first, double last, std::size_t side, double floor) override {
-    const Estimate found = march(0).log_between(first, last, side, floor);
+    const Estimate found = solver(0).log_between(first, last, side, floor);
     if (found.is_declined() || !(found.error <= trusted)) return Estimate::declined();
-    const double noise = march(0).noise_between(first, last, side);
+    const double noise = noise_between(solver(0).march(), first, last, side);
     if (noise <= trusted * std::exp(found.log)) return as_stated(found);
     return std::log(noise) < floor ? Estimate{log_sum(found.log, std::log(noise)), 1}
                                    : Estimate::declined();
@@ -108,24 +110,25 @@ private:
       : Solver(problem.t0, long_run.is_sure), problem_(problem), long_run_(long_run), simd_(simd),
         poll_(std::move(poll)), x0_range_(x0_range) {}
 
-  MarchingSolver& march(std::size_t level) {
-    if (!marches_[level]) {
+  MarchingSolver& solver(std::size_t level) {
+    if (!solvers_[level]) {
       auto stepper = std::make_unique<ForwardStepper>(problem_, x0_range_, depths[level],
                                                       long_run_.escapes, simd_, poll_);
       LongRun own = long_run_;
       own.memory = stepper->memory();
-      marches_[level] = std::make_unique<MarchingSolver>(problem_, own, std::move(stepper), poll_);
+      solvers_[level] = std::make_unique<MarchingSolver>(problem_, own, std::move(stepper), poll_);
     }
-    return *marches_[level];
+    return *solvers_[level];
   }
 
-  /// The answer of the first march for which ask(march, is_sound) sets that flag, or else the best.
+  /// The answer of the first march for which ask(solver, is_sound) sets that flag, or else the
+  /// best.
   template <class Ask> std::invoke_result_t<Ask, MarchingSolver&, bool&> deepened(const Ask& ask) {
     bool is_sound = false;
-    auto best = ask(march(0), is_sound);
-    for (std::size_t level = 1; !is_sound && level < depths.size() && !march(level - 1).is_stuck();
-         ++level) {
-      const auto found = ask(march(level), is_sound);
+    auto best = ask(solver(0), is_sound);
+    for (std::size_t level = 1;
+         !is_sound && level < depths.size() && !solver(level - 1).march().is_stuck(); ++level) {
+      const auto found = ask(solver(level), is_sound);
       if (is_sound || is_better(found, best)) best = found;
     }
     return best;
@@ -155,7 +158,7 @@ private:
       const double sharpness = found.deviation < 1e-6 * found.mean
                                    ? found.mean / max(found.deviation, 1e-100 * found.mean)
                                    : 1;
-      const double share = min(m.noise_share(side, t0_) * sharpness * sharpness, 1e100);
+      const double share = min(noise_share(m.march(), side, t0_) * sharpness * sharpness, 1e100);
       if (!(share < stated::moments_with_curves)) found.error = share * found.mean;
       if (is_nan(found.error + found.mean)) found.error = infinity;
       is_sound = found.error == 0 && share < stated::moments_with_curves / 10;
@@ -191,7 +194,8 @@ private:
   Answer sf(double t, std::size_t side) override {
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Answer found = m.sf(t, side);
-      is_sound = found.error == 0 && (found.value == 1 || m.noise_share(side, t) < trusted);
+      is_sound =
+          found.error == 0 && (found.value == 1 || noise_share(m.march(), side, t) < trusted);
       return found;
     });
   }
@@ -205,8 +209,9 @@ private:
       if (is_sound || is_nan(found.log)) return found;
       if (!action) action = action_of_exit(problem_, side, x, t);
       // No march reaches so deep; or none need, since this is the early tail of far more exits.
-      const double ceiling =
-          action->low > depths.back() ? found.log : m.early_ceiling(t, side, trusted, early_share);
+      const double ceiling = action->low > depths.back()
+                                 ? found.log
+                                 : early_ceiling(m.march(), t, side, trusted, early_share);
       is_sound = !is_nan(ceiling);
       // A bound gains a little error where it is folded into a cycle.
       const bool is_bound = std::abs(found.error / ExitPanel::unresolved_error - 1.25) <= 0.25;
@@ -236,7 +241,7 @@ private:
     const Periodicity periodicity(problem_);
     const bool may_fold = periodicity.period > 0 && is_sure_ &&
                           t > periodicity.start + many_periods * periodicity.period;
-    const double time = may_fold ? march(0).folded(t) : t;
+    const double time = may_fold ? solver(0).march().folded(t) : t;
     for (std::size_t level = 0;; ++level) {
       if (!survivors_[level])
         survivors_[level] = std::make_unique<Survivors>(problem_, depths[level], simd_, poll_);
@@ -252,7 +257,7 @@ private:
   Simd simd_;
   Poll poll_;
   double x0_range_;
-  std::array<std::unique_ptr<MarchingSolver>, depths.size()> marches_;
+  std::array<std::unique_ptr<MarchingSolver>, depths.size()> solvers_;
   std::array<std::unique_ptr<Survivors>, depths.size()> survivors_;
 };
 

@@ -61,7 +61,7 @@ struct ExitPanel {
                     out.noise_mass,
                     share + misfit,
                     misfit / allowed};
-    if (panel.excess > Attempt::most_accepted) panel.error += 30 * misfit;
+    if (panel.excess > StepErrors::most_accepted) panel.error += 30 * misfit;
     // Below the floor no step is made shorter for its sake, so its small errors add up.
     const double faintness = tolerance.rare * tolerance.last_floor / out.mass;
     panel.error += faint_error * min(faintness, 1.0);

@@ -114,12 +114,12 @@ private:
         paths_.tend(wanted.floor, walls_move());
         if (!solve(offset, span / steps, 0, wanted)) break;
         const bool is_last = done + 1 == steps;
-        if (is_last) attempt_->judge(paths_, wanted);
+        if (is_last) attempt_->errors.judge(paths_, wanted);
         // An error that shorter openings do not mend lies elsewhere, and is recorded.
         if (is_last && tries < fair_openings &&
-            max(attempt_->time_excess, attempt_->space_excess) > 30)
+            max(attempt_->errors.time_excess, attempt_->errors.space_excess) > 30)
           break;
-        if (is_last) attempt_->doubt_tails(10 * wanted.allowed(0));
+        if (is_last) attempt_->errors.doubt_tails(10 * wanted.allowed(0));
         attempt_->find_outflows(paths_, is_last);
         attempt_->commit(paths_, curves_, offset + span / steps);
         for (const std::size_t side : {0U, 1U}) {
@@ -189,14 +189,15 @@ private:
         shorten(retreat);
         continue;
       }
-      attempt.judge(paths_, wanted, tries > 0 || is_after_kink_);
-      if (attempt.blames_functions) ++surprises_;
-      const bool overruns = attempt.overruns(paths_, 0) || attempt.overruns(paths_, 1);
-      double excess = attempt.time_excess;
+      attempt.errors.judge(paths_, wanted, tries > 0 || is_after_kink_);
+      if (attempt.errors.blames_functions) ++surprises_;
+      const bool overruns =
+          attempt.errors.overruns(paths_, 0) || attempt.errors.overruns(paths_, 1);
+      double excess = attempt.errors.time_excess;
       // An error that many tries have not mended is recorded instead.
       const double accepted =
-          std::ldexp(Attempt::most_accepted, std::max(tries - fair_attempts, 0));
-      if (!overruns && max(excess, attempt.space_excess) <= accepted) {
+          std::ldexp(StepErrors::most_accepted, std::max(tries - fair_attempts, 0));
+      if (!overruns && max(excess, attempt.errors.space_excess) <= accepted) {
         attempt.find_outflows(paths_, true);
         span_ = ExitPanel::span_of_step(time_, span);
         for (const std::size_t side : {0U, 1U}) {
@@ -215,11 +216,11 @@ private:
         }
       }
       // An error in space shows in time as well, so it is mended first.
-      if (excess > max(accepted, attempt.space_excess / 4))
+      if (excess > max(accepted, attempt.errors.space_excess / 4))
         shorten(min(max(step_gain(excess, 0.85), retreat / 4), 1.7 * retreat));
-      paths_.refine(attempt.space_excess > accepted ? accepted / 3 : accepted);
+      paths_.refine(attempt.errors.space_excess > accepted ? accepted / 3 : accepted);
       for (const std::size_t side : {0U, 1U}) {
-        if (attempt.overruns(paths_, side)) paths_.grow(side);
+        if (attempt.errors.overruns(paths_, side)) paths_.grow(side);
       }
     }
     return 0;

@@ -89,7 +89,8 @@ WOMS_INLINE Mask<V> start_walker(const GapProblem<V>& p, GapConstants<V>& f, Gap
   return both(both(is_short, is_resolved), both(is_modest(p.theta), is_modest(p.pull)));
 }
 
-template <class V> WOMS_INLINE V inverse_theta(const GapConstants<V>& f) {
+template <template <class> class Constants, class V>
+WOMS_INLINE V inverse_theta(const Constants<V>& f) {
   return inverse_of(f.theta);
 }
 
@@ -121,13 +122,15 @@ WOMS_INLINE GapWalker<V> land(const GapConstants<V>& f, const GapWalker<V>& at,
           at.time + elapsed.time, select(turns, -steps, steps), increment.held};
 }
 
-template <class V>
-WOMS_INLINE Mask<V> is_at_wall(const GapConstants<V>& f, const GapWalker<V>& at) {
+// These serve any walker that faces the nearer wall.
+
+template <class Constants, class Walker, class V = decltype(Walker::gap)>
+WOMS_INLINE Mask<V> is_at_wall(const Constants& f, const Walker& at) {
   return unless(at.time < f.t_max, f.eps < at.gap);
 }
 
-template <class V>
-WOMS_INLINE Mask<V> walks_on(const GapConstants<V>& f, const GapWalker<V>& at, const V& max_steps) {
+template <class Constants, class Walker, class V = decltype(Walker::gap)>
+WOMS_INLINE Mask<V> walks_on(const Constants& f, const Walker& at, const V& max_steps) {
   return both(f.eps < at.gap, both(at.time < f.t_max, magnitude(at.steps) < max_steps));
 }
 

@@ -32,10 +32,6 @@ inline constexpr double most_leak_on_the_clock = 1.5;
 /// A brief step lasts at most this many times its life.
 inline constexpr double brief_stretch = 1.16;
 
-template <class V> WOMS_INLINE V inverse_theta(const LegConstants<V>& f) {
-  return inverse_of(f.theta);
-}
-
 template <class V>
 WOMS_INLINE Cubic<V> further_pull(const V& theta, const Cubic<V>& width, const Cubic<V>& pull) {
   return {-fma(theta, width.c0, width.c1 + pull.c0),
@@ -119,16 +115,6 @@ WOMS_INLINE LegWalker<V> land(const LegConstants<V>& f, const LegWalker<V>& at,
                              select(turns, -steps, steps), increment.held, 0.0,
                              select_cubic<V>(turns, further, pull), width},
                             select_cubic<V>(turns, pull, further));
-}
-
-template <class V>
-WOMS_INLINE Mask<V> is_at_wall(const LegConstants<V>& f, const LegWalker<V>& at) {
-  return unless(at.time < f.t_max, f.eps < at.gap);
-}
-
-template <class V>
-WOMS_INLINE Mask<V> walks_on(const LegConstants<V>& f, const LegWalker<V>& at, const V& max_steps) {
-  return both(f.eps < at.gap, both(at.time < f.t_max, magnitude(at.steps) < max_steps));
 }
 
 } // namespace woms::detail

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pywoms._base import checks
 from pywoms._base.checks import (
     Floats,
     Numbers,
@@ -18,6 +19,7 @@ from pywoms._base.checks import (
     compact,
     require_unmasked,
     require_usage,
+    shape_of,
     to_floats,
 )
 from pywoms._base.warnings import warn
@@ -68,6 +70,16 @@ def to_sides(choice: Numbers, censored: Numbers) -> Numbers:
         rule = "choice must be coded as True and False, as 1 and 0, or as 1 and -1"
         require_usage(is_upper | (choice == lower), rule, choice=choice)
     return 2.0 * is_upper - (1.0 + censored)
+
+
+def to_trials(
+    shapes: dict[str, Shape], rt: ArrayLike, choice: ArrayLike, censored: ArrayLike
+) -> tuple[Numbers, Numbers, Numbers, Shape]:
+    """The times, the codes, the flags of censoring, and the shape of all of them with `shapes`."""
+    times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
+    flags = checks.to_numbers("censored", censored, booleans=True)
+    own = {"rt": shape_of(times), "choice": shape_of(codes), "censored": shape_of(flags)}
+    return times, codes, flags, checks.broadcast(shapes | own)
 
 
 def check_sides(model: Packed, shape: Shape, time: Numbers, side: Numbers) -> None:

@@ -19,7 +19,7 @@ from pywoms import _core, _law, _rounding, _sampling
 from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
 from pywoms._base.warnings import warn_if_inaccurate, warn_of_cut
-from pywoms._choices import check_choices, to_choices, to_sides
+from pywoms._choices import check_choices, to_choices, to_sides, to_trials
 from pywoms._packed import Packed
 from pywoms._problem import ExitProblem
 from pywoms._sampling import Rng, Size
@@ -60,10 +60,7 @@ def log_likelihood(
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
-    times = checks.to_not_negative("rt", rt)
-    codes, flags = to_choices(choice), checks.to_numbers("censored", censored, booleans=True)
-    shapes |= {"rt": shape_of(times), "choice": shape_of(codes), "censored": shape_of(flags)}
-    shape = checks.broadcast(shapes)
+    times, codes, flags, shape = to_trials(shapes, rt, choice, censored)
     checks.require_memory(shape, 64)
     side = to_sides(codes, flags)
     check_choices(times, codes, flags)

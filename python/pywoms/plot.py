@@ -7,7 +7,7 @@ from pywoms import _core
 from pywoms._base import checks
 from pywoms._base.checks import Floats, Numbers, to_integer
 from pywoms._base.extras import needs_extra
-from pywoms._choices import to_choices, to_sides
+from pywoms._choices import to_sides, to_trials
 from pywoms._curve import Curve
 from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
@@ -207,10 +207,7 @@ def _trials(
     shapes: dict[str, checks.Shape], rt: ArrayLike, choice: ArrayLike, censored: ArrayLike
 ) -> tuple[Floats, Floats]:
     """Each trial's time and side."""
-    times, codes = checks.to_not_negative("rt", rt), to_choices(choice)
-    flags = checks.to_numbers("censored", censored, booleans=True)
-    data = {"rt": times, "choice": codes, "censored": flags}
-    shape = checks.broadcast(shapes | {name: np.shape(x) for name, x in data.items()})
+    times, codes, flags, shape = to_trials(shapes, rt, choice, censored)
     return np.broadcast_to(times, shape), np.broadcast_to(to_sides(codes, flags), shape)
 
 

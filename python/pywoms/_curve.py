@@ -102,7 +102,7 @@ class Curve(Value):
 
         def evaluate(t: float) -> Numbers:
             value = f(t)
-            if isinstance(value, float) and shapes == [()]:
+            if isinstance(value, float) and shapes and not shapes[0]:
                 return value
             found = value if isinstance(value, float) else checks.to_floats("f(t)", value)
             if not shapes:

@@ -37,7 +37,9 @@ inline double well_depth(const ConstantProblem& problem) {
 
 /// Only the long run counts: which boundaries are there, and the mean leak and drift.
 inline bool exits_surely(const ProblemView& c) {
-  if (c.side_at_once() != 0) return true;
+  const bool are_fixed = c.wall(0).table == nullptr && c.wall(1).table == nullptr;
+  if ((are_fixed && is_finite(c.wall(1).offset - c.wall(0).offset)) || c.side_at_once() != 0)
+    return true;
   const bool has_lower = c.wall(0).ending().range.high > -infinity;
   const bool has_upper = c.wall(1).ending().range.low < infinity;
   if (has_lower == has_upper) return has_lower;

@@ -27,7 +27,7 @@ public:
   /// is 0.
   Tabulation(const Functions& f, double t_end, double tol, Interpolation kind, bool periodic)
       : f_(f), t_end_(t_end), tol_(tol), kind_(kind), periodic_(periodic) {
-    for (std::size_t i = 0; i <= probes; ++i) look_at(probe_time(i));
+    for (std::size_t i = 0; i <= probes; ++i) probe_calls_[i] = look_at(probe_time(i));
     for (Row& row : rows_) survey(row);
     for (std::size_t i = 0; i <= probes; i += probes / 8) times.push_back(probe_time(i));
     while (refine()) {
@@ -63,9 +63,10 @@ private:
   }
 
   /// Calls the functions, unless it has at this time, and parts those of a row that now differ.
-  void look_at(double t) {
+  /// Returns the number of that call.
+  std::size_t look_at(double t) {
     const std::size_t call = seen_.size();
-    if (!seen_.try_emplace(t, call).second) return;
+    if (const auto [known, is_new] = seen_.try_emplace(t, call); !is_new) return known->second;
     f_(t, found_);
     row_of.resize(found_.size());
     rows_.resize(std::max<std::size_t>(rows_.size(), found_.empty() ? 0 : 1));
@@ -88,16 +89,17 @@ private:
       }
       row_of[j] = entry->second;
     }
+    return call;
   }
 
   /// Notes a row's range up to each probe, and makes the end of a period its start.
   void survey(Row& row) {
     Range<double> range{infinity, -infinity};
-    const auto seen = [&](std::size_t i) { return row.seen[seen_[probe_time(i)]]; };
+    const auto seen = [&](std::size_t i) { return row.seen[probe_calls_[i]]; };
     const double first = seen(0), last = seen(probes);
     double change = 0;
     for (std::size_t i = 0; i <= probes; ++i) {
-      const double value = row.seen.size() > probes ? row.seen[i] : seen(i);
+      const double value = seen(i);
       if (is_finite(value)) range = join(range, {value, value});
       row.ranges[i] = max(range.high - range.low, 0.0);
       if (i >= probes - probes / 16) change = max(miss(value, last), change);
@@ -191,6 +193,7 @@ private:
   Interpolation kind_;
   bool periodic_;
   std::map<double, std::size_t> seen_; ///< the number of the call at each time
+  std::array<std::size_t, probes + 1> probe_calls_{};
   std::vector<Row> rows_;
   std::vector<double> found_;
 };

@@ -17,10 +17,8 @@ class LaplaceSolver final : public PointwiseSolver {
 public:
   /// The start is `shift` above x0.
   LaplaceSolver(const ProblemView& view, double shift, Simd simd)
-      : PointwiseSolver(view.t0, is_finite(view.wall(1).at(view.t0) - view.wall(0).at(view.t0)) ||
-                                     exits_surely(view)),
-        problem_(constant_problem_at(view, view.t0)), sides_{normalized(problem_, -1), {}},
-        simd_(simd) {
+      : PointwiseSolver(view.t0, exits_surely(view)), problem_(constant_problem_at(view, view.t0)),
+        sides_{normalized(problem_, -1), {}}, simd_(simd) {
     if (shift != 0) sides_[0] = sides_[0].from(shift / problem_.sigma);
     sides_[1] = sides_[0].mirrored();
     expect(is_finite(sides_[0].drift) && sides_[0].ahead > 0 && sides_[0].behind > 0);

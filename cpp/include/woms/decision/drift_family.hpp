@@ -2,7 +2,7 @@
 //
 // With no leak, Girsanov's factor gives a density for every drift from one solution. Otherwise the
 // log of an answer is nearly a polynomial in the drift, and is interpolated between solutions at
-// Chebyshev points. The same points serve the mean over a normal drift. A uniform start is part of
+// Chebyshev points. The same points serve drift_mean.hpp. A uniform start is part of
 // each solution, since the integral equation is linear in it.
 #pragma once
 
@@ -10,7 +10,6 @@
 #include <map>
 #include <vector>
 
-#include "drift_fronts.hpp"
 #include "interpolation.hpp"
 #include "pointwise.hpp"
 #include "series_mixture.hpp"
@@ -72,8 +71,7 @@ public:
 
   /// From the solution at the trial's own drift.
   Estimate solved(const MixtureQuestion& question, double drift, double floor) {
-    return mean_over_delay(solver(drift), problem_, question, gaps_[question.side < 0 ? 0 : 1],
-                           floor, place_.simd);
+    return ask(solver(drift), question, floor);
   }
 
   /// A density, with no leak, constant noise, one start and walls that do not jump.
@@ -104,123 +102,11 @@ public:
                             place_.simd);
   }
 
-  /// The mean over a normal drift.
-  Estimate averaged(const MixtureQuestion& question, double drift, double drift_sd, double floor) {
-    Mean mean = begin(question, drift, drift_sd, floor);
-    Estimate found = between_fronts(mean, floor);
-    if (found.is_declined())
-      found = integral(mean, cells_of(drift, drift_sd), true, max(floor, lowest_floor()));
-    return mean.has_failure && !(found.error < most_guessed) ? Estimate::failed() : found;
-  }
-
   /// From the solutions around the trial's drift. It may decline.
   Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
     const double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
     return interpolate([&](double node) { return solved(question, node, floor); }, drift, from,
                        cell_, {extent_.drifts, drift_nodes}, floor);
-  }
-
-private:
-  using Key = std::pair<double, double>; ///< a drift, and the limit on its work
-
-  /// A solution is dropped once this many others have been needed since it last was.
-  static constexpr std::size_t most_solvers = 512;
-  /// In the work of Effort: the limits that each solution of a mean may be given; and the budget of
-  /// them all, which is so many times that limit and more, unless the trial is late.
-  static constexpr double least_limit = 2048, most_limit = 32768;
-  static constexpr double usual_budget = 100'000, limits_in_budget = 10, late_budget = 25'000;
-  /// By how much the limit falls once the budget is well overdrawn.
-  static constexpr double haste = 16;
-  /// The share of a mean that may be a guess at solutions that failed.
-  static constexpr double most_guessed = 1e-3;
-
-  /// One mean over a normal drift, while it is found.
-  struct Mean {
-    const MixtureQuestion& question;
-    NormalWeight weight;
-    double limit; ///< on the work of each solution
-    Budget budget;
-    bool has_fronts;
-    bool has_failure = false, is_lost = false; ///< at some drift; and at a likely one
-  };
-
-  /// Some drifts keep the paths inside for countless periods of a curve, and a late or unbounded
-  /// question would seek those out. So no solution goes on far longer than the usual one, at about
-  /// the trial's own drift. A trial is late if that has long been over.
-  Mean begin(const MixtureQuestion& question, double drift, double drift_sd, double floor) {
-    constexpr double leeway = 3;
-    Mean mean{question, {drift, drift_sd}, least_limit, {}, false};
-    if (problem_.is_general()) return mean;
-    mean.has_fronts = DriftFronts::are_worth_finding(problem_, question, drift, drift_sd, floor);
-    bool is_late = false;
-    if (mean.has_fronts || Periodicity(problem_).period > 0) {
-      const double unit = std::ldexp(1.0, std::ilogb(drift_sd)), time = question.window.last;
-      Solver& law = solver(std::round(drift / unit) * unit, most_limit); // which trials share
-      Effort usual{0, problem_.t0};
-      for (const std::size_t side : {0U, 1U}) {
-        const Effort own = law.effort(Quantity::cdf, problem_.t0 + time, side);
-        if (own.work > usual.work) usual = own;
-      }
-      is_late = usual.is_limited || (time < infinity && time > leeway * (usual.end - problem_.t0));
-      while (!is_late && mean.limit < min(leeway * usual.work, most_limit)) mean.limit *= 2;
-    }
-    mean.budget.allowed = (is_late ? late_budget : usual_budget + limits_in_budget * mean.limit) +
-                          limits_in_budget * panels_for_knots(problem_);
-    return mean;
-  }
-
-  /// The solution at a drift, and what the quantity takes of it, which is charged to the mean.
-  std::pair<Solver&, Effort> consult(Mean& mean, double drift, Quantity quantity) {
-    // A solution that reaches its limit is a sign of more to come, and counts several times.
-    constexpr double most_overdraft = 1.5, waste = 4;
-    const bool is_overdrawn = mean.budget.used > most_overdraft * mean.budget.allowed;
-    Solver& law = solver(drift, is_overdrawn ? mean.limit / haste : mean.limit);
-    const Effort effort = law.effort(quantity, problem_.t0 + mean.question.window.last,
-                                     mean.question.side < 0 ? 0 : 1);
-    mean.budget.used += effort.work * (effort.is_limited ? waste : 1);
-    return {law, effort};
-  }
-
-  /// The integrand. Where a solution ends too soon, its survivors give a guess, with an error to
-  /// match, which does no harm if the weight there is slight.
-  Estimate at_node(Mean& mean, double drift, bool is_open, double floor) {
-    constexpr double known_share = 0.9; // of the time that it reached, clear of its last panel
-    const MixtureQuestion& question = mean.question;
-    if (mean.is_lost) return Estimate::failed();
-    const auto [law, effort] = consult(mean, drift, question.quantity);
-    const std::size_t side = question.side < 0 ? 0 : 1;
-    const Estimate found =
-        mean_over_delay(law, problem_, question, gaps_[side], floor, place_.simd);
-    // The rough values where it underflows can show no peak of a cdf, which is monotonic in the
-    // drift, and none that the fronts have not shown.
-    if ((question.quantity == Quantity::cdf || !is_open) && found.log <= log_least_mass)
-      return {-infinity, 0};
-    if (!is_nan(found.log) || effort.end == infinity) return found;
-    if (!effort.is_limited) {
-      mean.has_failure = true;
-      mean.is_lost = std::abs(mean.weight.score(drift)) < 1;
-    }
-    const double known = problem_.t0 + known_share * (effort.end - problem_.t0);
-    const double log_left = law.log_of(Quantity::survival, known, side, floor).log;
-    if (question.quantity == Quantity::survival) return {log_left, -log_floor};
-    if (question.quantity == Quantity::density)
-      return {log_left - std::log(question.window.last), -log_floor};
-    // Half of those survivors are taken to leave by this side.
-    const double doubt = std::exp(log_left) / 2;
-    double mass = law.mass(Quantity::cdf, known, side).value + doubt;
-    if (question.quantity == Quantity::sf) {
-      const MixtureQuestion early{Quantity::cdf, question.side, question.window, question.time};
-      mass -= std::exp(mean_over_delay(law, problem_, early, gaps_[side], floor, place_.simd).log);
-    }
-    return mass > 0 ? Estimate::of({mass, doubt}) : Estimate{log_left - ln2, 1};
-  }
-
-  Estimate integral(Mean& mean, const std::vector<double>& edges, bool is_open, double floor) {
-    const auto at = node_by_node(
-        [&](double node, double own_floor) { return at_node(mean, node, is_open, own_floor); });
-    return LogIntegral<drift_nodes, decltype(at)>(at, mean.weight, floor, place_.simd, &mean.budget)
-        .over(edges.data(), edges.size(), is_open ? -infinity : edges.front(),
-              is_open ? infinity : edges.back());
   }
 
   /// The edges of the family's cells that a normal drift reaches.
@@ -234,38 +120,7 @@ private:
     return edges;
   }
 
-  /// With little noise, the mean over the drifts that give the question any chance, with a panel
-  /// for each front. The search leaves out a chance of exp(cut), which falls until that is nothing
-  /// beside the mean.
-  Estimate between_fronts(Mean& mean, double floor) {
-    constexpr double first_cut = -30, last_cut = -25'000, margin = 17;
-    const MixtureQuestion& question = mean.question;
-    const auto [drift, drift_sd] = mean.weight;
-    if (!mean.has_fronts) return Estimate::declined();
-    const auto law = [&](double at, Quantity quantity) -> Solver& {
-      return consult(mean, at, quantity).first;
-    };
-    for (double cut = first_cut;;) {
-      const std::vector<double> edges =
-          DriftFronts(law, problem_, question, drift, drift_sd, cut, extent_.trials).edges();
-      // A drift that is further out gives only a bound, which must then be seen not to matter.
-      const bool is_deep = cut < log_least_mass;
-      const Estimate found =
-          edges.empty() ? Estimate{-infinity, 0} : integral(mean, edges, is_deep, max(floor, cut));
-      if (!(max(found.log, floor) < cut + margin)) return found;
-      if (mean.budget.is_spent())
-        return {found.log, found.error + min(std::exp(cut + 3 - found.log), -log_floor)};
-      if (is_deep) return Estimate::declined();
-      if (cut == log_least_mass && floor >= log_floor) return found;
-      const double wanted = min(found.log, 2 * cut + margin) - margin - 1;
-      cut = cut == log_least_mass ? last_cut : max(max(wanted, floor - margin - 1), log_least_mass);
-    }
-  }
-
-  [[nodiscard]] double cell_of(double drift) const {
-    return max(std::floor((drift - extent_.low) / cell_), 0.0);
-  }
-
+  /// The limit is on its work, as in Effort.
   Solver& solver(double drift, double limit = infinity) {
     const Key key{drift, problem_.is_general() ? 0 : limit};
     if (const auto found = solvers_.find(key); found != solvers_.end()) return *found->second;
@@ -276,6 +131,26 @@ private:
     shifted.curves[Field::drift].offset = drift;
     auto made = make_whole(Route::volterra, shifted, place_, x0_range_, limit);
     return *solvers_.try_emplace(key, std::move(made)).first->second;
+  }
+
+  /// One solution's answer.
+  Estimate ask(Solver& law, const MixtureQuestion& question, double floor) const {
+    return mean_over_delay(law, problem_, question, gaps_[question.side < 0 ? 0 : 1], floor,
+                           place_.simd);
+  }
+
+  [[nodiscard]] const ProblemView& problem() const { return problem_; }
+  [[nodiscard]] std::size_t trials() const { return extent_.trials; }
+  [[nodiscard]] Simd simd() const { return place_.simd; }
+
+private:
+  using Key = std::pair<double, double>; ///< a drift, and the limit on its work
+
+  /// A solution is dropped once this many others have been needed since it last was.
+  static constexpr std::size_t most_solvers = 512;
+
+  [[nodiscard]] double cell_of(double drift) const {
+    return max(std::floor((drift - extent_.low) / cell_), 0.0);
   }
 
   ProblemView problem_;

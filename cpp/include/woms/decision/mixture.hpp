@@ -1,7 +1,7 @@
 // The means over the variability of one family's trials, by the routes that the router allows.
 #pragma once
 
-#include "drift_family.hpp"
+#include "drift_mean.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -125,7 +125,8 @@ private:
       if (is_accurate(found, floor)) return found;
     }
     route_ = Route::interpolation;
-    if (spread.drift_sd > 0) return family.averaged(question, drift, spread.drift_sd, own_floor);
+    if (spread.drift_sd > 0)
+      return DriftMean::of(family, question, {drift, spread.drift_sd}, own_floor);
     if (router_.tries(route_, extent_.drifts.size() > drift_nodes)) {
       const Estimate found = family.interpolated(question, drift, floor);
       if (!found.is_declined()) return found;

@@ -26,6 +26,8 @@ struct MixtureQuestion {
   int side; ///< -1 or 1, unless it is the survival
   TimeWindow window;
   double time; ///< its middle on the curves' clock, exactly, since a jump may be there
+
+  [[nodiscard]] MixtureQuestion about(Quantity other) const { return {other, side, window, time}; }
 };
 
 /// A range of starts may touch a wall, which is no valid start. This is the gap that such a start

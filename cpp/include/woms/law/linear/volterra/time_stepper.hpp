@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "../../tabulated/marcher.hpp"
+#include "mass_balance.hpp"
 #include "panel.hpp"
-#include "survivor_density.hpp"
 
 #include "../../../base/config/enter.hpp"
 
@@ -39,7 +39,7 @@ public:
   }
 
   [[nodiscard]] State state() const override { return state_; }
-  [[nodiscard]] double log_pending() const override { return log_survival_; }
+  [[nodiscard]] double log_pending() const override { return mass_.log_survival(); }
   [[nodiscard]] double work() const override {
     constexpr double blocks_in_panel = 400;
     return static_cast<double>(sources_.blocks()) / blocks_in_panel;
@@ -78,10 +78,10 @@ public:
     };
     if (is_kink) begin_after_kink(stop, before);
     const bool is_swept = !jumps(0) && !jumps(1) && sweeps_out(*panel, before);
-    if (is_swept && has_fallen()) weigh(entry);
+    if (is_swept && mass_.has_fallen(most_cancellation)) weigh(entry);
     if (jumps(0) || jumps(1) || needs_restart(*panel, is_swept)) {
       SurvivorDensity survivors = fit_survivors();
-      const double log_factor = reconcile(survivors, &entry);
+      const double log_factor = mass_.reconcile(survivors, &entry);
       record(entry, entries);
       for (std::size_t side = 0; side < 2; ++side) {
         if (jumps(side)) begin_after_jump(side, survivors);
@@ -93,14 +93,12 @@ public:
     } else {
       record(entry, entries);
     }
-    if (!(log_survival_ > log_floor + 4))
-      state_ = is_nan(log_survival_) ? State::stuck : State::spent;
+    if (mass_.is_lost()) state_ = State::stuck;
+    if (!(log_pending() > log_floor + 4))
+      state_ = is_nan(log_pending()) ? State::stuck : State::spent;
   }
 
 private:
-  /// On the log of a density, in the bulk. Masses come out ten to a hundred times better.
-  static constexpr double tolerance = 3e-7;
-
   /// A restart costs a few panels. It is made once the terms cancel by this factor or the survivors
   /// fall by it, since either magnifies the errors so far, or once the sources have grown slow to
   /// sum.
@@ -116,11 +114,10 @@ private:
   /// slowly.
   static constexpr double widest_panel = 0.6;
 
-  /// A panel gets this many tries. Its error may be this many tolerances if that is noise, and a
-  /// restart may fail to account for this share of the survivors. Beyond any of them the solver is
-  /// stuck.
+  /// A panel gets this many tries, and its error may be this many tolerances if that is noise.
+  /// Beyond either the solver is stuck.
   static constexpr int most_attempts = 200;
-  static constexpr double most_noise = 1e4, most_unexplained = 0.01;
+  static constexpr double most_noise = 1e4;
 
   /// A range of starts is a point if it is below this share of the noise's reach when exits begin.
   /// It touches a wall if the gap is below this share of the range.
@@ -137,20 +134,13 @@ private:
   /// An onset is dropped once its barrier is this many times the time since, if the density is
   /// above this share of what it alone would give, in the log.
   static constexpr double steepest_onset = 1e6, least_onset_share = 0.1;
-  /// The tolerances of error that each unit of cancellation earns; and those of a panel, and of a
-  /// restart, that count as no error in the masses.
-  static constexpr double cancellation_allowance = 0.02, panel_slack = 10, restart_slack = 3;
-  /// A panel has taken much if the survivors' log falls by the first of these by its exits, and by
-  /// the second by their own density.
-  static constexpr double notable_fall = 0.05, confirmed_fall = 0.02;
+  /// The tolerances of error that each unit of cancellation earns.
+  static constexpr double cancellation_allowance = 0.02;
   /// Shares of the survivors: that a panel would take at its final rate, if that is brisk; and the
   /// most that it may then take.
   static constexpr double brisk_share = 0.45, most_taken = 0.9;
-  /// The share of a restart's mismatch that stays in later logs, once it has been scaled away.
-  static constexpr double lasting_share = 0.1;
-  /// The most that the log of the survivors may fall in a panel and still set their floor, and that
-  /// the log of a source's scale may grow before a restart.
-  static constexpr double deepest_fall = 30, most_log_scale = 100;
+  /// The most that the log of a source's scale may grow before a restart.
+  static constexpr double most_log_scale = 100;
 
   static double wall(const Pieces& pieces, std::size_t side) {
     return pieces[Field::lower + side].c0;
@@ -243,7 +233,8 @@ private:
       if (max(panel->cancellation[0], panel->cancellation[1]) > 10 * most_cancellation &&
           has_exits()) {
         SurvivorDensity survivors = fit_survivors();
-        survivors.restart({boundaries_[0].at, boundaries_[1].at}, reconcile(survivors, nullptr));
+        survivors.restart({boundaries_[0].at, boundaries_[1].at},
+                          mass_.reconcile(survivors, nullptr));
         continue;
       }
       double excess = 0;
@@ -251,8 +242,9 @@ private:
         if (!panel->flux[side].is_active) continue;
         const double level = panel->level[side];
         const double cancellation = panel->cancellation[side];
-        const double allowed = tolerance * (tolerance_factor(level - log_survival_, level) +
-                                            cancellation_allowance * cancellation);
+        const double allowed =
+            volterra_tolerance * (tolerance_factor(level - mass_.log_survival(), level) +
+                                  cancellation_allowance * cancellation);
         const bool is_lost = is_nan(panel->error[side]) ||
                              cancellation > 100 * most_cancellation * tolerance_factor(0, level);
         excess = max(excess, is_lost ? infinity : panel->error[side] / allowed);
@@ -279,8 +271,9 @@ private:
     if (sources_.all[0].is_point()) return false;
     const auto is_abrupt = [&](const Flux& flux) {
       return flux.is_active &&
-             std::exp(flux.log_density(panel.span, 1) - log_survival_) * span_ > brisk_share &&
-             std::exp(flux.log_mass(panel.span, 0, 1) - log_survival_) > most_taken;
+             std::exp(flux.log_density(panel.span, 1) - mass_.log_survival()) * span_ >
+                 brisk_share &&
+             std::exp(flux.log_mass(panel.span, 0, 1) - mass_.log_survival()) > most_taken;
     };
     return is_abrupt(panel.flux[0]) || is_abrupt(panel.flux[1]);
   }
@@ -291,20 +284,11 @@ private:
       const Flux& flux = panel.flux[side];
       entry.log_mass[side] = flux.log_mass(panel.span, 0, 1);
       entry.error[side] = panel.error[side];
-      if (!flux.is_active) continue;
-      sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
-      const double excess = max(panel.error[side] - panel_slack * tolerance, 0.0);
-      mass_error_ += excess * std::exp(entry.log_mass[side]);
+      if (flux.is_active) sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
     }
     ++panels_;
     levels_ = panel.level;
-    log_before_ = log_survival_;
-    log_survival_ += std::log1p(
-        -min(std::exp(log_sum(entry.log_mass[0], entry.log_mass[1]) - log_survival_), 1.0));
-  }
-
-  [[nodiscard]] bool has_fallen() const {
-    return log_survival_ < log_restarted_ - std::log(most_cancellation);
+    mass_.take(entry);
   }
 
   [[nodiscard]] bool sweeps_out(const Panel& panel, const Pieces& pieces) const {
@@ -320,20 +304,16 @@ private:
   /// which is a difference, needs renewing.
   void weigh(Entry& entry) {
     const SurvivorDensity survivors = fit_survivors(false);
-    if (survivors.cancellation() < slight_cancellation && took_much(survivors.log_mass()))
-      reconcile(survivors, &entry);
-  }
-
-  /// Whether the last panel did, by its exits and by this log of the survivors' own mass.
-  [[nodiscard]] bool took_much(double log_mass) const {
-    return log_survival_ < log_before_ - notable_fall && log_mass < log_before_ - confirmed_fall;
+    if (survivors.cancellation() < slight_cancellation && mass_.took_much(survivors.log_mass()))
+      mass_.reconcile(survivors, &entry);
   }
 
   [[nodiscard]] bool needs_restart(const Panel& panel, bool is_swept) const {
     const std::size_t patience = is_swept ? swept_patience : 1;
     return max(panel.cancellation[0], panel.cancellation[1]) >
                static_cast<double>(patience) * most_cancellation ||
-           has_fallen() || (has_exits() && panels_ >= patience * most_panels) ||
+           mass_.has_fallen(most_cancellation) ||
+           (has_exits() && panels_ >= patience * most_panels) ||
            std::abs(std::log(sources_.all[0].scale)) > most_log_scale;
   }
 
@@ -354,49 +334,11 @@ private:
 
   SurvivorDensity fit_survivors(bool is_for_restart = true) {
     if (is_for_restart) panels_ = 0;
-    return {sources_,
-            boundaries_,
-            reach_,
-            tolerance,
-            max(log_survival_, log_before_ - deepest_fall),
-            is_for_restart};
+    return {sources_, boundaries_, reach_, volterra_tolerance, mass_.log_scale(), is_for_restart};
   }
 
-  /// Nothing in the method conserves mass, so the survivors' own is a check on what has left. The
-  /// two are then made to agree: if the panel took much, by scaling its exits, and otherwise by
-  /// scaling their density, by the factor whose log is returned.
-  double reconcile(const SurvivorDensity& survivors, Entry* entry) {
-    const double log_mass = survivors.log_mass();
-    const double miss =
-        std::abs(std::exp(log_mass - log_before_) - std::exp(log_survival_ - log_before_));
-    const double unexplained =
-        max(miss - restart_slack * tolerance * std::exp(log_restarted_ - log_before_), 0.0) +
-        std::exp(survivors.log_error() - log_before_);
-    mass_error_ += unexplained * std::exp(log_before_);
-    accumulated_log_error_ += unexplained + lasting_share * miss;
-    double log_factor = log_survival_ - log_mass;
-    if (entry != nullptr && took_much(log_mass)) {
-      const double fix = log_before_ + std::log(-std::expm1(log_mass - log_before_)) -
-                         log_sum(entry->log_mass[0], entry->log_mass[1]);
-      for (std::size_t side = 0; side < 2; ++side) {
-        entry->log_mass[side] += fix;
-        entry->flux[side].series.powers[0] += fix;
-      }
-      log_survival_ = log_mass;
-      log_factor = 0;
-    }
-    if (!(unexplained < most_unexplained) && log_before_ > log_floor / 2) state_ = State::stuck;
-    log_restarted_ = log_survival_;
-    return log_factor;
-  }
-
-  void record(Entry entry, std::vector<Entry>& entries) const {
-    if (state_ == State::stuck) return;
-    for (double& error : entry.error) error += accumulated_log_error_;
-    entry.log_survival = log_survival_;
-    entry.survival_error = accumulated_log_error_;
-    entry.mass_error = mass_error_;
-    entries.push_back(entry);
+  void record(const Entry& entry, std::vector<Entry>& entries) const {
+    if (!mass_.is_lost()) entries.push_back(mass_.stamped(entry));
   }
 
   /// The first panel must resolve the time that the change in pull takes to outrun the noise.
@@ -439,10 +381,8 @@ private:
     }
     const std::array<double, 2> log_mass{survivors.log_mass(-infinity, walls[0]) + log_factor,
                                          survivors.log_mass(walls[1], infinity) + log_factor};
-    const double share = std::exp(log_sum(log_mass[0], log_mass[1]) - log_survival_);
-    log_survival_ = share < 0.5 ? log_survival_ + std::log1p(-share)
-                                : survivors.log_mass(walls[0], walls[1]) + log_factor;
-    log_restarted_ = log_survival_;
+    mass_.overtake(log_sum(log_mass[0], log_mass[1]),
+                   [&] { return survivors.log_mass(walls[0], walls[1]) + log_factor; });
     record({t, t, true, {}, {}, log_mass, 0, {}, 0, 0}, entries);
   }
 
@@ -462,10 +402,7 @@ private:
   std::array<BoundaryState, 2> boundaries_{};
   double reach_ = 0;
   std::size_t panels_ = 0; ///< since the last restart
-
-  double log_survival_ = 0, log_before_ = 0,
-         log_restarted_ = 0;                          ///< now, a panel ago, and at the restart
-  double mass_error_ = 0, accumulated_log_error_ = 0; ///< absolute, and in every later log
+  MassBalance mass_;
 };
 
 } // namespace woms::detail

@@ -2,6 +2,7 @@
 #include <utility>
 
 #include <woms/decision/trials.hpp>
+#include <woms/law/batch/sample_by_quantile.hpp>
 #include <woms/law/linear/paper_bound.hpp>
 #include <woms/simd.hpp>
 

@@ -125,14 +125,28 @@ private:
       if (is_accurate(found, floor)) return found;
     }
     route_ = Route::interpolation;
-    if (spread.drift_sd > 0)
-      return DriftMean::of(family, question, {drift, spread.drift_sd}, own_floor);
+    if (spread.drift_sd > 0) return averaged(family, question, {drift, spread.drift_sd}, own_floor);
     if (router_.tries(route_, extent_.drifts.size() > drift_nodes)) {
       const Estimate found = family.interpolated(question, drift, floor);
       if (!found.is_declined()) return found;
     }
     route_ = !p.is_general() ? Route::volterra : router_.solver_for(Question::mean, moves(p));
     return family.solved(question, drift, floor);
+  }
+
+  /// With a periodic curve, some drifts' last exits may be out of reach. An sf is then a side's
+  /// total less its cdf, so that it has the same error at every time.
+  static Estimate averaged(DriftFamily& family, const MixtureQuestion& question,
+                           const NormalWeight& drift, double floor) {
+    if (question.quantity == Quantity::sf && Periodicity(family.problem()).period > 0) {
+      const MixtureQuestion ever{Quantity::cdf, question.side, {infinity, 0.0}, infinity};
+      const Estimate total = DriftMean::of(family, ever, drift, floor);
+      const Estimate rest =
+          difference(total, DriftMean::of(family, question.about(Quantity::cdf), drift, floor));
+      if (!rest.is_declined() && (is_accurate(rest, floor) || !is_accurate(total, floor)))
+        return rest;
+    }
+    return DriftMean::of(family, question, drift, floor);
   }
 
   const FamilyExtent& extent_;

@@ -88,3 +88,17 @@ def test_a_response_after_thousands_of_periods_is_a_guess_with_a_warning():
     # No more than the chance of a drift that slow.
     assert -100 < alone < stats.norm.logcdf(0.1, 4.72, settings["drift_sd"])
     assert beside[2] == pytest.approx(alone, abs=1)
+
+
+@pytest.mark.parametrize("sd", [1e-5, 1e-3, 0.03])
+def test_a_narrow_smooth_delay_with_a_lapse_finds_the_few_drifts_that_matter(sd):
+    parameters, _, _ = response_models.draw(105)
+    problem = cases.build(**parameters)
+    settings = {"non_decision": 0.4, "drift_sd": 1.0, "lapse": 0.05, "lapse_max": 2.5}
+    rt = np.linspace(0.8, 1.6, 7)
+    # The mean of a fixed delay's density, which is smooth, over the normal delay.
+    scores, weights = np.polynomial.hermite_e.hermegauss(7)
+    fixed = decision.log_likelihood(problem, rt[:, None] + sd * scores, 1, **settings)
+    exact = np.log(np.exp(fixed) @ weights / weights.sum())
+    found = decision.log_likelihood(problem, rt, 1, non_decision_sd=sd, **settings)
+    assert found == pytest.approx(exact, abs=2e-4)

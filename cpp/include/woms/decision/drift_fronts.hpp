@@ -48,9 +48,10 @@ public:
   /// none.
   std::vector<double> edges() {
     const TimeWindow& window = question_.window;
-    const double first = window.first(), last = window.last;
+    const auto [first, last] = window.likely_times(reach_);
     const bool is_mass_left = question_.quantity == Quantity::cdf;
     const bool needs_exits = is_mass_left || question_.quantity == Quantity::density;
+    if (needs_exits && !(last > 0)) return {};
     if (needs_exits) narrow(live_range(Quantity::cdf, last));
     if (!is_mass_left) narrow(live_range(Quantity::survival, first));
     if (!(low_ < high_)) return {};

@@ -29,14 +29,16 @@ public:
   }
 
 private:
-  /// In the work of Effort: the limits that each solution may be given; and the budget of them all,
-  /// which is so many times that limit and more, unless the usual solution has long been over.
-  static constexpr double least_limit = 2048, most_limit = 32768;
-  static constexpr double usual_budget = 100'000, limits_in_budget = 10, late_budget = 25'000;
+  /// In the work of Effort: the limits that a solution with a periodic curve may be given; and the
+  /// most that the usual one may take, if its exits have long been over and the trial is so late.
+  static constexpr double least_limit = 2048, most_limit = 32768, late_limit = 4096;
+  /// The budget of them all, beside that of so many usual solutions.
+  static constexpr double usual_budget = 100'000, late_budget = 25'000, usual_solutions = 25;
   /// How many times as much work, or as much time, as the usual solution's is still usual.
-  static constexpr double leeway = 3;
-  /// Once so many times the budget has been used, the limit is divided by `haste`.
-  static constexpr double most_overdraft = 1.5, haste = 16;
+  /// With no periodic curve, a late trial costs little unless its numbers are wild.
+  static constexpr double leeway = 3, wild_lateness = 100;
+  /// Once so many times the budget has been used, a solution has only this limit.
+  static constexpr double most_overdraft = 1.5, hasty_limit = 128;
   /// A solution that reaches its limit is a sign of more to come, and is charged so many times.
   static constexpr double waste = 4;
   /// The share of a mean that may be a guess at solutions that failed.
@@ -49,38 +51,40 @@ private:
     if (problem_.is_general()) return;
     has_fronts_ =
         DriftFronts::are_worth_finding(problem_, question, drift.mean, drift.deviation, floor);
-    bool is_late = false;
-    if (has_fronts_ || Periodicity(problem_).period > 0) {
-      const Effort usual = usual_effort();
-      const double time = question.window.last;
-      is_late = usual.is_limited || (time < infinity && time > leeway * (usual.end - problem_.t0));
-      while (!is_late && limit_ < min(leeway * usual.work, most_limit)) limit_ *= 2;
+    const bool is_periodic = Periodicity(problem_).period > 0;
+    budget_.allowed = usual_budget + usual_solutions * panels_for_knots(problem_);
+    if (!has_fronts_ && !is_periodic) return;
+    Effort usual = usual_effort(Quantity::cdf, most_limit);
+    const double time = question.window.last;
+    const double latest = (is_periodic ? leeway : wild_lateness) * (usual.end - problem_.t0);
+    if (usual.is_limited || (latest < time && time < infinity)) {
+      budget_.allowed += late_budget - usual_budget;
+      usual = usual_effort(Quantity::survival, late_limit);
     }
-    budget_.allowed = (is_late ? late_budget : usual_budget + limits_in_budget * limit_) +
-                      limits_in_budget * panels_for_knots(problem_);
+    const double work = usual.is_limited ? 0 : usual.work;
+    budget_.allowed += usual_solutions * work;
+    while (is_periodic && limit_ / 2 >= max(leeway * work, least_limit)) limit_ /= 2;
   }
 
-  /// That of the exits by the question's time, at a round drift, which trials share.
-  Effort usual_effort() {
+  /// That up to the question's time, at a round drift, which trials share.
+  Effort usual_effort(Quantity quantity, double limit) {
     const double unit = std::ldexp(1.0, std::ilogb(drift_.deviation));
-    Solver& law = family_.solver(std::round(drift_.mean / unit) * unit, most_limit);
+    Solver& law = family_.solver(std::round(drift_.mean / unit) * unit, limit);
     const double time = problem_.t0 + question_.window.last;
-    const Effort lower = law.effort(Quantity::cdf, time, 0),
-                 upper = law.effort(Quantity::cdf, time, 1);
+    const Effort lower = law.effort(quantity, time, 0), upper = law.effort(quantity, time, 1);
     return lower.work > upper.work ? lower : upper;
   }
 
   /// The solution at a drift, and what the quantity takes of it, which is charged to the budget.
   std::pair<Solver&, Effort> consult(double drift, Quantity quantity) {
     const bool is_overdrawn = budget_.used > most_overdraft * budget_.allowed;
-    Solver& law = family_.solver(drift, is_overdrawn ? limit_ / haste : limit_);
+    Solver& law = family_.solver(drift, is_overdrawn ? hasty_limit : limit_);
     const Effort effort = law.effort(quantity, problem_.t0 + question_.window.last, side_);
     budget_.used += effort.work * (effort.is_limited ? waste : 1);
     return {law, effort};
   }
 
   Estimate at(double drift, bool is_open, double floor) {
-    if (is_lost_) return Estimate::failed();
     const auto [law, effort] = consult(drift, question_.quantity);
     const Estimate found = family_.ask(law, question_, floor);
     // The rough values where it underflows can show no peak of a cdf, which is monotonic in the
@@ -88,9 +92,10 @@ private:
     if ((question_.quantity == Quantity::cdf || !is_open) && found.log <= log_least_mass)
       return {-infinity, 0};
     if (!is_nan(found.log) || effort.end == infinity) return found;
+    if (!effort.is_limited && std::abs(drift_.score(drift)) < 1) return found;
     if (!effort.is_limited) {
       has_failure_ = true;
-      is_lost_ = std::abs(drift_.score(drift)) < 1;
+      budget_.used += least_limit; // more failures are likely, and they are slow
     }
     return guess(law, effort.end, floor);
   }
@@ -140,7 +145,8 @@ private:
         return {found.log, found.error + min(std::exp(cut + 3 - found.log), -log_floor)};
       if (is_deep) return Estimate::declined();
       if (cut == log_least_mass && floor_ >= log_floor) return found;
-      const double wanted = max(min(found.log, 2 * cut + margin), floor_) - margin - 1;
+      const double expected = found.log > -infinity ? min(found.log, 2 * cut + margin) : 4 * cut;
+      const double wanted = max(expected, floor_) - margin - 1;
       cut = cut == log_least_mass ? last_cut : max(wanted, log_least_mass);
     }
   }
@@ -151,10 +157,9 @@ private:
   NormalWeight drift_;
   double floor_;
   std::size_t side_;
-  double limit_ = least_limit; ///< on the work of each solution
+  double limit_ = most_limit; ///< on the work of each solution
   Budget budget_;
-  bool has_fronts_ = false;
-  bool has_failure_ = false, is_lost_ = false; ///< at some drift; and at a likely one
+  bool has_fronts_ = false, has_failure_ = false;
 };
 
 } // namespace woms::detail

@@ -96,8 +96,9 @@ private:
         const double log_tails =
             min(log_sum(log_normal_tail(low, 0, 1), log_normal_tail(high, N - 1, N - 2)),
                 log_mass + log_tolerance + 1);
+        const double log_most = max(log_mass + 1e3, log_mass / 2); // as an error, all that matters
         return result(log_sum(log_mass, log_tails),
-                      log_sum(log_sum(log_error, min(log_ends, log_mass + 1e3)), log_inherited),
+                      log_sum(log_sum(log_error, min(log_ends, log_most)), log_inherited),
                       panels_[heaviest].worst_inherited);
       }
 
@@ -197,14 +198,15 @@ private:
 
 template <std::size_t N, class F>
 Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, Simd simd,
-                       const NormalWeight& weight = {}) {
+                       const NormalWeight& weight = {}, const Budget* budget = nullptr) {
   const std::array<double, 2> edges{range.from, range.to};
-  return LogIntegral<N, F>(f, weight, floor, simd)
+  return LogIntegral<N, F>(f, weight, floor, simd, budget)
       .over(edges.data(), 2, range.lowest, range.highest);
 }
 
 /// Makes an integrand of a function of one node and the floor. A value that fails to resolve is the
 /// costliest kind, so if the ends and the middle are alike such bounds, the rest are not asked for.
+/// Nor are they after a failure.
 template <class G> auto node_by_node(G g) {
   return [g](const auto& nodes, double floor, auto& found) {
     const std::size_t last = nodes.size() - 1, middle = last / 2;
@@ -213,6 +215,7 @@ template <class G> auto node_by_node(G g) {
     bool are_lost = true;
     for (const std::size_t k : {std::size_t{0}, middle, last}) {
       const Estimate e = found[k] = g(nodes[k], floor);
+      if (is_nan(e.log)) return found.fill(e);
       are_lost = are_lost && e.log > floor && is_only_a_bound(e);
       top = {max(e.log, top.log), min(e.error, top.error)};
       least = min(e.log, least);
@@ -223,6 +226,7 @@ template <class G> auto node_by_node(G g) {
         found[k] = top;
       else if (k != 0 && k != middle && k != last)
         found[k] = g(nodes[k], floor);
+      if (is_nan(found[k].log)) return found.fill(Estimate::failed());
     }
   };
 }

@@ -51,16 +51,19 @@ public:
                   const Variability& spread, double floor) {
     router_.is_general = problem.is_general();
     const bool moves = this->moves(problem);
+    Estimate found = Estimate::failed();
     if (moves || is_worth_solving(constant_problem_at(problem, problem.t0), question, spread)) {
-      const Estimate found = from_family(problem, question, spread, floor);
+      found = from_family(problem, question, spread, floor);
       // A general solver is the last resort already, unless it has averaged over starts.
       const bool is_final =
           router_.is_general &&
           (spread.x0_range == 0 || found.log + min(std::log(found.error), 0.0) < floor + 1);
       if (moves || is_final || is_accurate(found, floor)) return found;
     }
+    const Estimate inverted = mean_by_inversion(problem, question, spread, floor, place_);
+    if (found.error < min(inverted.error, 1.0) && !is_accurate(inverted, floor)) return found;
     route_ = router_.solver_for(Question::mean, false);
-    return mean_by_inversion(problem, question, spread, floor, place_);
+    return inverted;
   }
 
 private:

@@ -12,59 +12,60 @@ namespace woms::detail {
 /// The first panel of an integral over a normal drift reaches this many deviations each way.
 inline constexpr double drift_reach = 5.5;
 
-/// The budget is of solvers. Once it is spent, the inner integrals are left rough, and their errors
-/// show it.
+/// The budget is of solvers and their work.
 inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
                             const Variability& spread, double floor, const Workplace& place,
-                            Budget budget = {}) {
+                            Budget& budget) {
   const ConstantProblem p = constant_problem_at(problem, problem.t0);
   const double below = p.x0 - p.lower, above = p.upper - p.x0;
   const double least =
       p.sigma * clearance(1e-9, above / p.sigma, below / p.sigma, question.window.last);
+  std::size_t solvers = 0;
   const auto at_drift = [&](double z, double drift_floor) {
     // Far out, the weight is so slight that a node needs few digits.
-    drift_floor = budget.is_spent()
-                      ? -log_floor
-                      : drift_floor + max(z * z - 4 * drift_reach * drift_reach, 0.0) / 2;
+    drift_floor += max(z * z - 4 * drift_reach * drift_reach, 0.0) / 2;
     ProblemView own = problem;
     own.curves[Field::drift].offset += z * spread.drift_sd;
     const auto at_start = [&](double u, double own_floor) {
-      if (std::fmod(++budget.used, 64) == 0) place.poll();
+      if (++solvers % 64 == 0) place.poll();
       const double shift = u == 0 ? 0 : max(min(u * spread.x0_range, above - least), least - below);
       const auto law = make_pointwise(Route::inversion, own, place, shift, spread.x0_range / 2);
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
       const double gap = law->outline(question.side < 0 ? 0 : 1).gap;
-      return mean_over_delay(*law, own, question, gap, own_floor, place.simd);
+      const Estimate found = mean_over_delay(*law, own, question, gap, own_floor, place.simd);
+      budget.used += 1 + law->work();
+      return found;
     };
     if (spread.x0_range == 0) return at_start(0, drift_floor);
     return integrate_log<mixture_nodes>(node_by_node(at_start), {-0.5, 0.5, -0.5, 0.5}, drift_floor,
-                                        place.simd);
+                                        place.simd, {}, &budget);
   };
   if (spread.drift_sd == 0) return at_drift(0, floor);
   return integrate_log<drift_nodes>(node_by_node(at_drift),
                                     {-drift_reach, drift_reach, -infinity, infinity}, floor,
-                                    place.simd, {0, 1});
+                                    place.simd, {0, 1}, &budget);
 }
 
 /// Far in a tail the mean comes from a far drift, and every node on the way there would be resolved
 /// in vain. So the mean over the drift alone goes first, and sets a floor for them.
 inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
                                   const Variability& spread, double floor, const Workplace& place) {
-  if (!(spread.drift_sd > 0 && spread.x0_range > 0))
-    return nested_mean(problem, question, spread, floor, place);
-  constexpr double deep = -100; // the log of an answer that is worth only about a second
+  constexpr double most_integrals = 150'000; // a second's or two
+  Budget budget;
+  if (spread.drift_sd > 0 && !problem.is_general()) budget.allowed = most_integrals;
+  const auto mean = [&](const Variability& over, double own_floor) {
+    budget.used = 0;
+    return nested_mean(problem, question, over, own_floor, place, budget);
+  };
   Variability simpler{};
-  const auto guess = [&] { return nested_mean(problem, question, simpler, floor, place).log; };
-  if (floor <= log_floor && guess() < log_floor) {
+  if (spread.drift_sd > 0 && spread.x0_range > 0 && floor <= log_floor &&
+      mean(simpler, floor).log < log_floor) {
     simpler.drift_sd = spread.drift_sd;
-    const double higher = max(1.01 * guess() + log_negligible_share, floor);
-    const Budget budget{higher > deep                      ? infinity
-                        : question.window.delay != nullptr ? 3000
-                                                           : 12'000};
-    const Estimate found = nested_mean(problem, question, spread, higher, place, budget);
+    const double higher = max(1.01 * mean(simpler, floor).log + log_negligible_share, floor);
+    const Estimate found = mean(spread, higher);
     if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
   }
-  return nested_mean(problem, question, spread, floor, place);
+  return mean(spread, floor);
 }
 
 } // namespace woms::detail

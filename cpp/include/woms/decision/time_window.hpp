@@ -35,6 +35,11 @@ struct TimeWindow {
   }
 
   [[nodiscard]] double first() const { return max(last - range, 0.0); }
+  /// Its ends, or the times that leave a smooth delay within this normal score.
+  [[nodiscard]] Range<double> likely_times(double score) const {
+    if (delay == nullptr) return {first(), last};
+    return {max(last - delay->at_score(score), 0.0), last - max(delay->at_score(-score), 0.0)};
+  }
   /// The log of its first time over its last.
   [[nodiscard]] double log_first() const {
     return last > range ? std::log1p(-range / last) : -largest_exponent / 2;

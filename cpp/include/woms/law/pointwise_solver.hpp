@@ -48,6 +48,9 @@ public:
   /// The time from which a side's exits are one exponential. It may be infinite.
   virtual double settling_time(std::size_t side) = 0;
 
+  /// The Bromwich integrals that it has taken, if it counts them.
+  [[nodiscard]] double work() const { return work_; }
+
   void aim_for(double of_densities, double of_masses) {
     density_tolerance_ = of_densities;
     mass_tolerance_ = of_masses;
@@ -95,6 +98,8 @@ public:
 
 protected:
   using Solver::Solver;
+
+  double work_ = 0;
 
   static Answer as_mass(const Estimate& e) {
     const double value = std::exp(e.log);

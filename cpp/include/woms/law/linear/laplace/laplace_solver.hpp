@@ -40,8 +40,8 @@ public:
 
   LogSlope log_at(Quantity quantity, double t, std::size_t side, double floor,
                   double tolerance) override {
-    const LogPartials found =
-        LaplaceInversion<false>({tolerance, floor, simd_}).log_of(quantity, sides_[side], t);
+    const LogPartials found = LaplaceInversion<false>({tolerance, floor, simd_, &work_})
+                                  .log_of(quantity, sides_[side], t);
     return {found.value(), found.log[By::time], found.error};
   }
 

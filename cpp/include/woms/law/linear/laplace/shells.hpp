@@ -21,6 +21,7 @@ struct Accuracy {
   double tolerance; ///< relative
   double log_floor; ///< a bound below this will do for an answer
   Simd simd;
+  double* integrals = nullptr; ///< a count of those that are taken, if one is kept
 };
 
 /// How far back a path can go and still be at the target by time 1, but for a share exp(-rarity). A
@@ -81,6 +82,7 @@ private:
 
   Integral integrate(const Shell& shell, bool is_mirrored) {
     ++integrals_;
+    if (accuracy_.integrals != nullptr) ++*accuracy_.integrals;
     Integral integral = BromwichIntegral<Differentiates>(shell, accuracy_.simd).evaluate();
     if (shell.problem.behind < (is_mirrored ? p_.ahead : p_.behind)) { // it ends at no wall
       integral.sum[By::ahead] -= integral.sum[By::behind];

@@ -185,6 +185,8 @@ public:
   [[nodiscard]] std::size_t blocks() const { return blocks_; }
 
   WOMS_NOINLINE Sums sum(const Targets& targets) {
+    constexpr std::size_t overhead = 40; // of fitting the sums, in blocks
+    blocks_ += overhead;
     Sums sums{};
     sums.log.fill(-1e250);
     const std::size_t first = sum_flat(all[0], targets, sums) ? 1 : 0;

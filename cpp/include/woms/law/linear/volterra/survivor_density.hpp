@@ -207,7 +207,7 @@ private:
       }
       last = is_void ? std::nullopt : std::optional(trial);
       if (!is_void) run.panels.push_back(trial.panel);
-      if (trial.is_last || !(to > from) || to > 1e300) break;
+      if (trial.is_last || !(to > from) || to > 1e300 || log_error_ > log_survival_) break;
       if (trial.panel.layer > 0 && layer * to < 20)
         length = min(length, 6 / layer); // a Gauss rule must follow the factor
       from = to;

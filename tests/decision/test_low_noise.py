@@ -102,3 +102,13 @@ def test_a_narrow_smooth_delay_with_a_lapse_finds_the_few_drifts_that_matter(sd)
     exact = np.log(np.exp(fixed) @ weights / weights.sum())
     found = decision.log_likelihood(problem, rt, 1, non_decision_sd=sd, **settings)
     assert found == pytest.approx(exact, abs=2e-4)
+
+
+def test_the_few_drifts_that_balance_on_a_hill_outlast_the_others_beside_a_rare_lapse():
+    problem = cases.build(theta=-1.65, sigma=0.0102, drift=-0.18, lower=-0.924, upper=0.474)
+    settings = {"lapse": 1e-6, "lapse_max": 100, "censored": True}
+    drifts = np.linspace(-0.08, 0.08, 201)
+    each = cases.build(theta=-1.65, sigma=0.0102, drift=drifts, lower=-0.924, upper=0.474)
+    stay = integrate.simpson(each.sf(13.0) * stats.norm.pdf(drifts, -0.18, 0.21), x=drifts)
+    found = decision.log_likelihood(problem, 13.0, np.nan, drift_sd=0.21, **settings)
+    assert found == pytest.approx(np.log((1 - 1e-6) * stay + 1e-6 * 0.87), abs=1e-4)

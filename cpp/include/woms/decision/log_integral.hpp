@@ -89,8 +89,7 @@ private:
       const double middle = rough.from + (rough.to - rough.from) / 2;
       const bool is_lost = is_only_a_bound(top) &&
                            log_mass < (panels_.size() < few_panels ? log_beyond_digits : hopeless);
-      const bool is_stuck = is_lost || (budget_ != nullptr && budget_->is_spent()) ||
-                            panels_.size() >= most_panels ||
+      const bool is_stuck = is_lost || is_spent() || panels_.size() >= most_panels ||
                             !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
         const double log_tails =
@@ -106,8 +105,10 @@ private:
       if (trusts_totals_ && log_error < log_mass) log_known_ = max(log_mass, log_known_);
       const double span = high.to - low.from;
       if (log_ends <= enough) {
-        const Fit second = fit(middle, rough.to);
-        panels_[worst] = fit(rough.from, middle);
+        const Fit second = fit(middle, rough.to), half = fit(rough.from, middle);
+        // Values that were made in haste may be worse than none.
+        if (is_spent() && max(half.log_inherited, second.log_inherited) > rough.log_error) continue;
+        panels_[worst] = half;
         panels_.insert(panels_.begin() + static_cast<std::ptrdiff_t>(worst) + 1, second);
       } else if (below > above) {
         panels_.insert(panels_.begin(), fit(max(low.from - span, lowest), low.from));
@@ -116,6 +117,8 @@ private:
       }
     }
   }
+
+  [[nodiscard]] bool is_spent() const { return budget_ != nullptr && budget_->is_spent(); }
 
   /// The log of the error that this mass may have. A far tail needs digits in its log alone.
   static double log_allowed(double log_mass) {

@@ -61,7 +61,10 @@ public:
       if (moves || is_final || is_accurate(found, floor)) return found;
     }
     const Estimate inverted = mean_by_inversion(problem, question, spread, floor, place_);
-    if (found.error < min(inverted.error, 1.0) && !is_accurate(inverted, floor)) return found;
+    // Its rough tails can hide a narrow peak that the family has seen.
+    const bool is_suspect =
+        !is_accurate(inverted, floor) ? found.error < inverted.error : found.log - inverted.log > 1;
+    if (found.error < 1 && is_suspect) return found;
     route_ = router_.solver_for(Question::mean, false);
     return inverted;
   }
@@ -74,7 +77,8 @@ private:
 
   static bool is_accurate(const Estimate& e, double floor) {
     const double slack = e.log < log_least_mass ? -stated::log_tail_with_curves * e.log : 0;
-    return e.error < (stated::log_likelihood + slack) / 2 || e.log + e.error < floor;
+    return e.error < (stated::log_likelihood + slack) / 2 ||
+           e.log + (e.error < 1 ? std::log(e.error) - 1 : e.error) < floor;
   }
 
   /// A start on a wall leaves at t0, whatever the drift.

@@ -8,6 +8,9 @@ import pywoms as pw
 from pywoms import decision
 from validation import cases, response_models
 
+LOGNORMAL = {"non_decision_sd": 0.1802, "non_decision_law": "lognormal"}
+NARROW = {"non_decision_range": 0.02123, "drift_sd": 0.60877}
+
 
 def model(seed, **changes):
     parameters, settings, _ = response_models.draw(seed)
@@ -112,3 +115,33 @@ def test_the_few_drifts_that_balance_on_a_hill_outlast_the_others_beside_a_rare_
     stay = integrate.simpson(each.sf(13.0) * stats.norm.pdf(drifts, -0.18, 0.21), x=drifts)
     found = decision.log_likelihood(problem, 13.0, np.nan, drift_sd=0.21, **settings)
     assert found == pytest.approx(np.log((1 - 1e-6) * stay + 1e-6 * 0.87), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("is_general", "numbers", "rt", "settings"),
+    [
+        (False, (-0.594, 0.006, 4.06, 1.52), 0.73, {"non_decision_range": 0.07, "drift_sd": 0.75}),
+        (False, (-0.15609, 0.00617, 3.05228, 1.63641), 0.36741, LOGNORMAL),
+        (True, (2.51351, 0.00578, 1.76424, 0.69774), 0.50309, NARROW),
+        (True, (1.35, 0.007, 4.8, 0.65), 0.18, {"x0_range": 0.8}),
+    ],
+)
+def test_a_lapse_hides_no_narrow_peak(is_general, numbers, rt, settings):
+    theta, sigma, drift, upper = numbers
+    linear = cases.build(theta=theta, sigma=sigma, drift=drift, lower=-np.inf, upper=upper)
+    process = pw.Diffusion(drift=lambda x: drift - theta * x, sigma=sigma)
+    problem = pw.ExitProblem(process, x0=0, upper=upper) if is_general else linear
+    rt = 0.31443 + rt + np.linspace(-0.01, 0.01, 3 if is_general else 101)
+    settings = settings | {"non_decision": 0.31443}
+    plain = np.exp(decision.log_likelihood(linear, rt, 1, **settings))
+    found = decision.log_likelihood(problem, rt, 1, lapse=1e-4, lapse_max=10, **settings)
+    assert found == pytest.approx(np.log((1 - 1e-4) * plain + 1e-4 / 20), abs=1e-4)
+
+
+def test_a_range_that_touches_one_wall_keeps_its_edge_near_the_other():
+    ends = {"lower": -1.205, "upper": pw.Curve([0, 9], [1.182, 1.181])}
+    problem = cases.build(theta=1.3, sigma=0.0277, drift=-8, **ends)
+    rt = decision.sample(problem, 200_000, rng=1, x0_range=2.364).rt
+    times = np.array([0.002, 0.1, 0.2])
+    shares = (rt <= times[:, None]).mean(axis=1)
+    assert decision.cdf(problem, times, x0_range=2.364) == pytest.approx(shares, abs=5e-3)

@@ -139,13 +139,37 @@ private:
       Estimate found = on(0, 1);
       if (found.is_declined()) found = add(on(0, 0.5), on(0.5, 1));
       if (found.status() == Status::solved) return found.log;
-      return log_integral(
-          0, 1,
-          [this](double u) {
-            const double z = first_score + (last_score - first_score) * u;
-            return Term{Rule::at(series, u) - z * z / 2, 1};
-          },
-          log_mixture_tolerance - 2);
+      const auto term = [this](double u) { return Term{at(u), 1}; };
+      const double split = peak(), log_tolerance = log_mixture_tolerance - 2;
+      return log_sum(log_integral(0, split, term, log_tolerance),
+                     log_integral(split, 1, term, log_tolerance));
+    }
+
+    [[nodiscard]] double at(double u) const {
+      const double z = first_score + (last_score - first_score) * u;
+      return Rule::at(series, u) - z * z / 2;
+    }
+
+    /// Where it is highest. It need not be concave, so a quadrature could step over that place.
+    [[nodiscard]] double peak() const {
+      constexpr int probes = 16;
+      double best = 0, top = at(0);
+      const auto probe = [&](double u) {
+        const double value = at(u);
+        if (value > top) {
+          best = u;
+          top = value;
+        }
+        return value;
+      };
+      for (int k = 1; k <= probes; ++k) probe(static_cast<double>(k) / probes);
+      // The step is halved until the top is nearly flat.
+      for (int halvings = 1; halvings < 50; ++halvings) {
+        const double middle = best, step = std::ldexp(1.0 / probes, -halvings);
+        const double low = probe(max(middle - step, 0.0)), high = probe(min(middle + step, 1.0));
+        if (top - min(low, high) < most_bow) break;
+      }
+      return best;
     }
   };
 

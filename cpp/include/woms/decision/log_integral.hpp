@@ -41,17 +41,21 @@ template <std::size_t N, class F> class LogIntegral {
 public:
   LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd,
               const Budget* budget = nullptr)
-      : f_(f), weight_(weight), floor_(floor), simd_(simd), budget_(budget) {}
+      : f_(f), weight_(weight), floor_(floor), node_floor_(floor), simd_(simd), budget_(budget) {}
 
   /// Starts with a panel between each two of these edges.
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
-    const Estimate found = refine(edges, count, lowest, highest);
+    Estimate found = refine(edges, count, lowest, highest);
+    if (found.log < floor_ && floor_ > log_floor && has_bound_ && !is_spent()) {
+      // Values that are only bounds have the wrong slopes, so a narrow peak could lie unseen
+      // between two of them.
+      node_floor_ = -infinity;
+      found = again(edges, count, lowest, highest);
+    }
     if (!(log_known_ > found.log + log_margin - 1)) return found;
     // An early total was far too high, so values that matter were asked for only roughly.
     trusts_totals_ = false;
-    log_known_ = -infinity;
-    panels_.clear();
-    return refine(edges, count, lowest, highest);
+    return again(edges, count, lowest, highest);
   }
 
 private:
@@ -63,6 +67,12 @@ private:
   static constexpr double log_tolerance = log_mixture_tolerance;
   /// How far below what matters a node's floor lies.
   static constexpr double log_margin = 3;
+
+  Estimate again(const double* edges, std::size_t count, double lowest, double highest) {
+    log_known_ = -infinity;
+    panels_.clear();
+    return refine(edges, count, lowest, highest);
+  }
 
   Estimate refine(const double* edges, std::size_t count, double lowest, double highest) {
     const Fit first = fit(edges[0], edges[1]);
@@ -130,7 +140,8 @@ private:
     std::array<Estimate, N> found;
     const double log_reach = weight_.is_flat() ? guess_log(to - from) : 0;
     f_(Chebyshev<N>::get().nodes_on(from, to),
-       max(floor_, log_known_ + log_tolerance) - log_margin - log_reach, found);
+       max(node_floor_, log_known_ + log_tolerance) - log_margin - log_reach, found);
+    for (const Estimate& e : found) has_bound_ = has_bound_ || e.error >= 1;
     return {from, to, found, weight_, simd_};
   }
 
@@ -191,11 +202,11 @@ private:
 
   const F& f_;
   NormalWeight weight_;
-  double floor_;
+  double floor_, node_floor_;
   Simd simd_;
   const Budget* budget_;
   double log_known_ = -infinity; ///< the highest total so far
-  bool trusts_totals_ = true;
+  bool trusts_totals_ = true, has_bound_ = false;
   std::vector<Fit> panels_;
 };
 

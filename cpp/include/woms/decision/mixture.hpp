@@ -98,11 +98,12 @@ private:
     const double time = question.window.last,
                  reach = least_reaches * p.sigma * std::sqrt(max(time, 0.0));
     const bool is_smooth = spread.non_decision_sd > 0;
-    if (spread.drift_sd > 0 && !router_.forced &&
-        (spread.x0_range > (is_smooth ? 0 : reach) ||
-         ((is_smooth || question.quantity == Quantity::survival) &&
-          spread.drift_sd * time > reach)))
-      return true;
+    const bool is_costly = spread.drift_sd == 0
+                               ? is_smooth && spread.x0_range > reach
+                               : spread.x0_range > (is_smooth ? 0 : reach) ||
+                                     ((is_smooth || question.quantity == Quantity::survival) &&
+                                      spread.drift_sd * time > reach);
+    if (is_costly && !router_.forced) return true;
     const std::size_t inversions = (spread.non_decision_sd > 0 ? 3 * wide_nodes : 2) *
                                    (spread.x0_range > 0 ? mixture_nodes : 1) *
                                    (spread.drift_sd > 0 ? 3 * drift_nodes : 1);

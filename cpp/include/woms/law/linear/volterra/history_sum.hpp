@@ -27,6 +27,7 @@ struct SpatialPanel {
     return layer < 0 ? 1 : layer * d < 1e-16 ? d : -std::expm1(-layer * d) / layer;
   }
   [[nodiscard]] Term at(double d) const { return {series.at((d - start) / length), factor(d)}; }
+  [[nodiscard]] double log_at(double d) const { return at(d).log + std::log(at(d).weight); }
   [[nodiscard]] double log_mass(double a, double b) const {
     return log_integral(max(a, from), min(b, to), [this](double d) { return at(d); });
   }

@@ -173,12 +173,19 @@ private:
   /// two neighbours. Their fits then fail to meet.
   [[nodiscard]] bool hides_cliff(const Trial& before, const Trial& after) const {
     const auto log_at = [d = after.panel.from](const SpatialPanel& panel) {
-      const Term term = panel.at(d);
-      return term.log + std::log(term.weight);
+      return panel.log_at(d);
     };
     return before.level > log_survival_ + log_negligible &&
            !(std::abs(log_at(before.panel) - log_at(after.panel)) <
              most_mismatch * (before.allowed + (after.level < deepest ? 0 : after.allowed)));
+  }
+
+  /// That edge can also lie after the last node of all. Yet there is no density at a wall by which
+  /// no paths leave.
+  [[nodiscard]] bool ends_abruptly(const PanelRun& run, const Trial& trial) const {
+    const double log_end = trial.panel.log_at(trial.panel.to) + std::log(trial.panel.length);
+    return !boundaries_[run.direction > 0 ? 1 : 0].is_active &&
+           log_end > max(log_survival_ + log_negligible, log_least_mass);
   }
 
   void sweep(PanelRun run, double layer, double length, double room) {
@@ -196,6 +203,10 @@ private:
         length = min(length, 0.7 * (to - from));
         if (++halvings < 12) continue;
         log_error_ = log_sum(log_error_, trial.level + std::log(min(misfit, 1.0)));
+      }
+      if (to == room && !is_void && ends_abruptly(run, trial) && ++retreats < most_retreats) {
+        length = 0.7 * (to - from);
+        continue;
       }
       if (last && hides_cliff(*last, trial) && ++retreats < most_retreats) {
         from = last->panel.from;

@@ -17,17 +17,19 @@ def model(seed, **changes):
     return cases.build(**parameters | changes), settings
 
 
-def test_the_last_of_a_range_of_starts_leave_abruptly_at_any_drift():
+@pytest.mark.parametrize(("sigma", "end"), [(0.002, 1), (0.0002, 1), (0.0002, -1)])
+def test_a_range_of_starts_begins_and_ends_its_exits_abruptly_at_any_drift(sigma, end):
     # The bound is straight, but as a cubic it goes to the integral equation.
-    knots, sigma, width = np.linspace(0, 3, 4), 0.002, 1.0
-    for drift in np.linspace(2, 6, 300):
-        upper = pw.Curve(knots, 1.2 - 0.1 * knots, "cubic")
+    knots, width = np.linspace(0, 3, 4), 1.0
+    upper = pw.Curve(knots, 1.2 - 0.1 * knots, "cubic")
+    gap = 1.2 + end * width / 2
+    for drift in np.linspace(2, 9, 300):
         problem = cases.build(theta=0, sigma=sigma, drift=drift, lower=-np.inf, upper=upper)
         speed = drift + 0.1
-        times = (1.2 + width / 2 + np.linspace(-0.02, 0.004, 9)) / speed
-        # The inverse Gaussian density, integrated over the gap up to its greatest.
-        z = (1.2 + width / 2 - speed * times) / (sigma * np.sqrt(times))
-        exact = (speed * stats.norm.cdf(z) - sigma / np.sqrt(times) * stats.norm.pdf(z)) / width
+        times = (gap + end * sigma * np.linspace(-10, 2, 9)) / speed
+        # The inverse Gaussian density, integrated over the gap up to that end.
+        z, reach = end * (gap - speed * times) / (sigma * np.sqrt(times)), sigma / np.sqrt(times)
+        exact = (speed * stats.norm.cdf(z) - end * reach * stats.norm.pdf(z)) / width
         found = decision.log_likelihood(problem, times, 1, x0_range=width)
         assert found == pytest.approx(np.log(exact), abs=1e-4)
 

@@ -139,6 +139,8 @@ private:
   /// Shares of the survivors: that a panel would take at its final rate, if that is brisk; and the
   /// most that it may then take.
   static constexpr double brisk_share = 0.45, most_taken = 0.9;
+  /// The most that the log of a density may rise from one panel's end to the next one's start.
+  static constexpr double most_leap = 10;
   /// The most that the log of a source's scale may grow before a restart.
   static constexpr double most_log_scale = 100;
 
@@ -265,17 +267,23 @@ private:
     return std::nullopt;
   }
 
-  /// With little noise, the last of a range of starts leave abruptly, and that could happen after a
-  /// panel's last node. So one whose exits are still brisk at its end must leave some survivors.
+  /// With little noise, a range of starts begins and ends its exits abruptly, and that could happen
+  /// outside a panel's nodes. So its density must not leap above the last one's, and if that is
+  /// still brisk at its end it must leave some survivors.
   [[nodiscard]] bool may_hide_cliff(const Panel& panel) const {
     if (sources_.all[0].is_point()) return false;
-    const auto is_abrupt = [&](const Flux& flux) {
-      return flux.is_active &&
-             std::exp(flux.log_density(panel.span, 1) - mass_.log_survival()) * span_ >
-                 brisk_share &&
-             std::exp(flux.log_mass(panel.span, 0, 1) - mass_.log_survival()) > most_taken;
+    const auto is_abrupt = [&](std::size_t side) {
+      const Flux& flux = panel.flux[side];
+      if (!flux.is_active) return false;
+      const double log_first = panel.span.first > 0    ? flux.log_density(panel.span, 0)
+                               : flux.onset.power == 0 ? flux.series.at(0.0)
+                                                       : -infinity;
+      const auto share = [this](double log) { return std::exp(log - mass_.log_survival()); };
+      return log_first > max(log_last_[side], log_least_mass) + most_leap ||
+             (share(flux.log_density(panel.span, 1)) * span_ > brisk_share &&
+              share(flux.log_mass(panel.span, 0, 1)) > most_taken);
     };
-    return is_abrupt(panel.flux[0]) || is_abrupt(panel.flux[1]);
+    return is_abrupt(0) || is_abrupt(1);
   }
 
   void accept(const Panel& panel, Entry& entry) {
@@ -284,6 +292,7 @@ private:
       const Flux& flux = panel.flux[side];
       entry.log_mass[side] = flux.log_mass(panel.span, 0, 1);
       entry.error[side] = panel.error[side];
+      log_last_[side] = flux.is_active ? flux.log_density(panel.span, 1) : -infinity;
       if (flux.is_active) sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
     }
     ++panels_;
@@ -397,8 +406,8 @@ private:
 
   double onset_time_;
   std::array<Onset, 2> onsets_{};
-  std::array<double, 2> levels_{};         ///< of the last panel
-  double next_step_ = infinity, span_ = 0; ///< the next panel's length, and the last one's
+  std::array<double, 2> levels_{}, log_last_{}; ///< of the last panel; and its final log density
+  double next_step_ = infinity, span_ = 0;      ///< the next panel's length, and the last one's
   std::array<BoundaryState, 2> boundaries_{};
   double reach_ = 0;
   std::size_t panels_ = 0; ///< since the last restart

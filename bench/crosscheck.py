@@ -84,8 +84,8 @@ def main() -> int:
             if outcome.faults or outcome.warnings:
                 print(f"seed {seed}:", outcome.faults or "right", *outcome.warnings[:1], flush=True)
     if args.responses:
-        rows = [(duration(s), call, seed) for s, call, seed in sorted(slowest, reverse=True)[:10]]
-        table("The ten slowest calls", ["CPU time", "Call", "Seed"], rows)
+        rows = [(duration(s), *rest) for s, *rest in sorted(slowest, reverse=True)[:10]]
+        table("The ten slowest calls", ["CPU time", "Call", "Answers", "Seed"], rows)
     print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
     return int(wrong > 0 or warned > (0.05 if args.disguises else 0.005) * len(seeds))
 

@@ -80,7 +80,7 @@ class Outcome:
 
     faults: list = field(default_factory=list)
     warnings: list = field(default_factory=list)
-    slowest: tuple = (0.0, "")
+    slowest: tuple = (0.0, "", 0)
 
 
 class _Model:
@@ -92,7 +92,12 @@ class _Model:
         """Calls a function of pywoms.decision on a problem that has solved nothing yet."""
         problem, start = build(**self.parameters | (changes or {})), time.process_time()
         answer = function(problem, *data, **self.settings | options)
-        self.outcome.slowest = max(self.outcome.slowest, (time.process_time() - start, what))
+        call = (
+            time.process_time() - start,
+            what,
+            np.shape(answer)[-1] if what == "sample" else np.size(answer),
+        )
+        self.outcome.slowest = max(self.outcome.slowest, call)
         return answer
 
     def jumps(self):
@@ -169,6 +174,18 @@ def _against_each_other(model, rt, choice, censored):
         yield "a trial among wild neighbours"
 
 
+def _against_no_lapse(model, rt, choice):
+    """A lapse lets tails be rough, which must not hide what lies between them."""
+    if model.jumps().size:  # an exit at a jump has a probability, which a lapse does not add to
+        return
+    plain, mixed = (
+        model.ask("8 trials", decision.log_likelihood, rt, choice, lapse=lapse, lapse_max=10)
+        for lapse in (0, 1e-4)
+    )
+    if not np.allclose(np.logaddexp(plain + np.log1p(-1e-4), np.log(5e-6)), mixed, 0, 1e-4):
+        yield "a rare lapse"
+
+
 def _against_its_density(model, made, choice):
     """The cdf's rise is the density's integral, and the probabilities of any jumps on the way."""
     first, last = np.quantile(made, [0.3, 0.6], method="lower")
@@ -208,6 +225,8 @@ def compare(seed, samples=100_000):
         faults += _against_each_other(model, rt[:40], choice[:40], censored[:40])
         if not censored.all():
             faults += _against_its_density(model, rt[~censored], choice[~censored])
+        if not censored.all() and not model.settings["lapse"]:
+            faults += _against_no_lapse(model, rt[~censored][:8], choice[~censored][:8])
     model.outcome.faults = faults
     model.outcome.warnings += [str(warning.message) for warning in caught]
     return model.outcome

@@ -60,14 +60,22 @@ void evaluate(const Knots& table, const py::list& arrays, const Shape& shape, bo
   });
 }
 
-/// `f` returns a float, or a flat array of them that is always as long.
-py::tuple tabulate(const py::handle& f, double t_end, double tol, int kind, bool periodic) {
-  const Tabulation::Functions call = [f](double t, std::vector<double>& out) {
+/// `convert(t, f(t))` is a float, or a flat array of them that is always as long. Once it has given
+/// a float, it is spared those that `f` returns.
+py::tuple tabulate(const py::handle& f, const py::handle& convert, double t_end, double tol,
+                   int kind, bool periodic) {
+  bool is_scalar = false;
+  const Tabulation::Functions call = [&](double t, std::vector<double>& out) {
     PyObject* value = nullptr;
-    call_or_sleep([&] { value = PyObject_CallFunction(f.ptr(), "d", t); });
+    call_or_sleep([&] {
+      value = PyObject_CallFunction(f.ptr(), "d", t);
+      if (value != nullptr && !(is_scalar && PyFloat_Check(value)))
+        value = PyObject_CallFunction(convert.ptr(), "dN", t, value); // which takes the reference
+    });
     if (value == nullptr) throw py::error_already_set();
     const auto found = py::reinterpret_steal<py::object>(value);
-    if (PyFloat_Check(value)) return out.assign(1, PyFloat_AS_DOUBLE(value));
+    is_scalar = PyFloat_Check(value);
+    if (is_scalar) return out.assign(1, PyFloat_AS_DOUBLE(value));
     const auto array = found.cast<py::array_t<double, py::array::c_style>>();
     return out.assign(array.data(), array.data() + array.size());
   };

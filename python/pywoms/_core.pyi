@@ -70,7 +70,13 @@ class Laws:
     ) -> _Shortfall: ...
 
 def tabulate(
-    f: Callable[[float], float | _Floats], t_end: float, tol: float, kind: int, periodic: bool, /
+    f: Callable[[float], object],
+    convert: Callable[[float, Any], float | _Floats],
+    t_end: float,
+    tol: float,
+    kind: int,
+    periodic: bool,
+    /,
 ) -> tuple[_Floats, _Floats, NDArray[np.uintp], bool]: ...
 def sample_walks(
     problems: Problems,

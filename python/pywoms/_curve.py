@@ -100,10 +100,7 @@ class Curve(Value):
 
         shapes: list[Shape] = []
 
-        def evaluate(t: float) -> Numbers:
-            value = f(t)
-            if isinstance(value, float) and shapes and not shapes[0]:
-                return value
+        def convert(t: float, value: ArrayLike) -> Numbers:
             found = value if isinstance(value, float) else checks.to_floats("f(t)", value)
             if not shapes:
                 shapes.append(shape_of(found))
@@ -114,7 +111,9 @@ class Curve(Value):
 
         code = _check_style(kind, periodic)
         end, limit = _to_scalar("t_end", t_end), 0.0 if tol is None else _to_scalar("tol", tol)
-        times, flat, rows, is_cut_short = _core.tabulate(evaluate, end, limit, code, bool(periodic))
+        times, flat, rows, is_cut_short = _core.tabulate(
+            f, convert, end, limit, code, bool(periodic)
+        )
         checks.require_memory((rows.size, times.size), 32)
         values = flat.reshape(-1, times.size)[rows.reshape(shapes[0])]
         curve = cls(times, values, kind, periodic=periodic)

@@ -243,7 +243,8 @@ class Walk:
 def _check_start(model: Packed) -> None:
     """A start strictly between the walls is valid. The core judges any other, and arrays."""
     names = ("x0", "lower", "upper")
-    if not model.shapes and model.initial("lower") < model.initial("x0") < model.initial("upper"):
+    is_single = model.shapes.keys().isdisjoint((*names, "t0"))
+    if is_single and model.initial("lower") < model.initial("x0") < model.initial("upper"):
         return
     problems, _, shape = model.smallest((*WALLS, "x0", "t0"))
     if broken := _core.first_bad_start(problems, shape):

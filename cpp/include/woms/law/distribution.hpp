@@ -30,6 +30,10 @@ public:
 
   /// `x` is the question's time, level or rate, if it has one. Not for a gradient or a sample.
   double answer(Question question, const Router& router, double x, int side) {
+    router_ = &router;
+    if (question == Question::log_likelihood) {
+      if (const Estimate e = closed_form(x, side); !e.is_declined()) return checked_log(e);
+    }
     choose_solver(question, router);
     const double found = evaluate(question, x, side);
     const bool is_moment = question >= Question::mean && question <= Question::deviation;
@@ -63,16 +67,19 @@ public:
       g.value = answer(Question::log_likelihood, router, t, side);
       return g;
     }
-    const LineTrial<double> trial{
-        constant_problem_at(problem_, 0), {0, 0}, t, static_cast<double>(side)};
-    route_ = Route::series;
-    if (router.tries(Route::series) && trial.is_leakless_exit()) {
-      if (const auto found = series_gradient(trial); !is_nan(found[0])) return to_gradient(found);
+    if (is_leakless_ && router.tries(Route::series)) {
+      route_ = Route::series;
+      const LineTrial<double> trial{
+          constant_problem_at(problem_, 0), {0, 0}, t, static_cast<double>(side)};
+      if (trial.is_leakless_exit()) {
+        if (const auto found = series_gradient(trial); !is_nan(found[0])) return to_gradient(found);
+      }
     }
     choose_solver(Question::gradient, router);
     Estimate found = Estimate::declined();
     if (route_ == Route::table) {
-      if (!gradients_) gradients_ = std::make_unique<GradientTable>(*pointwise_, trial.numbers);
+      if (!gradients_)
+        gradients_ = std::make_unique<GradientTable>(*pointwise_, constant_problem_at(problem_, 0));
       found = gradients_->differentiate(t, side, g);
     }
     if (found.is_declined()) {
@@ -147,7 +154,6 @@ private:
 
   /// Each solver is made when it is first needed.
   void choose_solver(Question question, const Router& router) {
-    router_ = &router;
     route_ = router.solver_for(question, moves_);
     if (route_ == Route::table && table_)
       solver_ = table_.get();
@@ -173,7 +179,7 @@ private:
 
   /// Linear problems have no solver of their own for the position.
   Solver& survivors() {
-    route_ = problem_.form().has_curves() ? Route::forward : Route::transform;
+    route_ = problem_.has_curves() ? Route::forward : Route::transform;
     if (!survivors_)
       survivors_ = route_ == Route::forward ? make_whole(route_, problem_, place_)
                                             : make_pointwise(route_, problem_, place_);
@@ -220,7 +226,6 @@ private:
       if (x == 0 || side == Side::none) return x == 0 ? problem_.t0 : infinity;
       return checked(solver_->ppf(x, side == any_side ? either_side : index(side)));
     default:
-      if (const Estimate e = closed_form(x, side); !e.is_declined()) return checked_log(e);
       return checked_log(side == Side::none ? solver_->log_of(Quantity::survival, x, 0, -infinity)
                                             : solver_->log_likelihood(x, index(side), -infinity));
     }

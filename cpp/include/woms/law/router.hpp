@@ -82,7 +82,7 @@ inline constexpr std::size_t table_cost = 1024, solution_cost = 32;
 
 /// Whether any curve matters, which needs a wall to be there at some time.
 inline bool is_moving(const ProblemView& problem) {
-  return problem.form().has_curves() &&
+  return problem.has_curves() &&
          (problem.is_general() || walls_ahead(problem) != std::array{false, false});
 }
 
@@ -198,7 +198,7 @@ inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const Proble
 inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& problem,
                                           const Workplace& place, double x0_range = 0,
                                           double limit = infinity) {
-  if (route == Route::forward || (problem.is_general() && problem.form().has_curves()))
+  if (route == Route::forward || (problem.is_general() && problem.has_curves()))
     return std::make_unique<ForwardSolver>(problem, place.simd, place.poll, x0_range);
   if (problem.is_general()) {
     auto solver = std::make_unique<TransformSolver>(problem, place.profile(problem, x0_range / 2),

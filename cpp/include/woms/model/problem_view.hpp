@@ -60,6 +60,11 @@ struct ProblemView {
   }
   // NOLINTEND(bugprone-suspicious-memory-comparison)
 
+  [[nodiscard]] bool has_curves() const {
+    bool has_table = false;
+    for (const CurveView& curve : curves) has_table |= curve.table != nullptr;
+    return has_table || (functions != nullptr && functions->has_curves());
+  }
   [[nodiscard]] bool is_general() const { return Form{{}, walls, functions}.is_general(); }
   [[nodiscard]] bool reflects(std::size_t side) const {
     return walls[side] == WallKind::reflecting;

@@ -166,7 +166,7 @@ struct GeneralKind {
   public:
     Single(const ProblemView& problem, const Options& options)
         : problem_(problem), t_max_(options.t_max) {
-      if (problem.form().has_curves()) refuse_to_walk(changes_with_time);
+      if (problem.has_curves()) refuse_to_walk(changes_with_time);
       table_.assign(
           problem,
           fit_profile(problem, problem.t0, 0, [] {}, StripTable::first_pieces), Simd::scalar);

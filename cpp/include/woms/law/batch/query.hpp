@@ -147,10 +147,12 @@ public:
     }
   }
 
-  /// Call it once the series has written these values.
-  void count_series(const double* values) {
-    report[Route::series] += static_cast<std::size_t>(
+  /// Call it once the series has written these values. Returns whether it left any as NaN.
+  bool count_series(const double* values) {
+    const auto served = static_cast<std::size_t>(
         std::count_if(values, values + count, [](double x) { return !is_nan(x); }));
+    report[Route::series] += served;
+    return served < count;
   }
 
   /// Calls answer(law, i) for each element whose value is still NaN.
@@ -232,11 +234,11 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
     } else {
       std::fill_n(found.begin(), block.count, not_a_number);
     }
-    block.count_series(found.data());
-    if (question == Question::log_likelihood && !block.keeps_laws() && !router.is_general &&
-        router.tries(Route::inversion))
+    const bool has_rest = block.count_series(found.data());
+    if (has_rest && question == Question::log_likelihood && !block.keeps_laws() &&
+        !router.is_general && router.tries(Route::inversion))
       block.laplace_log_likelihoods(found.data());
-    if (!series_only) {
+    if (has_rest && !series_only) {
       block.complete(found.data(), [&](Distribution& law, std::size_t i) {
         found[i] =
             is_position(question)

@@ -13,7 +13,7 @@ from pywoms._problem import ExitProblem, Walk
 from pywoms._results import Exits, Side
 from pywoms._settings import DelayLaw, check_settings
 from pywoms._time_axis import LEVELS, TimeAxis
-from pywoms._trial_models import TrialModels
+from pywoms.plot._trial_models import TrialModels
 
 with needs_extra("plot", "pywoms.plot"):
     from matplotlib.axes import Axes

@@ -147,3 +147,14 @@ def test_a_range_that_touches_one_wall_keeps_its_edge_near_the_other():
     times = np.array([0.002, 0.1, 0.2])
     shares = (rt <= times[:, None]).mean(axis=1)
     assert decision.cdf(problem, times, x0_range=2.364) == pytest.approx(shares, abs=5e-3)
+
+
+def test_a_gamma_delay_that_is_nearly_all_tail():
+    problem = cases.build(
+        theta=0.5, sigma=0.002, drift=2, lower=-1, upper=pw.Curve([0, 3], [1, 0.5])
+    )
+    settings = {"non_decision": 0.01, "non_decision_sd": 0.5, "non_decision_law": "gamma"}
+    rt = decision.sample(problem, 400_000, rng=1, deadline=2, drift_sd=0.3, **settings).rt
+    times = np.array([0.45, 0.55, 0.7])
+    found = decision.sf(problem, times, drift_sd=0.3, lapse=1e-6, lapse_max=5, **settings)
+    assert found == pytest.approx((rt > times[:, None]).mean(axis=1), abs=3.6e-3)

@@ -61,10 +61,12 @@ public:
     return log_peak_ - log_mean_ + (law_ == Law::lognormal ? scale_ * scale_ : 0);
   }
 
-  /// About the delay with this normal score. The gamma's is by Wilson and Hilferty's cube.
+  /// About the delay with this normal score. The gamma's is by Wilson and Hilferty's cube, or if
+  /// that fails for its skew, by Bernstein's bound.
   [[nodiscard]] double at_score(double z) const {
     if (law_ == Law::normal) return mean_ + z * scale_;
     if (law_ == Law::lognormal) return mean_ * std::exp((z - scale_ / 2) * scale_);
+    if (z > 0 && scale_ > 3) return mean_ * (1 + z * scale_ * (1 + z * scale_ / 2));
     const double root = 1 + (z - scale_ / 3) * scale_ / 3;
     return mean_ * root * root * root;
   }

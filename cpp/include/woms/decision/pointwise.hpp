@@ -50,9 +50,9 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
 /// in vain. So the mean over the drift alone goes first, and sets a floor for them.
 inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
                                   const Variability& spread, double floor, const Workplace& place) {
-  constexpr double most_integrals = 150'000; // a second's or two
+  constexpr double most_steps = 3e6; // a second's or two
   Budget budget;
-  if (spread.drift_sd > 0 && !problem.is_general()) budget.allowed = most_integrals;
+  if (spread.drift_sd > 0 && !problem.is_general()) budget.allowed = most_steps;
   const auto mean = [&](const Variability& over, double own_floor) {
     budget.used = 0;
     return nested_mean(problem, question, over, own_floor, place, budget);

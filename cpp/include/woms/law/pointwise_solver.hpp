@@ -48,7 +48,7 @@ public:
   /// The time from which a side's exits are one exponential. It may be infinite.
   virtual double settling_time(std::size_t side) = 0;
 
-  /// The Bromwich integrals that it has taken, if it counts them.
+  /// The steps that its differential equations have taken, if it counts them.
   [[nodiscard]] double work() const { return work_; }
 
   void aim_for(double of_densities, double of_masses) {

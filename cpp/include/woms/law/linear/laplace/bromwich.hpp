@@ -60,6 +60,9 @@ public:
     return total_;
   }
 
+  /// Of the equation, for one vector of each block of nodes.
+  [[nodiscard]] int steps() const { return steps_; }
+
 private:
   /// A term's relative rounding, for each unit of its exponents, which count as at least so many.
   static constexpr double term_rounding = 3e-16, least_exponents = 5;
@@ -106,7 +109,8 @@ private:
     std::array<OdeSolution<T>, 3> shots;
     for (const std::size_t i : LaneSet{shots_needed_}) { // a loop, so that it is compiled once
       OdeSolution<T> u = i == 1 ? shots[0] : OdeSolution<T>::at_wall();
-      integrate_ode<Coefficient>(u, segments_[i], s + s, control, precision);
+      const int steps = integrate_ode<Coefficient>(u, segments_[i], s + s, control, precision);
+      if (k == 0) steps_ += steps;
       shots[i] = u;
     }
     const OdeSolution<T>&at_start = shots[0], &front = shots[shell_.edge > 0 ? 1 : 0],
@@ -253,6 +257,7 @@ private:
   std::uint64_t shots_needed_; ///< as bits
 
   BromwichSum sum_;
+  int steps_ = 0;
   Integral total_;
   double other_gross_ = 0, other_first_ = 0; ///< of the other wall's terms
 };

@@ -148,19 +148,21 @@ WOMS_LONG_INLINE void normalize(OdeSolution<SecondOrder>& u) {
 }
 
 /// Carries u along a segment. It is NaN if the problem's numbers are out of range.
+/// Returns about how many steps it took.
 template <class Coefficient, bool KeepsTinyArguments = false, class T, class Argument, class V>
-WOMS_LONG_INLINE void integrate_ode(OdeSolution<T>& u, const Segment& segment,
-                                    const Argument& twice_s, const StepControl& control,
-                                    const V& precision) {
+WOMS_LONG_INLINE int integrate_ode(OdeSolution<T>& u, const Segment& segment,
+                                   const Argument& twice_s, const StepControl& control,
+                                   const V& precision) {
   constexpr int most_steps = 20'000;
   const auto theta = coefficient<Coefficient>(segment.theta, 1, 0);
   double m = segment.first_drift;
   double left = segment.length;
-  for (int count = 0; left > 0; ++count) {
+  int count = 0;
+  for (; left > 0; ++count) {
     const OdeStep step = step_size(segment.theta, m, left, control);
     if (count == most_steps || !(step.length > 0)) {
       u.log_scale = not_a_number;
-      return;
+      return count;
     }
     const auto drift = coefficient<Coefficient>(m, left - segment.end, segment.sign);
     const double fall = segment.theta * step.length;
@@ -176,6 +178,7 @@ WOMS_LONG_INLINE void integrate_ode(OdeSolution<T>& u, const Segment& segment,
     const bool is_finer = 2 * std::abs(m) < std::abs(segment.first_drift);
     left = is_finer ? (m - segment.last_drift) / segment.theta : left - step.length;
   }
+  return count + 1;
 }
 
 } // namespace woms::detail

@@ -21,7 +21,7 @@ struct Accuracy {
   double tolerance; ///< relative
   double log_floor; ///< a bound below this will do for an answer
   Simd simd;
-  double* integrals = nullptr; ///< a count of those that are taken, if one is kept
+  double* steps = nullptr; ///< a count of those that its equations take, if one is kept
 };
 
 /// How far back a path can go and still be at the target by time 1, but for a share exp(-rarity). A
@@ -82,8 +82,9 @@ private:
 
   Integral integrate(const Shell& shell, bool is_mirrored) {
     ++integrals_;
-    if (accuracy_.integrals != nullptr) ++*accuracy_.integrals;
-    Integral integral = BromwichIntegral<Differentiates>(shell, accuracy_.simd).evaluate();
+    BromwichIntegral<Differentiates> bromwich(shell, accuracy_.simd);
+    Integral integral = bromwich.evaluate();
+    if (accuracy_.steps != nullptr) *accuracy_.steps += bromwich.steps();
     if (shell.problem.behind < (is_mirrored ? p_.ahead : p_.behind)) { // it ends at no wall
       integral.sum[By::ahead] -= integral.sum[By::behind];
       integral.sum[By::behind] = 0;

@@ -158,3 +158,36 @@ def test_a_gamma_delay_that_is_nearly_all_tail():
     times = np.array([0.45, 0.55, 0.7])
     found = decision.sf(problem, times, drift_sd=0.3, lapse=1e-6, lapse_max=5, **settings)
     assert found == pytest.approx((rt > times[:, None]).mean(axis=1), abs=3.6e-3)
+
+
+def _starts(settings, count):
+    """A Gauss rule for the uniform start, as a column of nodes and one of weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return nodes[:, None] * settings["x0_range"] / 2, weights[:, None] / 2
+
+
+def test_an_omission_that_only_a_very_long_delay_can_cause():
+    problem, settings = model(1892, lower=-np.inf)
+    starts, shares = _starts(settings, 80)
+    scores, weights = np.polynomial.hermite_e.hermegauss(7)
+    times = model(1892, lower=-np.inf, x0=starts)[0].ppf(stats.norm.cdf(scores))
+    logs = stats.norm.logsf(2.155 - times, settings["non_decision"], settings["non_decision_sd"])
+    exact = special.logsumexp(logs, b=shares * weights / weights.sum())
+    found = decision.log_likelihood(problem, 2.155, np.nan, censored=True, **settings)
+    assert exact < -800
+    assert found == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", [175, 234])
+def test_a_very_late_response_comes_from_paths_that_start_on_a_hilltop(seed):
+    parameters, settings, _ = response_models.draw(seed)
+    theta, deviation = parameters["theta"], settings["drift_sd"]
+    starts, shares = _starts(settings, 30)
+    step = parameters["sigma"] * np.sqrt(-theta) / 2
+    drifts = theta * starts + step * np.arange(-12, 13)
+    logs = model(seed, drift=drifts, x0=starts)[0].log_likelihood(1000, 1)
+    logs += stats.norm.logpdf(drifts, parameters["drift"], deviation)
+    exact = special.logsumexp(logs, b=shares * step)
+    spread = {"drift_sd": deviation, "x0_range": settings["x0_range"]}
+    found = decision.log_likelihood(model(seed)[0], 1000, 1, **spread)
+    assert found == pytest.approx(exact, abs=1e-4)

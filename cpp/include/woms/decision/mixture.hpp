@@ -51,14 +51,18 @@ public:
                   const Variability& spread, double floor) {
     router_.is_general = problem.is_general();
     const bool moves = this->moves(problem);
+    const ConstantProblem p = constant_problem_at(problem, problem.t0);
+    const bool is_slow = !router_.forced && is_slow_to_invert(p, question, spread);
     Estimate found = Estimate::failed();
-    if (moves || is_worth_solving(constant_problem_at(problem, problem.t0), question, spread)) {
+    if (moves || is_slow || is_worth_solving(p, spread)) {
       found = from_family(problem, question, spread, floor);
       // A general solver is the last resort already, unless it has averaged over starts.
       const bool is_final =
           router_.is_general &&
           (spread.x0_range == 0 || found.log + min(std::log(found.error), 0.0) < floor + 1);
-      if (moves || is_final || is_accurate(found, floor)) return found;
+      // A slow inversion would spend its budget before it bettered an answer that needs no warning.
+      const bool is_enough = is_slow && found.error < stated_error_of_mean(found.log) / 2;
+      if (moves || is_final || is_enough || is_accurate(found, floor)) return found;
     }
     const Estimate inverted = mean_by_inversion(problem, question, spread, floor, place_);
     // Its rough tails can hide a narrow peak that the family has seen.
@@ -90,20 +94,24 @@ private:
     return {window.log_of_delay(quantity), 0};
   }
 
-  [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const MixtureQuestion& question,
-                                      const Variability& spread) const {
-    // Nested integrals that each have a front take seconds by inversion. That over the start has
-    // one if the range is many times the noise's reach, and that over the drift likewise.
+  /// Nested integrals that each have a front take seconds by inversion. That over the start has one
+  /// if the range is many times the noise's reach, and that over the drift likewise.
+  static bool is_slow_to_invert(const ConstantProblem& p, const MixtureQuestion& question,
+                                const Variability& spread) {
     constexpr double least_reaches = 10;
-    const double time = question.window.last,
-                 reach = least_reaches * p.sigma * std::sqrt(max(time, 0.0));
+    const double time = max(question.window.last, 0.0),
+                 reach = least_reaches * p.sigma * std::sqrt(time);
+    // Under a repulsion, only the noise of the first moments can undo a change in the start.
+    const double start_reach =
+        p.theta < 0 ? min(least_reaches * p.sigma / std::sqrt(-2 * p.theta), reach) : reach;
     const bool is_smooth = spread.non_decision_sd > 0;
-    const bool is_costly = spread.drift_sd == 0
-                               ? is_smooth && spread.x0_range > reach
-                               : spread.x0_range > (is_smooth ? 0 : reach) ||
-                                     ((is_smooth || question.quantity == Quantity::survival) &&
-                                      spread.drift_sd * time > reach);
-    if (is_costly && !router_.forced) return true;
+    if (spread.drift_sd == 0) return is_smooth && spread.x0_range > start_reach;
+    return spread.x0_range > (is_smooth ? 0 : start_reach) ||
+           ((is_smooth || question.quantity == Quantity::survival) &&
+            spread.drift_sd * time > reach);
+  }
+
+  [[nodiscard]] bool is_worth_solving(const ConstantProblem& p, const Variability& spread) const {
     const std::size_t inversions = (spread.non_decision_sd > 0 ? 3 * wide_nodes : 2) *
                                    (spread.x0_range > 0 ? mixture_nodes : 1) *
                                    (spread.drift_sd > 0 ? 3 * drift_nodes : 1);

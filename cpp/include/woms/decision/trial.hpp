@@ -30,6 +30,11 @@ struct MixtureQuestion {
   [[nodiscard]] MixtureQuestion about(Quantity other) const { return {other, side, window, time}; }
 };
 
+/// The error that the log of a mean over trials may have with no warning.
+inline double stated_error_of_mean(double log) {
+  return stated::log_likelihood + stated::log_tail_with_curves * std::abs(log);
+}
+
 /// A range of starts may touch a wall, which is no valid start. This is the gap that such a start
 /// keeps instead: a share of the least length that matters by time t, with unit noise.
 inline double clearance(double share, double ahead, double behind, double t) {
@@ -118,16 +123,19 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
   const auto at_node = [&, from = low, to = high](double t, double own_floor) {
     return has_ends && t == from ? least : has_ends && t == to ? most : at(t, own_floor);
   };
-  Estimate mean{-infinity, 0};
-  if (window.delay != nullptr)
-    mean = mean_between_jumps(law, problem, question, gap, floor, simd);
-  else if (window.last > 0)
-    mean = mean_over_window(at_node, quantity, window, gap, floor, simd);
+  // Trials that have not begun are a part of the mean that is known at once, and so set a floor.
+  Estimate unbegun{-infinity, 0};
   if (log_unbegun > -infinity && (quantity == Quantity::sf || quantity == Quantity::survival)) {
     const Estimate whole = at(0, floor);
-    mean = add(mean, {whole.log + log_unbegun, whole.error});
+    unbegun = {whole.log + log_unbegun, whole.error};
+    floor = max(floor, unbegun.log + log_mixture_tolerance - 3);
   }
-  return mean;
+  Estimate begun{-infinity, 0};
+  if (window.delay != nullptr)
+    begun = mean_between_jumps(law, problem, question, gap, floor, simd);
+  else if (window.last > 0)
+    begun = mean_over_window(at_node, quantity, window, gap, floor, simd);
+  return unbegun.log == -infinity ? begun : add(begun, unbegun);
 }
 
 } // namespace woms::detail

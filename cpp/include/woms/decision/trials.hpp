@@ -217,13 +217,13 @@ private:
       const bool matters =
           is_cdf ? value * min(e.error, 1.0) > stated::cdf_with_curves : e.log > log_least_mass;
       error = is_nan(value) ? infinity : matters ? e.error : 0;
-      if (value > 0) allowed -= stated::log_tail_with_curves * e.log;
+      if (value > 0) allowed = stated_error_of_mean(e.log);
     } else {
       const Estimate e =
           law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side, -infinity);
       value = side == 0 && e.log > 0 ? 0 : e.log;
       error = is_nan(value) ? infinity : e.error;
-      if (!is_nan(value)) allowed += stated::log_tail_with_curves * std::abs(value);
+      if (!is_nan(value)) allowed = stated_error_of_mean(value);
     }
     report[law.last_route()] += 1;
     report[Route::repeated] += run.end - run.first - 1;

@@ -241,11 +241,15 @@ class Walk:
 
 
 def _check_start(model: Packed) -> None:
-    """A start strictly between the walls is valid. The core judges any other, and arrays."""
+    """A start strictly between the walls is valid. The core judges any other.
+
+    It also judges arrays beside a curve, which it evaluates without storing them.
+    """
     names = ("x0", "lower", "upper")
-    is_single = model.shapes.keys().isdisjoint((*names, "t0"))
-    if is_single and model.initial("lower") < model.initial("x0") < model.initial("upper"):
-        return
+    if model.curves.keys().isdisjoint(WALLS) or model.shapes.keys().isdisjoint((*names, "t0")):
+        x0, lower, upper = (checks.compact(model.initial(name)) for name in names)
+        if checks.all_true(lower < x0) and checks.all_true(x0 < upper):
+            return
     problems, _, shape = model.smallest((*WALLS, "x0", "t0"))
     if broken := _core.first_bad_start(problems, shape):
         first, rule = broken

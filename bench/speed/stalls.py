@@ -40,6 +40,12 @@ def with_noise_that_swings(low: float) -> object:
     return build(1, sigma, lower=-1, upper=1).sample(1000, rng=1)
 
 
+def omitted_beside_a_lapse(deadline: float) -> object:
+    problem = build(theta=-1.6, sigma=0.02, drift=2.9, lower=-0.75, upper=1.2)
+    spread = {"drift_sd": 0.04, "x0_range": 0.004, "lapse": 0.05, "lapse_max": 2.5}
+    return decision.log_likelihood(problem, deadline, np.nan, censored=True, **spread, **DELAY)
+
+
 #: A call, its hard and its easy argument, and the ratio allowed.
 PAIRS: list[tuple[Callable, object, object, float]] = [
     (after_a_wall_has_gone, 1.2, 0.6, 10),
@@ -47,6 +53,7 @@ PAIRS: list[tuple[Callable, object, object, float]] = [
     (repelled_from_a_curved_wall, -3, -0.5, 20),
     (in_a_corner_of_the_box, (0.2, 0.001, -2), (0.05, 0.067, 0.9), 30),
     (with_noise_that_swings, 0.12, 0.13, 4),
+    (omitted_beside_a_lapse, 2.2, 0.6, 1),
 ]
 
 

@@ -191,3 +191,19 @@ def test_a_very_late_response_comes_from_paths_that_start_on_a_hilltop(seed):
     spread = {"drift_sd": deviation, "x0_range": settings["x0_range"]}
     found = decision.log_likelihood(model(seed)[0], 1000, 1, **spread)
     assert found == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_omissions_beside_a_lapse_as_the_decisions_run_out(sign):
+    drift, lower, upper = (2.87, -0.75, 1.22) if sign > 0 else (-2.87, -1.22, 0.75)
+    problem = cases.build(theta=-1.64, sigma=0.02, mu=0.1, drift=drift, lower=lower, upper=upper)
+    spread = {"non_decision": 0.4, "non_decision_range": 0.12, "drift_sd": 0.04, "x0_range": 0.004}
+    rt, *_ = decision.sample(problem, 200_000, rng=1, **spread)
+    for deadline in (*np.quantile(rt, [0.5, 0.99]), 1.0, 2.2):
+        left = np.mean(rt > deadline)
+        exact = 0.95 * left + 0.05 * (1 - deadline / 2.5)
+        found = decision.log_likelihood(
+            problem, deadline, np.nan, censored=True, lapse=0.05, lapse_max=2.5, **spread
+        )
+        error = np.sqrt(left * (1 - left) / rt.size)
+        assert np.exp(found) == pytest.approx(exact, abs=4.5 * error + 1e-7)

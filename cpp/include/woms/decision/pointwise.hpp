@@ -46,11 +46,31 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
                                     place.simd, {0, 1}, &budget);
 }
 
+/// A bound on the log of the trials that are still inside at time t since t0: those for which the
+/// linear process with no walls, which is Gaussian, lies between them then.
+inline double log_survival_bound(const ConstantProblem& p, const Variability& spread, double t) {
+  const auto span = [t](double rate) { return rate == 0 ? t : -std::expm1(-rate * t) / rate; };
+  const double gain = span(p.theta), drift = p.drift + p.theta * (p.mu - p.x0);
+  const double middle = p.x0 + drift * gain;
+  const double reach = spread.x0_range / 2 * std::exp(-p.theta * t);
+  const double deviation =
+      std::hypot(p.sigma * std::sqrt(span(2 * p.theta)), spread.drift_sd * gain);
+  const double z = (max(middle - p.upper, p.lower - middle) - reach) / deviation;
+  return z > 0 && z < 1e100 ? log_normal_sf(z) : 0;
+}
+
 /// Far in a tail the mean comes from a far drift, and every node on the way there would be resolved
 /// in vain. So the mean over the drift alone goes first, and sets a floor for them.
 inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
                                   const Variability& spread, double floor, const Workplace& place) {
   constexpr double most_steps = 3e6; // a second's or two
+  // Beside a lapse, the integrals would search long for a peak among values that cannot matter.
+  if (question.quantity == Quantity::survival && floor > log_floor && !problem.is_general() &&
+      question.window.first() > 0) {
+    const double bound = log_survival_bound(constant_problem_at(problem, problem.t0), spread,
+                                            question.window.first());
+    if (bound < floor + log_mixture_tolerance) return {bound, 1};
+  }
   Budget budget;
   if (spread.drift_sd > 0 && !problem.is_general()) budget.allowed = most_steps;
   const auto mean = [&](const Variability& over, double own_floor) {

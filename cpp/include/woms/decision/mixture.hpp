@@ -80,8 +80,7 @@ private:
   }
 
   static bool is_accurate(const Estimate& e, double floor) {
-    const double slack = e.log < log_least_mass ? -stated::log_tail_with_curves * e.log : 0;
-    return e.error < (stated::log_likelihood + slack) / 2 ||
+    return e.error < stated_error_of_mean(e.log < log_least_mass ? e.log : 0) / 2 ||
            e.log + (e.error < 1 ? std::log(e.error) - 1 : e.error) < floor;
   }
 

@@ -49,12 +49,11 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
 /// A bound on the log of the trials that are still inside at time t since t0: those for which the
 /// linear process with no walls, which is Gaussian, lies between them then.
 inline double log_survival_bound(const ConstantProblem& p, const Variability& spread, double t) {
-  const auto span = [t](double rate) { return rate == 0 ? t : -std::expm1(-rate * t) / rate; };
-  const double gain = span(p.theta), drift = p.drift + p.theta * (p.mu - p.x0);
+  const double gain = t * mean_decay(p.theta * t), drift = p.drift + p.theta * (p.mu - p.x0);
   const double middle = p.x0 + drift * gain;
   const double reach = spread.x0_range / 2 * std::exp(-p.theta * t);
   const double deviation =
-      std::hypot(p.sigma * std::sqrt(span(2 * p.theta)), spread.drift_sd * gain);
+      std::hypot(p.sigma * std::sqrt(t * mean_decay(2 * p.theta * t)), spread.drift_sd * gain);
   const double z = (max(middle - p.upper, p.lower - middle) - reach) / deviation;
   return z > 0 && z < 1e100 ? log_normal_sf(z) : 0;
 }

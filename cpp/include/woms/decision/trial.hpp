@@ -135,7 +135,7 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
     begun = mean_between_jumps(law, problem, question, gap, floor, simd);
   else if (window.last > 0)
     begun = mean_over_window(at_node, quantity, window, gap, floor, simd);
-  return unbegun.log == -infinity ? begun : add(begun, unbegun);
+  return add(begun, unbegun);
 }
 
 } // namespace woms::detail

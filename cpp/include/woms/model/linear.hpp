@@ -1,6 +1,8 @@
 // What follows from the coefficients of a linear process alone.
 #pragma once
 
+#include <cmath>
+
 #include "../base/config/advice.hpp"
 #include "problem_view.hpp"
 
@@ -17,6 +19,9 @@ using ConstantProblem = Numbers<double>;
 inline ConstantProblem constant_problem_at(const ProblemView& c, double t) {
   return {c[0].at(t), c[1].at(t), c[2].at(t), c[3].at(t), c[4].at(t), c[5].at(t), c.x0, c.t0};
 }
+
+/// The mean of exp(-rate t) for t from 0 to 1.
+inline double mean_decay(double rate) { return rate == 0 ? 1 : -std::expm1(-rate) / rate; }
 
 [[noreturn]] WOMS_NOINLINE void throw_out_of_range(const ConstantProblem& problem) {
   throw AdvisedError<std::invalid_argument>(

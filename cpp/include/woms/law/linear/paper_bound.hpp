@@ -18,7 +18,6 @@ inline ErrorBound error_bound(const ConstantProblem& problem, double eps, double
                ? std::abs(problem.drift - problem.theta * (boundary - problem.mu))
                : 0;
   };
-  const auto mean_decay = [](double x) { return x > 0 ? -std::expm1(-x) / x : 1; };
   // Numerator and denominator are scaled by exp(-theta delay) if theta > 0, against overflow.
   const double delay = std::pow(eps, exponent);
   const double x = std::abs(problem.theta) * delay;

@@ -62,7 +62,6 @@ private:
   /// The exponent of the free process's Gaussian density at the target, at time 1.
   [[nodiscard]] LogPartials large_deviation(Quantity quantity, const NormalizedProblem& p) const {
     const double leak = std::abs(p.theta);
-    const auto mean_decay = [](double rate) { return rate == 0 ? 1 : -std::expm1(-rate) / rate; };
     const double gap = p.ahead * (p.theta < 0 ? std::exp(-leak) : 1);
     const double carried = p.drift * mean_decay(leak);
     const double z = (gap - carried) / std::sqrt(mean_decay(2 * leak));

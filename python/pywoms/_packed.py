@@ -9,7 +9,7 @@ import numpy as np
 from pywoms import _core
 from pywoms._base.checks import Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve
-from pywoms._functions import Functions
+from pywoms._functions.signatures import Functions
 
 #: From the core's description of a problem. All but the start's may be curves.
 PARAMETERS = tuple(_core.RULES)

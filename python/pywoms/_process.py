@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pywoms._base.checks import Numbers, broadcast, shape_of
 from pywoms._base.value import Value
 from pywoms._curve import Curve, to_parameter
-from pywoms._functions import Function, Functions
+from pywoms._functions.signatures import Function, Functions
 
 
 class OrnsteinUhlenbeck(Value):

@@ -103,6 +103,21 @@ inline woms::detail::Output output_of(const py::tuple& out, std::size_t size) {
   return buffers_of<double>(out, size);
 }
 
+/// From a list of Python's Signal tuples.
+inline woms::detail::Signals to_signals(const py::handle& list) {
+  const auto to_vector = [](const py::handle& item) {
+    const auto array = item.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
+    return std::vector<double>(array.data(), array.data() + array.size());
+  };
+  woms::detail::Signals signals;
+  for (const py::handle item : list) {
+    const auto fields = item.cast<py::tuple>();
+    signals.push_back({to_vector(fields[0]), to_vector(fields[1]), fields[2].cast<double>(),
+                       fields[3].cast<bool>()});
+  }
+  return signals;
+}
+
 template <class T> py::array_t<T> to_array(const std::vector<T>& values) {
   py::array_t<T> array(static_cast<py::ssize_t>(values.size()));
   std::copy(values.begin(), values.end(), array.mutable_data()); // NumPy's copy would drop the GIL

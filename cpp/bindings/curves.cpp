@@ -61,9 +61,10 @@ void evaluate(const Knots& table, const py::list& arrays, const Shape& shape, bo
 }
 
 /// `convert(t, f(t))` is a float, or a flat array of them that is always as long. Once it has given
-/// a float, it is spared those that `f` returns.
-py::tuple tabulate(const py::handle& f, const py::handle& convert, double t_end, double tol,
-                   int kind, bool periodic) {
+/// a float, it is spared those that `f` returns. `watch(times)` gives f's signals, and whether f is
+/// opaque.
+py::tuple tabulate(const py::handle& f, const py::handle& convert, const py::handle& watch,
+                   double t_end, double tol, int kind, bool periodic) {
   bool is_scalar = false;
   const Tabulation::Functions call = [&](double t, std::vector<double>& out) {
     PyObject* value = nullptr;
@@ -79,7 +80,16 @@ py::tuple tabulate(const py::handle& f, const py::handle& convert, double t_end,
     const auto array = found.cast<py::array_t<double, py::array::c_style>>();
     return out.assign(array.data(), array.data() + array.size());
   };
-  const Tabulation table(call, t_end, tol, static_cast<Interpolation>(kind), periodic);
+  const Tabulation::Watch see = [&](const std::vector<double>& times, bool& is_opaque) {
+    const py::array_t<double> given = to_array(times);
+    PyObject* value = nullptr;
+    call_or_sleep([&] { value = PyObject_CallFunctionObjArgs(watch.ptr(), given.ptr(), nullptr); });
+    if (value == nullptr) throw py::error_already_set();
+    const auto found = py::reinterpret_steal<py::tuple>(value);
+    is_opaque = is_opaque || found[1].cast<bool>();
+    return to_signals(found[0]);
+  };
+  const Tabulation table(call, t_end, tol, static_cast<Interpolation>(kind), periodic, see);
   return py::make_tuple(to_array(table.times), to_array(table.values), to_array(table.row_of),
                         table.is_cut_short);
 }

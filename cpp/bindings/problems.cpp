@@ -6,32 +6,68 @@
 namespace bindings {
 namespace {
 
+using woms::detail::Axis;
 using woms::detail::Functions;
 using woms::detail::Knots;
 using woms::detail::WallKind;
 
-/// `call(given, found)` turns rows for x and each parameter into rows for f and g. Python keeps it
-/// alive.
-Functions make_functions(const py::handle& call, const std::vector<const Knots*>& tables) {
-  const auto evaluate = [call, columns = tables.size()](std::size_t count, const double* x,
-                                                        const double* parameters, double* f,
-                                                        double* g) {
+/// A ValueError or an IndexError from a user's function. As a std::logic_error, it tells a solver
+/// that is only looking ahead that the function is not defined there.
+struct Undefined : std::out_of_range {
+  explicit Undefined(const py::error_already_set& raised)
+      : std::out_of_range("a function refused its arguments"), error(raised) {}
+  py::error_already_set error;
+};
+
+py::object call_method(const py::handle& caller, const char* name, const py::handle& first,
+                       const py::handle& second) {
+  PyObject* result = nullptr;
+  call_or_sleep(
+      [&] { result = PyObject_CallMethod(caller.ptr(), name, "OO", first.ptr(), second.ptr()); });
+  if (result != nullptr) return py::reinterpret_steal<py::object>(result);
+  if (PyErr_ExceptionMatches(PyExc_ValueError) != 0 ||
+      PyErr_ExceptionMatches(PyExc_IndexError) != 0)
+    throw Undefined(py::error_already_set());
+  throw py::error_already_set();
+}
+
+/// Rows for x and each parameter. They are copies, since a function may keep its arguments.
+py::array_t<double> rows_of(std::size_t count, const double* x, const double* parameters,
+                            std::size_t columns) {
+  py::array_t<double> given({columns + 1, count});
+  std::copy_n(parameters, columns * count, std::copy_n(x, count, given.mutable_data()));
+  return given;
+}
+
+/// A copy that can be called. `caller` has the methods `evaluate(given, found)`, which fills in
+/// rows for f and g, and `watch(given, is_along_time)`. This holds no reference to it, so that
+/// Python can collect a model that owns its problem. Each sight is whether there are signals, and
+/// whether it is opaque.
+Functions bound(Functions functions, const py::handle& caller, bool takes_time,
+                const py::array_t<double, py::array::c_style>& periods,
+                const std::array<std::array<bool, 2>, 2>& sights, int coupling) {
+  functions.takes_time = takes_time;
+  functions.periods.assign(periods.data(), periods.data() + periods.size());
+  functions.periods_each = static_cast<std::size_t>(periods.shape(1));
+  const std::size_t columns = functions.columns();
+  functions.evaluate = [caller, columns](std::size_t count, const double* x,
+                                         const double* parameters, double* f, double* g) {
     const Acquired acquired;
-    // Copies, since a function may keep its arguments or write to them.
-    const auto size = static_cast<py::ssize_t>(count);
-    py::array_t<double> given({static_cast<py::ssize_t>(columns + 1), size}),
-        found({py::ssize_t{2}, size});
-    std::copy_n(parameters, columns * count, std::copy_n(x, count, given.mutable_data()));
-    PyObject* none = nullptr;
-    call_or_sleep([&] {
-      none = PyObject_CallFunctionObjArgs(call.ptr(), given.ptr(), found.ptr(), nullptr);
-    });
-    if (none == nullptr) throw py::error_already_set();
-    Py_DECREF(none);
+    const py::array_t<double> found({std::size_t{2}, count});
+    call_method(caller, "evaluate", rows_of(count, x, parameters, columns), found);
     std::copy_n(found.data(), count, f);
     std::copy_n(found.data() + count, count, g);
   };
-  return {evaluate, tables};
+  functions.watch = [caller, columns](std::size_t count, const double* x, const double* parameters,
+                                      Axis axis) {
+    const Acquired acquired;
+    return to_signals(call_method(caller, "watch", rows_of(count, x, parameters, columns),
+                                  py::bool_(axis == Axis::time)));
+  };
+  functions.along_position = {sights[0][0], sights[0][1]};
+  functions.along_time = {sights[1][0], sights[1][1]};
+  functions.coupling = static_cast<woms::detail::Coupling>(coupling);
+  return functions;
 }
 
 /// Stores the distinct variants among the elements of `arrays`, and writes each element's.
@@ -67,8 +103,12 @@ void set_variants(Functions& functions, const py::list& arrays, const Shape& sha
   functions.numbers = std::move(all);
 }
 
-Problems make_problems(const decltype(Form::tables)& tables, const Functions* functions,
+Problems make_problems(const py::list& curves, const Functions* functions,
                        const std::array<bool, 2>& reflects, const py::list& arrays) {
+  // pybind11 takes a microsecond to convert each None.
+  decltype(Form::tables) tables{};
+  for (std::size_t j = 0; j < tables.size(); ++j)
+    tables[j] = curves[j].is_none() ? nullptr : curves[j].cast<const Knots*>();
   const auto kind = [](bool does) { return does ? WallKind::reflecting : WallKind::absorbing; };
   return {{tables, {kind(reflects[0]), kind(reflects[1])}, functions}, arrays};
 }
@@ -76,8 +116,18 @@ Problems make_problems(const decltype(Form::tables)& tables, const Functions* fu
 } // namespace
 
 void bind_problems(py::module_& module) {
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 sets the signature
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (Undefined& undefined) {
+      undefined.error.restore();
+    }
+  });
   py::class_<Functions>(module, "Functions")
-      .def(py::init(&make_functions), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
+      .def(py::init([](const std::vector<const Knots*>& tables) { return Functions{{}, tables}; }),
+           py::keep_alive<1, 2>())
+      .def("bound", &bound, py::keep_alive<0, 1>())
       .def("set_variants", &set_variants);
   py::class_<Problems>(module, "Problems")
       .def(py::init(&make_problems), py::keep_alive<1, 2>(), py::keep_alive<1, 3>());

@@ -135,5 +135,5 @@ def _lower_share(model: Packed, shape: Shape, time: float) -> float:
     values = {k: np.broadcast_to(model.initial(k), shape).flat[chosen] for k in model.parameters}
     held = model.with_values(values)
     shares = np.empty(_SUBSAMPLE)
-    held.laws.answer("cdf", [float(time), -1.0], shares.shape, shares)
+    held.run(lambda core: core.laws.answer("cdf", [float(time), -1.0], shares.shape, shares))
     return float(shares.mean())

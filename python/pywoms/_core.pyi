@@ -30,12 +30,16 @@ class Table:
     ) -> None: ...
 
 class Functions:
-    def __init__(
+    def __init__(self, tables: Sequence[Table | None], /) -> None: ...
+    def bound(
         self,
-        call: Callable[[_Floats, _Floats], None],
-        tables: Sequence[Table | None],
+        caller: object,
+        takes_time: bool,
+        periods: _Floats,
+        sights: Sequence[Sequence[bool]],
+        coupling: int,
         /,
-    ) -> None: ...
+    ) -> Functions: ...
     def set_variants(self, arrays: _Arrays, shape: _Shape, out: _Floats, /) -> None: ...
 
 class Problems:
@@ -72,6 +76,7 @@ class Laws:
 def tabulate(
     f: Callable[[float], object],
     convert: Callable[[float, Any], float | _Floats],
+    watch: Callable[[_Floats], tuple[Sequence[object], bool]],
     t_end: float,
     tol: float,
     kind: int,

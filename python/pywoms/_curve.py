@@ -13,6 +13,8 @@ from pywoms import _core
 from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._base.value import Value
+from pywoms._functions.signals import Signal, at_knots
+from pywoms._functions.watcher import TIME, Watch, Watched
 
 Kind: TypeAlias = Literal["linear", "step", "cubic"]
 
@@ -91,7 +93,8 @@ class Curve(Value):
         """Tabulate ``f`` on ``[0, t_end]``, with knots close enough to follow it within ``tol``.
 
         ``tol`` is in the units of ``f``. The default is 1e-6 of its local size. ``f`` is called
-        with one float at a time, at first ``t_end / 512`` apart: a narrower feature can be missed.
+        with one float at a time, and a few times with an array-like that finds its steps and
+        pulses. If ``f`` refuses that, a feature narrower than ``t_end / 2000`` can be missed.
         If it returns an array, the result is an array of curves on shared knots. If ``f`` is still
         changing at ``t_end``, a result that depends on later times comes with a warning.
         """
@@ -109,10 +112,17 @@ class Curve(Value):
                 raise ValueError(f"f must always return the same shape, got {got}")
             return found if isinstance(found, float) else found.ravel()
 
+        def watch(times: Floats) -> tuple[list[Signal], bool]:
+            seen = Watch(times.size | 1)
+            padded = np.resize(times, (seen.count, *[1] * len(shapes[0])))
+            seen.run(f, seen.wrap(padded, TIME))
+            signals = [s._replace(values=s.values[..., : times.size]) for s in seen.along(TIME)]
+            return signals, bool(seen.leaked)
+
         code = _check_style(kind, periodic)
         end, limit = _to_scalar("t_end", t_end), 0.0 if tol is None else _to_scalar("tol", tol)
         times, flat, rows, is_cut_short = _core.tabulate(
-            f, convert, end, limit, code, bool(periodic)
+            f, convert, watch, end, limit, code, bool(periodic)
         )
         checks.require_memory((rows.size, times.size), 32)
         values = flat.reshape(-1, times.size)[rows.reshape(shapes[0])]
@@ -133,6 +143,19 @@ class Curve(Value):
 
     def __call__(self, t: ArrayLike) -> Answer:
         """The value at each time. Times broadcast against ``shape``."""
+        given: Any = t
+        if isinstance(given, Watched) and not self.shape:  # inside a Diffusion's function
+            knots = self.times[np.isfinite(self.times)]
+            operands = (
+                given % knots[-1] if self.periodic else given,
+                knots,
+                self.values,
+                self.kind,
+            )
+            found: Answer = given.watch.apply(
+                "curve", lambda u, *_: self(u), operands, {}, at_knots
+            )
+            return found
         return self._evaluate(checks.to_numbers("t", t, copy=False))
 
     def __mul__(self, k: ArrayLike) -> Curve:

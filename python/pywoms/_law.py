@@ -39,9 +39,12 @@ def to_level(q: ArrayLike) -> Numbers:
 
 def evaluate(model: Packed, question: str, side: Numbers, **argument: ArrayLike) -> Answer:
     """`argument` is the question's time or level, if it has one."""
-    numbers = {name: checks.to_numbers(name, v, copy=False) for name, v in argument.items()}
-    shapes = {name: shape_of(value) for name, value in {**numbers, "side": side}.items()}
-    shape = checks.broadcast(model.shapes | shapes)
+    numbers, shapes = {}, model.shapes.copy()
+    for name, value in argument.items():
+        numbers[name] = checks.to_numbers(name, value, copy=False)
+        shapes[name] = shape_of(numbers[name])
+    shapes["side"] = shape_of(side)
+    shape = checks.broadcast(shapes)
     x = exit_times(model, numbers["t"], argument["t"]) if "t" in argument else None
     return answer(model, question, shape, side, x, **numbers)
 
@@ -71,7 +74,13 @@ def _ask(
 ) -> tuple[Floats, Shortfall]:
     checks.require_memory(shape, 8)
     out = np.empty(shape)
-    return out, model.laws.answer(question, [x, side], shape, out)
+    return out, _ask_into(model, question, shape, x, side, out)
+
+
+def _ask_into(
+    model: Packed, question: str, shape: Shape, x: Numbers, side: Numbers, out: Floats
+) -> Shortfall:
+    return model.run(lambda core: core.laws.answer(question, [x, side], shape, out))
 
 
 def _depends_on_later(
@@ -122,7 +131,7 @@ def gradient(model: Packed, time: ArrayLike, side: Numbers) -> tuple[Answer, dic
     shape = checks.broadcast({**model.shapes, "time": shape_of(t), "side": shape_of(side)})
     checks.require_memory(shape, 8 * (1 + len(GRADIENT)))
     out = np.empty((1 + len(GRADIENT), *shape))
-    shortfall = model.laws.answer("log_likelihood_gradient", [t, side], shape, out)
+    shortfall = _ask_into(model, "log_likelihood_gradient", shape, t, side, out)
     warn_if_inaccurate(shortfall, "log_likelihood_gradient", shape, time=t)
     check_sides(model, shape, t, side)
     return out[0], dict(zip(GRADIENT, out[1:], strict=True))

@@ -1,14 +1,18 @@
 """A validated problem in the form that the compiled core takes."""
 
-from collections.abc import Mapping
+import contextvars
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pywoms import _core
 from pywoms._base.checks import Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve
+from pywoms._functions.binding import Binding, first_of
+from pywoms._functions.caller import Caller
 from pywoms._functions.signatures import Functions
 
 #: From the core's description of a problem. All but the start's may be curves.
@@ -16,6 +20,20 @@ PARAMETERS = tuple(_core.RULES)
 WALLS = tuple(name for name, rule in _core.RULES.items() if rule == "wall")
 COEFFICIENTS = PARAMETERS[: PARAMETERS.index("x0")]
 OF_PROCESS = tuple(name for name in COEFFICIENTS if name not in WALLS)
+
+
+_Result = TypeVar("_Result")
+
+
+class Core:
+    """The compiled core's view of some problems, with the solutions that it remembers."""
+
+    def __init__(
+        self, model: "Packed", functions: _core.Functions | None, caller: Caller | None
+    ) -> None:
+        self.functions, self.caller = functions, caller
+        self.problems = model.problems(functions=functions)
+        self.laws = _core.Laws(self.problems)
 
 
 @dataclass(frozen=True)
@@ -34,18 +52,15 @@ class Packed:
         return Packed({**self.parameters, **changes}, self.functions, self.reflects)
 
     @cached_property
-    def _variants(self) -> tuple[_core.Functions | None, Numbers]:
-        """The functions with each distinct set of their parameters, and each element's number."""
-        if self.functions is None:
-            return None, 0.0
+    def _binding(self) -> Binding:
+        assert self.functions is not None
+        lower, upper = first_of(self.initial("lower")), first_of(self.initial("upper"))
+        x, t0 = first_of(self.parameters["x0"]), first_of(self.parameters["t0"])
+        if not lower < x < upper:
+            step = min((upper - lower) / 2, max(abs(x), 1.0))
+            x = lower + step if x <= lower else upper - step
         values = [self.parameters[f"parameters[{name!r}]"] for name in self.functions.names]
-        tables = [v._table if isinstance(v, Curve) else None for v in values]
-        parts = [(v._offset, v._scale, v._rows) if isinstance(v, Curve) else (v,) for v in values]
-        arrays = [compact(array) for part in parts for array in part]
-        functions = _core.Functions(self.functions, tables)
-        variants = np.empty(np.broadcast_shapes(*map(shape_of, arrays)))
-        functions.set_variants(arrays, variants.shape, variants)
-        return functions, variants if variants.size != 1 else 0.0
+        return Binding(self.functions, values, x, t0)
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
@@ -60,20 +75,26 @@ class Packed:
     @cached_property
     def arrays(self) -> list[Numbers]:
         """The core's fields: each number or offset, each scale and row, and then the variant."""
-        curves = [self.curves.get(name) for name in COEFFICIENTS]
-        values = map(self.parameters.__getitem__, PARAMETERS)
-        return [
-            *(v._offset if isinstance(v, Curve) else v for v in values),
-            *(1.0 if curve is None else curve._scale for curve in curves),
-            *(0.0 if curve is None else curve._rows for curve in curves),
-            self._variants[1],
-        ]
+        numbers: list[Any] = [self.parameters[name] for name in PARAMETERS]
+        scales: list[Numbers] = [1.0] * len(COEFFICIENTS)
+        rows: list[Numbers] = [0.0] * len(COEFFICIENTS)
+        for j, name in enumerate(COEFFICIENTS) if self.curves else ():
+            if (curve := self.curves.get(name)) is not None:
+                numbers[j], scales[j], rows[j] = curve._offset, curve._scale, curve._rows
+        return [*numbers, *scales, *rows, self._binding.variants if self.functions else 0.0]
 
-    def problems(self, arrays: list[Numbers] | None = None) -> _core.Problems:
-        """As the core takes them, with these in place of their own arrays."""
+    def problems(
+        self, arrays: list[Numbers] | None = None, functions: _core.Functions | None = None
+    ) -> _core.Problems:
+        """As the core takes them, with these in place of their own arrays.
+
+        The core can call their functions only if those are given, as they are under `run`.
+        """
         tables = [self.curves[k]._table if k in self.curves else None for k in COEFFICIENTS]
         own = self.arrays if arrays is None else arrays
-        return _core.Problems(tables, self._variants[0], self.reflects, own)
+        if self.functions and not functions:
+            functions = self._binding.unbound
+        return _core.Problems(tables, functions, self.reflects, own)
 
     def smallest(
         self, names: tuple[str, ...], *asked: Numbers
@@ -86,9 +107,40 @@ class Packed:
         small = [compact(array) for array in asked]
         return self.problems(arrays), small, np.broadcast_shapes(*map(shape_of, arrays + small))
 
-    @cached_property
+    def run(self, work: Callable[[Core], _Result], *, remembers: bool = True) -> _Result:
+        """Lends `work` a core that calls the functions in this thread's context.
+
+        The core of the last call serves again if the functions have not changed. The core
+        `remembers` solutions for the law, but none for the walk.
+        """
+        if self.functions is None:
+            return work(self._linear)
+        watch = self._binding.watch()
+        core = vars(self).pop("_idle", None)  # a concurrent call makes a core of its own
+        if core is None or not core.caller.is_unchanged(watch):
+            core = Core(self, *self._binding.bind(watch))
+        caller = core.caller
+        assert caller is not None
+        caller.context, caller.remembers = contextvars.copy_context(), remembers
+        try:
+            return work(core)
+        finally:
+            caller.context = contextvars.Context()
+            vars(self)["_idle"] = core
+
+    @property
     def laws(self) -> _core.Laws:
-        return _core.Laws(self.problems())
+        """Those of the last call, whose routes a test can read or force."""
+        return self.run(lambda core: core.laws)
+
+    @cached_property
+    def _linear(self) -> Core:
+        return Core(self, None, None)
+
+    @property
+    def may_change(self) -> bool:
+        """Whether anything in the problems may depend on the time."""
+        return bool(self.curves) or (self.functions is not None and self.functions.declares_time)
 
     @cached_property
     def is_enclosed(self) -> bool:

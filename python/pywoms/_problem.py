@@ -247,7 +247,7 @@ def _check_start(model: Packed) -> None:
     """
     names = ("x0", "lower", "upper")
     if model.curves.keys().isdisjoint(WALLS) or model.shapes.keys().isdisjoint((*names, "t0")):
-        x0, lower, upper = (checks.compact(model.initial(name)) for name in names)
+        x0, lower, upper = map(checks.compact, map(model.initial, names))
         if checks.all_true(lower < x0) and checks.all_true(x0 < upper):
             return
     problems, _, shape = model.smallest((*WALLS, "x0", "t0"))

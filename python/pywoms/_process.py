@@ -53,12 +53,13 @@ class BrownianMotion(OrnsteinUhlenbeck):
 
 
 class Diffusion(Value):
-    """``dX = drift(X) dt + sigma(X) dW``, in Ito's sense.
+    """``dX = drift(X, t) dt + sigma(X, t) dW``, in Ito's sense.
 
-    ``drift`` and ``sigma`` are each a pure, element-wise function of the position, or a number,
-    an array or a ``Curve``. A function gets ``x``, and then by name those ``parameters`` that it
-    declares, all as NumPy arrays. A parameter is a number, an array with a value for each problem,
-    or a ``Curve``.
+    ``drift`` and ``sigma`` are each a pure, element-wise function, or a number, an array or a
+    ``Curve``. A function gets the position as its first argument, the time in an argument named
+    ``t``, and by name those ``parameters`` that it declares, all as NumPy arrays. So ``(x, t)``,
+    ``(t, x)``, ``(x)`` and ``(t)`` all serve. A parameter is a number, an array with a value for
+    each problem, or a ``Curve``.
     """
 
     _fields = ("drift", "sigma", "parameters")
@@ -74,16 +75,25 @@ class Diffusion(Value):
         sigma: Function | ArrayLike | Curve = 1.0,
         parameters: Mapping[str, ArrayLike | Curve] | None = None,
     ) -> None:
+        self._restore(drift=drift, sigma=sigma, parameters=parameters)
+        declared = self._functions.names if self._functions else ()
+        if stray := [key for key in self.parameters if key not in declared]:
+            raise ValueError(f"parameters has {stray[0]!r}, which neither drift nor sigma declares")
+
+    def _restore(self, **stored: Any) -> None:
+        """A stored diffusion may have parameters that no function declares."""
+        parameters = stored["parameters"]
         named = {} if parameters is None else parameters
         if not isinstance(named, Mapping) or not all(isinstance(key, str) for key in named):
             raise TypeError(f"parameters must map names to values, got {parameters!r}")
         values = {k: to_parameter(f"parameters[{k!r}]", v, "finite") for k, v in named.items()}
-        given = {"drift": drift, "sigma": sigma}
+        given = {name: stored[name] for name in ("drift", "sigma")}
         functions = {k: v for k, v in given.items() if callable(v) and not isinstance(v, Curve)}
         own = {k: functions[k] if k in functions else to_parameter(k, v) for k, v in given.items()}
         bound = Functions.of(functions, values) if functions else None
         self._set(parameters=MappingProxyType(values), _functions=bound, **own)
-        broadcast({name: shape_of(value) for name, value in self._coefficients().items()})
+        if values or not functions:
+            broadcast({name: shape_of(value) for name, value in self._coefficients().items()})
 
     def _coefficients(self) -> dict[str, Numbers | Curve]:
         """A function adds to the drift of a linear process, or multiplies its noise."""

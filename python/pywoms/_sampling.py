@@ -175,14 +175,17 @@ def _fill(
     job = (r.shape, strides, r.seed, r.start, r.threads, report, out)
     try:
         if r.method == "inverse":
-            return model.laws.sample([r.t_max, 1.0], *job)
+            return model.run(lambda core: core.laws.sample([r.t_max, 1.0], *job))
         may_decline = r.method == "auto" and model.is_general
         options = (r.method == "paper", may_decline, r.max_steps)
-        _core.sample_walks(model.problems(), [r.t_max, r.eps], *job, *options)
+        model.run(
+            lambda core: _core.sample_walks(core.problems, [r.t_max, r.eps], *job, *options),
+            remembers=False,
+        )
         if may_decline and (is_left := np.asarray(out[-1] < 0)).any():
             out[-1][is_left] = 0
             wanted = 1.0 if is_left.all() else is_left.astype(float)
-            return model.laws.sample([r.t_max, wanted], *job)
+            return model.run(lambda core: core.laws.sample([r.t_max, wanted], *job))
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, r.caller)
         raise
@@ -194,13 +197,10 @@ def trace(model: Packed, request: Request) -> dict[str, Any]:
     is_paper = request.method == "paper"
     if request.shape:
         raise ValueError(f"walk needs scalar parameters, t_max and eps, got shape {request.shape}")
+    job = ([request.t_max, request.eps], request.seed, is_paper, request.max_steps)
     try:
-        time, position, size, tilt, is_strip, wedge, side = _core.trace_walk(
-            model.problems(),
-            [request.t_max, request.eps],
-            request.seed,
-            is_paper,
-            request.max_steps,
+        time, position, size, tilt, is_strip, wedge, side = model.run(
+            lambda core: _core.trace_walk(core.problems, *job), remembers=False
         )
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, request.caller)

@@ -74,9 +74,10 @@ def log_likelihood(
         )
     time = _rounding.decision_times(model, times, s.non_decision, unit)
     # With curves, what the series leaves is best solved knowing how much a lapse will cover.
-    is_shared_out = bool(model.curves) and has_lapses
+    is_shared_out = model.may_change and has_lapses
     if is_shared_out:
-        model.laws.by_series([time, side], shape, log := np.empty(shape))
+        log = np.empty(shape)
+        model.run(lambda core: core.laws.by_series([time, side], shape, log))
     else:
         log = np.asarray(_law.answer(model, "log_likelihood", shape, side, time, rt=times))
     if has_lapses:
@@ -250,7 +251,7 @@ def _average(
     """Asks the core, for what is NaN in `known`. `argument` is the question's time or level."""
     checks.require_memory(shape, 8)
     out, (x,) = np.full(shape, np.nan) if known is None else known, argument.values()
-    shortfall = model.laws.respond(name, [x, side, *settings], shape, out)
+    shortfall = model.run(lambda core: core.laws.respond(name, [x, side, *settings], shape, out))
     warn_if_inaccurate(shortfall, name, shape, **argument)
     if model.cut:
         looks_ahead = name == "quantile" or (name == "sf" and any_true(side))

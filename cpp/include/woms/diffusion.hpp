@@ -11,24 +11,23 @@
 
 namespace woms {
 
-/// dX = drift(X) dt + sigma(X) dW, in Ito's sense.
+/// dX = drift(X, t) dt + sigma(X, t) dW, in Ito's sense.
 ///
-/// Each is a number, a Curve, or a pure function of the position. Several threads may call a
-/// function at once.
+/// Each is a number, a Curve, or a pure function of the position, or of the position and the time.
+/// Several threads may call a function at once.
 class Diffusion {
 public:
   template <class Drift, class Sigma = double> explicit Diffusion(Drift drift, Sigma sigma = 1.0) {
     if constexpr (!is_function<Drift>) drift_ = drift;
     if constexpr (!is_function<Sigma>) sigma_ = sigma;
     if constexpr (is_function<Drift> || is_function<Sigma>) {
-      const auto evaluate = [drift, sigma](std::size_t count, const double* x,
-                                           const double* /*parameters*/, double* f, double* g) {
-        for (std::size_t i = 0; i < count; ++i) {
-          f[i] = call(drift, x[i], 0);
-          g[i] = call(sigma, x[i], 1);
-        }
-      };
-      functions_ = std::make_shared<const detail::Functions>(detail::Functions{evaluate});
+      detail::Functions functions{[drift, sigma](std::size_t count, const double* x,
+                                                 const double* t, double* f, double* g) {
+        call(drift, count, x, t, f, 0);
+        call(sigma, count, x, t, g, 1);
+      }};
+      functions.takes_time = takes_time<Drift> || takes_time<Sigma>;
+      functions_ = std::make_shared<const detail::Functions>(std::move(functions));
     }
   }
 
@@ -38,12 +37,20 @@ private:
   template <class F> static constexpr bool is_function = !std::is_convertible_v<F, Curve>;
 
   template <class F>
-  static double call([[maybe_unused]] const F& f, [[maybe_unused]] double x,
-                     [[maybe_unused]] double neutral) {
-    if constexpr (is_function<F>)
-      return f(x);
-    else
-      return neutral;
+  static constexpr bool takes_time = is_function<F> && !std::is_invocable_v<const F&, double>;
+
+  /// Writes a function's values, or else the neutral value.
+  template <class F>
+  static void call([[maybe_unused]] const F& f, std::size_t count, [[maybe_unused]] const double* x,
+                   [[maybe_unused]] const double* t, double* out, [[maybe_unused]] double neutral) {
+    for (std::size_t i = 0; i < count; ++i) {
+      if constexpr (takes_time<F>)
+        out[i] = f(x[i], t[i]);
+      else if constexpr (is_function<F>)
+        out[i] = f(x[i]);
+      else
+        out[i] = neutral;
+    }
   }
 
   Curve drift_ = 0.0, sigma_ = 1.0; ///< where they are no functions

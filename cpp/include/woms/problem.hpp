@@ -85,7 +85,8 @@ public:
   [[nodiscard]] const Curve& lower() const { return lower_; }
   [[nodiscard]] const Curve& upper() const { return upper_; }
 
-  /// Whether the path leaves with probability 1. If not, sampling needs a deadline.
+  /// Whether the path leaves with probability 1. If not, a walk needs a deadline. It is false
+  /// where that cannot be known beforehand, since a function takes the time.
   [[nodiscard]] WOMS_HEAVY bool exits_surely() const;
 
   /// How the library reads it.
@@ -120,6 +121,7 @@ WOMS_HEAVY bool Problem::exits_surely() const {
   if (!own.is_general()) return detail::exits_surely(own);
   const detail::Profile profile = detail::fit_profile(own, t0_, 0, [] {});
   if (side_at_once(own, profile) != 0) return true;
+  if (own.is_open() && detail::closing_time(own) == infinity) return false;
   return own.form().has_curves()
              ? detail::is_sure_in_the_long_run(own, detail::long_run_profile(own, [] {}))
              : profile.is_sure();

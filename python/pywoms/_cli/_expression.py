@@ -1,4 +1,4 @@
-"""Arithmetic in x, from a flag. It is parsed into NumPy calls, and never executed."""
+"""Arithmetic in x and t, from a flag. It is parsed into NumPy calls, and never executed."""
 
 import ast
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from pywoms._base.checks import Floats
 
-Expression: TypeAlias = float | Callable[[Floats], Floats]
+Expression: TypeAlias = float | Callable[[Floats, Floats], Floats]
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -36,7 +36,7 @@ _LONGEST, _DEEPEST = 2000, 150
 
 
 def parse(text: str) -> Expression:
-    """A number, if it has no x."""
+    """A number, if it has no x and no t."""
     try:
         return float(text)
     except ValueError:
@@ -54,7 +54,7 @@ def parse(text: str) -> Expression:
         reason = "it cannot be read"
     except ValueError as error:
         reason = str(error)
-    raise ArgumentTypeError(f"must be a number or arithmetic in x, got {shown}: {reason}")
+    raise ArgumentTypeError(f"must be a number or arithmetic in x and t, got {shown}: {reason}")
 
 
 def _build(node: ast.expr, depth: int) -> Expression:
@@ -66,7 +66,9 @@ def _build(node: ast.expr, depth: int) -> Expression:
                 raise OverflowError
             return float(number)
         case ast.Name(id="x"):
-            return lambda x: x
+            return lambda x, t: x
+        case ast.Name(id="t"):
+            return lambda x, t: t
         case ast.Name(id=name) if name in _CONSTANTS:
             return _CONSTANTS[name]
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
@@ -84,8 +86,8 @@ def _build(node: ast.expr, depth: int) -> Expression:
     parts = [_build(operand, depth + 1) for operand in operands]
     if not any(map(callable, parts)):
         return float(function(*parts))
-    return lambda x: function(*(value_of(part, x) for part in parts))
+    return lambda x, t: function(*(value_of(part, x, t) for part in parts))
 
 
-def value_of(expression: Expression, x: Floats) -> Any:
-    return expression(x) if callable(expression) else expression
+def value_of(expression: Expression, x: Floats, t: Floats) -> Any:
+    return expression(x, t) if callable(expression) else expression

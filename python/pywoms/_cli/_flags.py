@@ -56,10 +56,10 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
         "--sigma",
         type=parse,
         default=1.0,
-        help="the noise: a number, or arithmetic in x (default 1)",
+        help="the noise: a number, or arithmetic in x and t (default 1)",
     )
     add("--mu", type=float, default=0.0, help="the level that the leak pulls to (default 0)")
-    add("--drift", type=parse, default=0.0, help="a number, or arithmetic in x (default 0)")
+    add("--drift", type=parse, default=0.0, help="a number, or arithmetic in x and t (default 0)")
     add("--x0", type=float, required=True, help="the start")
     add("--lower", type=float, default=-math.inf, help="the lower boundary (default -inf)")
     add("--upper", type=float, default=math.inf, help="the upper boundary (default inf)")
@@ -125,7 +125,8 @@ def problem_of(args: argparse.Namespace) -> pw.ExitProblem:
     process = pw.OrnsteinUhlenbeck(**{"sigma": 1.0} | numbers)  # which checks them
     if callable(args.drift) or callable(args.sigma):
         process = pw.Diffusion(
-            drift=lambda x: value_of(args.drift, x) - args.theta * (x - args.mu), sigma=args.sigma
+            drift=lambda x, t: value_of(args.drift, x, t) - args.theta * (x - args.mu),
+            sigma=args.sigma,
         )
     walls = {"lower": args.lower, "upper": args.upper}
     for name in set(args.reflect):

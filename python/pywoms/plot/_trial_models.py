@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from pywoms import _core
 from pywoms._base.checks import Floats, Numbers, Shape
+from pywoms._packed import Core
 from pywoms._problem import ExitProblem
 from pywoms._settings import Settings
 
@@ -30,15 +31,19 @@ class TrialModels:
             rows = rows[np.searchsorted(counts.cumsum(), places)]
             counts = np.ones(_MOST_MODELS, int)
         columns: list[Numbers] = [column[:, None, None] for column in rows.T]
-        self._model = model  # which keeps the tables alive
-        self._laws = _core.Laws(model.problems(columns[: len(model.arrays)]))
+        self._model, self._arrays = model, columns[: len(model.arrays)]
         self._settings, self._counts = columns[len(model.arrays) :], counts
 
     def mean(self, name: str, times: Floats) -> Floats:
         """The density or the cdf, with a row for each choice. The times may have such rows too."""
         found = np.full((len(self._counts), 2, times.shape[-1]), np.nan)
         asked: list[Numbers] = [times, np.array([[-1.0], [1.0]])]
-        self._laws.respond(name, asked + self._settings, found.shape, found)
+
+        def respond(core: Core) -> None:
+            laws = _core.Laws(self._model.problems(self._arrays, core.functions))
+            laws.respond(name, asked + self._settings, found.shape, found)
+
+        self._model.run(respond, remembers=False)
         values = np.exp(found) if name == "log_likelihood" else found
         return np.asarray(np.average(values, axis=0, weights=self._counts))
 

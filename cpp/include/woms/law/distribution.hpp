@@ -308,19 +308,25 @@ private:
         {"this problem's law could not be solved far enough to invert it", {Remedy::deadline}});
   }
 
+  static constexpr std::size_t most_samplers = 64;
+
   struct Sampler {
     InverseSampler inverse;
     double error;
   };
 
   /// With curves, solving costs more the further it goes. So the law is inverted only up to a
-  /// horizon: the deadline, rounded up so that nearby deadlines share one.
+  /// horizon: the deadline, rounded up so that nearby deadlines share one. A function of the time
+  /// may not be defined after the deadline, which is then the horizon itself.
   Sampler& sampler_until(double t_max) {
     const bool is_cut = moves_ && t_max < 1e300;
     const double t0 = problem_.t0;
-    const double horizon =
-        is_cut ? max(t0 + std::ldexp(2.0, std::ilogb(t_max - t0 + 1e-300)), t_max) : infinity;
+    const double horizon = problem_.takes_time() ? t_max
+                           : is_cut
+                               ? max(t0 + std::ldexp(2.0, std::ilogb(t_max - t0 + 1e-300)), t_max)
+                               : infinity;
     if (const auto found = samplers_.find(horizon); found != samplers_.end()) return found->second;
+    if (samplers_.size() == most_samplers) samplers_.clear();
     const std::array<double, 2> p{cdf(horizon, Side::lower), cdf(horizon, Side::upper)};
     if (is_nan(p[0] + p[1])) refuse_inversion();
     const auto quantile = [this, solver = solver_, p, horizon](std::size_t side, double share,
@@ -328,7 +334,7 @@ private:
       if (horizon == infinity) return checked(solver->quantile(side, share, from_above));
       return min(horizon, checked(solver->ppf(p[side] * (from_above ? 1 - share : share), side)));
     };
-    const double exit = solver_->is_sure() && !is_cut ? 1 : p[0] + p[1];
+    const double exit = horizon == infinity && solver_->never() == 0 ? 1 : p[0] + p[1];
     return samplers_.try_emplace(horizon, Sampler{{quantile, p[1] > 0 ? p[0] : exit, exit}, 0})
         .first->second;
   }

@@ -13,14 +13,16 @@ class Approach {
 public:
   /// `origin` is the wall, or where there is none the place that it sets out from. `size` is the
   /// distance between those, or else any length to begin with. Starts may lie `reach` further out.
-  Approach(std::size_t side, bool is_absent, double origin, double size, double reach)
+  Approach(std::size_t side, bool is_absent, double origin, double size, double reach,
+           const Precision& precision)
       : outward_(side == 0 ? -1 : 1), is_absent_(is_absent), origin_(origin), size_(size),
-        reach_(reach) {}
+        reach_(reach), unit_(precision.unit),
+        furthest_(precision.is_single() ? furthest_in_floats : furthest_in_doubles) {}
 
   /// How near the wall the pieces may go.
   [[nodiscard]] double closest() const {
-    const double resolved = min(0x1p-30 * std::abs(origin_), size_ / 16);
-    return max(max(resolved, 0x1p-46 * std::abs(origin_)), size_ / furthest);
+    const double resolved = min(std::pow(unit_, 30.0 / 53) * std::abs(origin_), size_ / 16);
+    return max(max(resolved, rounding()), size_ / furthest_);
   }
 
   /// Takes the next piece outwards. Returns whether that is far enough.
@@ -37,18 +39,20 @@ public:
     time_growth_ = std::log(far.time() / near.time()) / step;
     if (first_ == infinity) first_ = far.m;
     // Pieces that crowd at one place have met a singularity, and not the far distance.
-    const bool is_remote = far.m > furthest * furthest * first_ && step > deep;
+    const bool is_remote = far.m > furthest_ * furthest_ * first_ && step > deep;
     if (fallen_at_ == infinity && potential_ < -insurmountable) fallen_at_ = far.y;
     const bool is_over = time_growth_ < 0 && far.time() < negligible_time * longest_;
     if (!is_absent_)
       return far.y < deep * size_ &&
              (is_remote || rise() > insurmountable || (is_over && far.y < deep * deep * size_));
     return far.y > reach_ && (is_remote || rise() > insurmountable || is_over ||
-                              far.y > min(furthest * size_, fallen_at_ / (deep * deep)));
+                              far.y > min(furthest_ * size_, fallen_at_ / (deep * deep)));
   }
 
   /// Whether it has passed a barrier that all but no path climbs.
   [[nodiscard]] bool is_fenced() const { return rise() > steep; }
+  /// Whether it has passed a barrier whose chance of being climbed underflows.
+  [[nodiscard]] bool is_walled_in() const { return rise() > insurmountable; }
   [[nodiscard]] bool has_fallen() const { return potential_ < -steep; }
 
   /// The end, as the last piece shows it. `name` is that of the wall. If `is_walled`, no path
@@ -58,9 +62,8 @@ public:
     End end = end_;
     // An exponent is out by the next term of the functions' series, and by the rounding of x.
     const double doubt =
-        least_exponent +
-        (is_absent_ ? 0
-                    : (1e3 / size_) * end.distance + 0x1p-46 * std::abs(origin_) / end.distance);
+        max(least_exponent, 128 * unit_) +
+        (is_absent_ ? 0 : (1e3 / size_) * end.distance + rounding() / end.distance);
     if (std::abs(end.k) < doubt) end.k = 0;
     if (std::abs(end.g) < doubt) end.g = 0;
     if (is_walled) end = {End::Fate::returns, end.distance, min(end.k, -1.0), 0, end.m};
@@ -89,8 +92,10 @@ public:
 private:
   /// Rises of the potential: one whose chance underflows, and one whose chance is below any digit.
   static constexpr double insurmountable = 750, steep = 60;
-  /// Distances over the size, and a time over the longest so far.
-  static constexpr double furthest = 1e60, deep = 0x1p-20, negligible_time = 1e-13;
+  /// The greatest ratio of a distance and the size, at which a function's powers are still numbers.
+  static constexpr double furthest_in_doubles = 1e60, furthest_in_floats = 1e12;
+  /// A distance over the size, and a time over the longest so far.
+  static constexpr double deep = 0x1p-20, negligible_time = 1e-13;
   /// An exponent below the first is 0. The time scale of a path that explodes falls by the second.
   static constexpr double least_exponent = 1e-9, least_explosion = 0.05;
 
@@ -106,11 +111,13 @@ private:
             Spectral::Rule::at(piece.q, u) * y * y};
   }
 
+  /// A generous bound on the rounding of a place beside the wall.
+  [[nodiscard]] double rounding() const { return 128 * unit_ * std::abs(origin_); }
   [[nodiscard]] double rise() const { return potential_ - lowest_; }
 
   double outward_;
   bool is_absent_;
-  double origin_, size_, reach_;
+  double origin_, size_, reach_, unit_, furthest_;
   double potential_ = 0, lowest_ = 0; ///< the log of the scale density, and its least so far
   double longest_ = 0, time_growth_ = 0, fallen_at_ = infinity, first_ = infinity;
   End end_;

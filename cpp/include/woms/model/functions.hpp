@@ -1,22 +1,37 @@
 // The functions of a general diffusion. They extend the linear process, whose drift gains a term
 // and whose noise gains a factor:
 //
-//     dX = (f(X) + drift - theta (X - mu)) dt + g(X) sigma dW.
+//     dX = (f(X, t) + drift - theta (X - mu)) dt + g(X, t) sigma dW.
 #pragma once
 
 #include <functional>
 #include <stdexcept>
 #include <vector>
 
+#include "../base/numeric/landmarks.hpp"
 #include "../base/table/curve_view.hpp"
 
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
+/// A function changes along the time if it takes the time itself, or a parameter that is a curve.
+enum class Axis : std::uint8_t { position, time };
+
+/// How the narrow features of the functions along one axis can be found. Polynomials have none.
+struct Sight {
+  bool has_signals = false; ///< whether `Functions::watch` gives any
+  bool is_opaque = true;    ///< whether some of the work is unseen, so that only a scan will do
+
+  [[nodiscard]] bool may_hide_features() const { return has_signals || is_opaque; }
+};
+
+/// What the time may change in a feature along the position.
+enum class Coupling : std::uint8_t { none, height, place };
+
 struct Functions {
-  /// Writes f and g at `count` places. `parameters` has a column of that
-  /// length for each. Any thread may call it.
+  /// Writes f and g at `count` places. `parameters` has a column of that length for each, and then
+  /// one of times if the functions take them. Any thread may call it.
   std::function<void(std::size_t count, const double* x, const double* parameters, double* f,
                      double* g)>
       evaluate;
@@ -26,7 +41,23 @@ struct Functions {
   std::vector<const Knots*> tables{};
   std::vector<double> numbers{};
 
-  [[nodiscard]] bool has_curves() const { return stride() > tables.size(); }
+  bool takes_time = false;
+  /// If the time enters only through parts that are known to repeat, each variant has the periods
+  /// of so many parts. A part that is constant has the period 0.
+  std::vector<double> periods{};
+  std::size_t periods_each = 0;
+  Sight along_position{}, along_time{};
+  Coupling coupling = Coupling::place;
+  /// Whether the functions are known to compute in single precision. Opaque ones are tested for it.
+  bool is_single = false;
+  /// Calls the functions as `evaluate` does, and returns their signals that change along an axis.
+  std::function<Signals(std::size_t count, const double* x, const double* parameters, Axis axis)>
+      watch{};
+
+  /// Whether the functions change with time.
+  [[nodiscard]] bool has_curves() const { return takes_time || stride() > tables.size(); }
+  /// The number of columns in `parameters`.
+  [[nodiscard]] std::size_t columns() const { return tables.size() + (takes_time ? 1 : 0); }
   [[nodiscard]] std::size_t stride() const {
     std::size_t count = 0;
     for (const Knots* table : tables) count += table != nullptr ? 3 : 1;

@@ -1,5 +1,5 @@
 // Fits the pieces on one side of the start, in rounds. Each round asks for every stretch that is
-// pending, and splits those that one polynomial does not follow.
+// pending, and splits those that one polynomial does not follow. A survey goes ahead of the fit.
 #pragma once
 
 #include <optional>
@@ -11,59 +11,92 @@
 
 namespace woms::detail {
 
+/// The line on one side of the start.
+struct HalfLine {
+  std::size_t side;
+  double anchor, wall;
+  bool reflects;
+  double size;  ///< of the problem; towards an absent wall, the stretches double from this length
+  double reach; ///< of the starts, from the anchor
+  /// The survey is densest within the distance `core` of `origin`.
+  double origin, core;
+  /// A stretch of time has no singular end, and a pole in it is for the solver to meet.
+  Axis axis = Axis::position;
+};
+
 class HalfFit {
 public:
-  /// From `anchor` to the wall, or to an absent one in stretches that double from `size`.
-  HalfFit(std::size_t side, double anchor, double wall, bool reflects, double size, double reach,
-          std::size_t first_pieces)
-      : side_(side), anchor_(anchor), wall_(wall), reflects_(reflects), size_(size),
-        approach_(side, is_absent(), is_absent() ? anchor : wall,
-                  is_absent() ? size : std::abs(wall - anchor), reach) {
-    const double length = is_absent() ? size : std::abs(wall - anchor);
-    const auto parts = static_cast<std::size_t>(
-        std::ceil(min(length / size, 1.0) * static_cast<double>(first_pieces)));
-    split({anchor, is_absent() ? anchor + outward() * size : wall}, std::max<std::size_t>(parts, 1),
-          0, pending_);
-    first_parts_ = first_pieces > few_pieces ? pending_.size() : 0;
+  HalfFit(const HalfLine& line, const Sight& sight, const Precision& precision)
+      : line_(line), sight_(sight), precision_(precision),
+        approach_(line.side, is_absent(), is_absent() ? line.anchor : line.wall,
+                  is_absent() ? line.size : std::abs(line.wall - line.anchor), line.reach,
+                  precision),
+        surveyed_(sight.may_hide_features() ? outward() * line.anchor : infinity) {
+    const double far = is_absent() ? line.anchor + outward() * line.size : line.wall;
+    split({line.anchor, far}, 1, first_depth, pending_);
     if (is_absent()) extend();
   }
 
   std::vector<ProfilePiece> pieces; ///< outwards
+  std::vector<double> peaks;        ///< as in Profile
   End end;
   double error = 0;
   bool is_cut_off = false;
 
   [[nodiscard]] bool is_done() const { return pending_.empty(); }
 
-  void ask(const ProblemView& problem, double t, Probe& probe) {
+  void ask(const ProblemView& problem, double t, Probe& values, Probe& watched) {
+    if (is_done()) return;
+    if (needs_survey()) begin_survey();
+    if (survey_) survey_->ask(problem, t, values, watched);
     // What lies far out may never be needed.
-    std::size_t room = is_absent() ? most_asked_outside : pending_.size();
+    std::size_t room = most_asked;
     for (Stretch& s : pending_) {
-      if (s.fit || room == 0) continue;
-      s.request =
-          probe.ask(problem, t, Probe::nodes_inside(min(s.near, s.far), max(s.near, s.far)));
+      if (room == 0 || outward() * s.far > surveyed_) break;
+      if (s.fit) continue;
+      Probe::Values nodes = Probe::nodes_inside(min(s.near, s.far), max(s.near, s.far));
+      if (survey_ && !survey_->edges.empty()) {
+        const auto [first, last] = clear_part(s);
+        for (double& x : nodes) x = outward() * min(max(outward() * x, first), last);
+      }
+      s.request = values.ask(problem, t, nodes);
       --room;
     }
   }
 
-  void take(const Probe& probe) {
+  void take(const Probe& values, const Probe& watched) {
+    if (survey_) {
+      const bool had_edges = survey_->has_edges();
+      survey_->take(values, watched);
+      if (!had_edges) return survey_->has_edges() ? cut_at_edges() : void();
+    }
     std::vector<Stretch> next;
     next.reserve(pending_.size());
     for (Stretch& s : pending_) {
       if (const auto request = std::exchange(s.request, std::nullopt)) {
-        PieceFit& fit = s.fit.emplace(min(s.near, s.far), max(s.near, s.far), probe, *request);
+        PieceFit& fit =
+            s.fit.emplace(min(s.near, s.far), max(s.near, s.far), values, *request, precision_);
+        if (survey_ && fit.fault.empty()) {
+          const auto [from, to] = clear_part(s);
+          const auto [first, last] = survey_->checks_within(from, to);
+          fit.verify(first, last);
+        }
         if (refine(s, fit, next)) continue;
       }
       next.push_back(std::move(s));
     }
     pending_ = std::move(next);
     advance();
+    if (is_done()) survey_.reset();
   }
 
 private:
-  static constexpr std::size_t most_pieces = 40'000, most_outside = 4000, most_asked_outside = 256;
-  /// So few first pieces cost less to keep than to join.
-  static constexpr std::size_t few_pieces = 4;
+  static constexpr std::size_t most_pieces = 40'000, most_outside = 4000, most_asked = 256;
+  /// The whole of a half is tried first, at this depth, and is split in four if that fails.
+  static constexpr int first_depth = -1;
+  static constexpr std::size_t first_parts = 4;
+  /// Functions whose signals never stop crossing their levels are surveyed only so many times.
+  static constexpr int most_surveys = 64;
   /// From this depth on a stretch likely holds a kink, and is split in four. One at a wall likely
   /// holds a singularity, and is halved so many times at once.
   static constexpr int rough_depth = 3, halvings = 12;
@@ -81,9 +114,9 @@ private:
     bool is_remainder = false; ///< too near a singular wall to fit
   };
 
-  [[nodiscard]] bool is_absent() const { return !is_finite(wall_); }
-  [[nodiscard]] double outward() const { return side_ == 0 ? -1 : 1; }
-  [[nodiscard]] const char* name() const { return side_ == 0 ? "lower" : "upper"; }
+  [[nodiscard]] bool is_absent() const { return !is_finite(line_.wall); }
+  [[nodiscard]] double outward() const { return line_.side == 0 ? -1 : 1; }
+  [[nodiscard]] const char* name() const { return line_.side == 0 ? "lower" : "upper"; }
 
   static void split(const Stretch& s, std::size_t parts, int depth, std::vector<Stretch>& out) {
     double near = s.near;
@@ -97,45 +130,97 @@ private:
     }
   }
 
+  [[nodiscard]] bool needs_survey() const {
+    return outward() * pending_.front().far > surveyed_ && (!survey_ || survey_->has_edges());
+  }
+
+  /// The survey covers all that is pending. It is spared where no path can get to.
+  void begin_survey() {
+    survey_.reset();
+    if (approach_.is_walled_in() || ++surveys_ > most_surveys) {
+      surveyed_ = infinity;
+      return;
+    }
+    survey_.emplace(Survey::Stretch{outward(), surveyed_, outward() * pending_.back().far,
+                                    outward() * line_.origin, line_.core},
+                    sight_);
+  }
+
+  /// Splits the pending stretches at the survey's edges, and at its end.
+  void cut_at_edges() {
+    surveyed_ = survey_->end();
+    for (const double y : survey_->peaks) peaks.push_back(outward() * y);
+    std::vector<Edge> cuts = survey_->edges;
+    for (std::size_t i = 1; i < cuts.size(); ++i)
+      peaks.push_back(outward() * (cuts[i - 1].at + (cuts[i].at - cuts[i - 1].at) / 2));
+    cuts.push_back({surveyed_, surveyed_, surveyed_});
+    std::vector<Stretch> parts;
+    auto cut = cuts.begin();
+    for (Stretch s : pending_) {
+      for (; cut != cuts.end() && cut->at < outward() * s.far; ++cut) {
+        // An edge may have an end of the stretch within its doubt.
+        if (cut->before <= outward() * s.near || cut->after >= outward() * s.far) continue;
+        parts.push_back({s.near, outward() * cut->at, s.depth});
+        s.near = parts.back().far;
+      }
+      parts.push_back(std::move(s));
+    }
+    pending_ = std::move(parts);
+  }
+
+  [[nodiscard]] std::array<double, 2> clear_part(const Stretch& s) const {
+    return survey_->clear_of_edges(outward() * s.near, outward() * s.far);
+  }
+
   /// Adds as many doublings as there have been.
   void extend() {
     for (const int last = std::max(2 * doublings_, 4); doublings_ < last; ++doublings_) {
-      const double y = outward() * std::ldexp(size_, doublings_);
-      pending_.push_back({anchor_ + y, anchor_ + 2 * y});
+      const double y = outward() * std::ldexp(line_.size, doublings_);
+      pending_.push_back({line_.anchor + y, line_.anchor + 2 * y});
     }
   }
 
   /// Replaces a stretch that has just been fitted with its parts, if it needs that.
   bool refine(Stretch& s, PieceFit& fit, std::vector<Stretch>& out) {
-    if (fit.is_resolved()) return false;
+    const bool is_resolved = fit.is_resolved();
+    if (is_resolved && !fit.is_lopsided()) return false;
     const double length = fit.piece.length();
-    if (s.far == wall_ && std::abs(wall_ - anchor_) > 4 * approach_.closest()) {
+    const double shortest =
+        0x1p-46 * max(std::abs(s.near), std::abs(s.far)) + 0x1p-200 * line_.size;
+    if ((is_resolved || s.depth == first_depth) && length > shortest) {
+      split(s, first_parts, 0, out);
+      return true;
+    }
+    if (is_resolved) return false;
+    if (s.far == line_.wall && line_.axis == Axis::position &&
+        std::abs(line_.wall - line_.anchor) > 4 * approach_.closest()) {
       s.is_remainder = length < 2 * approach_.closest();
       double near = s.near;
       for (int i = s.depth < rough_depth ? 1 : halvings;
-           i > 0 && std::abs(near - wall_) >= 2 * approach_.closest(); --i) {
-        out.push_back({near, wall_ + (near - wall_) / 2});
+           i > 0 && std::abs(near - line_.wall) >= 2 * approach_.closest(); --i) {
+        out.push_back({near, line_.wall + (near - line_.wall) / 2});
         near = out.back().far;
       }
-      if (!s.is_remainder) out.push_back({near, wall_, s.depth + 1});
+      if (!s.is_remainder) out.push_back({near, line_.wall, s.depth + 1});
       is_singular_ = s.depth >= rough_depth;
       return !s.is_remainder;
     }
     if (!fit.fault.empty()) return false;
-    const double shortest = 0x1p-46 * max(std::abs(s.near), std::abs(s.far)) + 0x1p-200 * size_;
     s.usual_q = min(fit.least_q(), s.usual_q);
-    const double rough = fit.rough_error(size_, s.usual_q);
-    if ((rough > PieceFit::rough_tolerance || s.depth < rough_depth) && length > shortest) {
+    const double rough = fit.rough_error(line_.size, s.usual_q);
+    if ((rough > 2 * precision_.tolerance || s.depth < rough_depth) && length > shortest) {
       if (pieces.size() + out.size() > most_pieces) refuse(too_rough(fit));
       split(s, s.depth < rough_depth ? 2 : 4, s.depth + 1, out);
       return true;
     }
-    if (rough > most_error) fit.fault = too_rough(fit);
-    fit.accept_as_rough();
+    if (rough > most_error && line_.axis == Axis::position) fit.fault = too_rough(fit);
+    fit.accept();
     return false;
   }
 
-  static std::string too_rough(const PieceFit& fit) {
+  [[nodiscard]] std::string too_rough(const PieceFit& fit) const {
+    if (line_.axis == Axis::time)
+      return "drift or sigma is too rough to resolve near t=" + to_text(fit.piece.from);
     return std::string(fit.blames_sigma() ? "sigma vanishes, blows up or" : "drift blows up or") +
            " is too rough to resolve near x=" + to_text(fit.piece.from);
   }
@@ -148,7 +233,8 @@ private:
       if (!s.fit) break;
       if (s.is_remainder) return close();
       if (!s.fit->fault.empty()) {
-        if ((is_absent() || is_singular_) && approach_.is_fenced()) return close(true);
+        if (is_absent() || is_singular_ ? approach_.is_fenced() : approach_.is_walled_in())
+          return close(true);
         if (!(is_absent() || is_singular_) || ++retreats_ > most_retreats) refuse(s.fit->fault);
         std::vector<Stretch> halves;
         split(s, 4, s.depth, halves);
@@ -156,25 +242,27 @@ private:
         pending_.insert(pending_.begin(), halves.begin(), halves.end());
         return;
       }
-      if (s.fit->piece.is_rough) error += s.fit->rough_error(size_, s.usual_q);
+      if (s.fit->piece.is_rough) error += s.fit->rough_error(line_.size, s.usual_q);
       append(s.fit->piece, s.depth);
-      if (s.far == wall_) end.fate = reflects_ ? End::Fate::returns : End::Fate::exits;
+      if (s.far == line_.wall) end.fate = line_.reflects ? End::Fate::returns : End::Fate::exits;
       if (approach_.pass(s.fit->piece) && (is_absent() || is_singular_)) return close();
       if (++passed_ > most_outside && is_absent()) return give_up();
+      if (passed_ > most_outside && approach_.is_walled_in() && s.far != line_.wall)
+        return close(true);
     }
     pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i));
     if (pending_.empty() && is_absent()) extend();
   }
 
-  /// The first cuts and the search for a kink leave needless pieces, which are joined again.
+  /// The first cut in four and the search for a kink leave needless pieces, which are joined again.
   void append(const ProfilePiece& piece, int depth) {
     const int deeper = std::max(depth, std::exchange(last_depth_, depth));
     const bool is_short =
-        deeper > rough_depth || (deeper == 0 && !is_singular_ && passed_ < first_parts_);
+        deeper > rough_depth || (deeper == 0 && !is_singular_ && passed_ < first_parts);
     if (is_short && !pieces.empty() && !piece.is_rough && !pieces.back().is_rough) {
-      const PieceFit both =
-          side_ == 0 ? PieceFit(piece, pieces.back()) : PieceFit(pieces.back(), piece);
-      if (both.is_resolved()) {
+      const PieceFit both = line_.side == 0 ? PieceFit(piece, pieces.back(), precision_)
+                                            : PieceFit(pieces.back(), piece, precision_);
+      if (both.is_resolved() && !both.is_lopsided()) {
         pieces.back() = both.piece;
         return;
       }
@@ -183,7 +271,7 @@ private:
   }
 
   void close(bool is_walled = false) {
-    end = approach_.close(reflects_, name(), is_walled);
+    end = approach_.close(line_.reflects, name(), is_walled);
     error += approach_.error();
     pending_.clear();
   }
@@ -201,14 +289,15 @@ private:
     throw BadFunction(is_absent() ? fault + advice : fault);
   }
 
-  std::size_t side_;
-  double anchor_, wall_;
-  bool reflects_;
-  double size_;
+  HalfLine line_;
+  Sight sight_;
+  Precision precision_;
   Approach approach_;
+  std::optional<Survey> survey_;
+  double surveyed_;              ///< how far the surveys have got, in their y
   std::vector<Stretch> pending_; ///< outwards
-  int doublings_ = 0, retreats_ = 0, last_depth_ = 0;
-  std::size_t passed_ = 0, first_parts_ = 0;
+  int doublings_ = 0, retreats_ = 0, last_depth_ = 0, surveys_ = 0;
+  std::size_t passed_ = 0;
   bool is_singular_ = false;
 };
 

@@ -5,34 +5,51 @@
 
 #include "../base/numeric/quadrature.hpp"
 #include "periodicity.hpp"
-#include "profile_fit.hpp"
+#include "timeline.hpp"
 
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// The drift and the variance of a problem whose curves repeat, as their means over a period.
-inline Functions mean_functions(const ProblemView& problem, const Periodicity& periodicity) {
+/// The times and weights of a rule for the mean over a period, between walls that stay this wide.
+inline std::vector<std::array<double, 2>> phases_of_a_period(const ProblemView& problem,
+                                                             const Periodicity& periodicity,
+                                                             const std::array<double, 2>& walls,
+                                                             const Poll& poll) {
   constexpr double most_panels = 64, periods_if_none = 50;
   double span = periodicity.period;
   if (span == infinity) {
     span = 0;
-    problem.for_each_curve([&](const CurveView& c) {
-      if (c.is_periodic()) span = max(periods_if_none * c.last_time(), span);
-    });
+    problem.for_each_period([&](double period) { span = max(periods_if_none * period, span); });
   }
-  // A Gauss rule on each stretch between knots, or on runs of them.
   std::vector<std::array<double, 2>> phases;
+  const auto add_panel = [&](const auto& rule, double from, double to) {
+    for (std::size_t k = 0; k < rule.nodes.size(); ++k)
+      phases.push_back({from + (to - from) * rule.nodes[k], (to - from) / span * rule.weights[k]});
+  };
+  const double reach = max(std::abs(problem.x0), 1.0),
+               x = std::clamp(problem.x0, walls[0], walls[1]);
+  const Range<double> range{max(x - reach, walls[0]), min(x + reach, walls[1])};
+  // A Gauss rule on each stretch between knots, or on runs of them.
   const double last = periodicity.start + span;
   for (double t = periodicity.start; t < last;) {
     double end = last;
     problem.for_each_curve(
         [&](const CurveView& c) { end = min(c.from(t + span / most_panels / 4).end, end); });
-    for (std::size_t k = 0; k < 4; ++k)
-      phases.push_back({t + (end - t) * Gauss<4>::get().nodes[k],
-                        (end - t) / span * Gauss<4>::get().weights[k]});
-    t = end;
+    if (problem.takes_time()) {
+      Timeline timeline(problem, Timeline::even_places(range), range.high - range.low);
+      for (const Phase& phase : timeline.phases(t, end, poll))
+        add_panel(Gauss<Spectral::size>::get(), std::exchange(t, phase.end), phase.end);
+    } else {
+      add_panel(Gauss<4>::get(), std::exchange(t, end), end);
+    }
   }
+  return phases;
+}
+
+/// The drift and the variance of a problem that repeats, as their means by such a rule.
+inline Functions mean_functions(const ProblemView& problem,
+                                const std::vector<std::array<double, 2>>& phases) {
   return {[problem, phases](std::size_t count, const double* x, const double* /*parameters*/,
                             double* f, double* g) {
     constexpr std::size_t size = Spectral::size;
@@ -57,7 +74,8 @@ inline Functions mean_functions(const ProblemView& problem, const Periodicity& p
   }};
 }
 
-/// Its profile, between the walls at their innermost. There is none if those meet.
+/// Its profile, between the walls at their innermost. There is none if those meet, as they must
+/// if the long run is open.
 inline std::optional<Profile> long_run_profile(const ProblemView& problem, const Poll& poll) {
   const Periodicity periodicity(problem);
   const std::array<double, 2> walls{problem.wall(0).ending().range.high,
@@ -69,7 +87,11 @@ inline std::optional<Profile> long_run_profile(const ProblemView& problem, const
   constant.x0 = std::clamp(problem.x0, walls[0], walls[1]);
   if (periodicity.period == 0) return fit_profile(constant, periodicity.start, 0, poll);
 
-  const Functions means = mean_functions(problem, periodicity);
+  // A narrow feature hardly changes the long run, and a scan of every phase would be slow.
+  Functions means = mean_functions(problem, phases_of_a_period(problem, periodicity, walls, poll));
+  means.along_position.is_opaque = false;
+  means.is_single = problem.functions != nullptr && problem.functions->along_position.is_opaque &&
+                    fit_profile(constant, periodicity.start, 0, poll).precision.is_single();
   ProblemView mean = constant;
   mean.functions = &means;
   for (std::size_t j = 0; j < Field::lower; ++j)

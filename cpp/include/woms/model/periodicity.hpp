@@ -11,7 +11,8 @@
 
 namespace woms::detail {
 
-/// After `start` the problem repeats, or is constant, which repeats with any period.
+/// After `start` the problem repeats, or is constant, which repeats with any period. Both numbers
+/// are infinite if its long run is open.
 struct Periodicity {
   double start;
   double period; ///< 0 if it is constant; infinite if its periods have no common multiple
@@ -19,15 +20,20 @@ struct Periodicity {
   /// Of all the problem's curves, or of its walls alone.
   explicit Periodicity(const ProblemView& problem, bool of_walls = false)
       : start(problem.t0), period(0) {
-    const auto include = [this](const CurveView& curve) {
-      if (curve.is_periodic()) {
-        period = period == 0 ? curve.last_time() : common_multiple(period, curve.last_time());
-      } else {
-        start = max(start, curve.last_time());
-      }
+    const auto include_period = [this](double own) {
+      period = period == 0 ? own : common_multiple(period, own);
     };
-    if (!of_walls) problem.for_each_curve(include);
-    for (std::size_t side = 0; side < 2 && of_walls; ++side) include(problem.wall(side));
+    const auto include_end = [this](const CurveView& curve) {
+      if (!curve.is_periodic()) start = max(start, curve.last_time());
+    };
+    for (std::size_t side = 0; side < 2 && of_walls; ++side) {
+      include_end(problem.wall(side));
+      if (problem.wall(side).is_periodic()) include_period(problem.wall(side).last_time());
+    }
+    if (of_walls) return;
+    problem.for_each_curve(include_end);
+    problem.for_each_period(include_period);
+    if (problem.is_open()) start = period = infinity;
   }
 
 private:
@@ -46,6 +52,12 @@ inline std::array<bool, 2> walls_ahead(const ProblemView& problem) {
   return {!problem.reflects(0) &&
               problem.wall(0).extremes(problem.t0, 1e308).value.high > -infinity,
           !problem.reflects(1) && problem.wall(1).extremes(problem.t0, 1e308).value.low < infinity};
+}
+
+/// Whether any wall goes on absorbing for ever, at least now and then.
+inline bool has_lasting_wall(const ProblemView& problem) {
+  return (!problem.reflects(0) && problem.wall(0).ending().range.high > -infinity) ||
+         (!problem.reflects(1) && problem.wall(1).ending().range.low < infinity);
 }
 
 /// The time from which a wall is off for good; infinite if it never is.

@@ -1,8 +1,8 @@
 // Whether one polynomial follows the functions over a stretch.
 #pragma once
 
-#include "probe.hpp"
 #include "profile.hpp"
+#include "survey.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -12,12 +12,10 @@ class PieceFit {
 public:
   using Values = Spectral::Values;
 
-  /// Each polynomial's relative error, and the error that a rough piece may add to an integral.
-  static constexpr double tolerance = 5e-12, rough_tolerance = 1e-11;
-
   /// From a probe's answer for the nodes of [from, to].
-  PieceFit(double from, double to, const Probe& probe, std::size_t request)
-      : piece{from, to, {}, {}, false} {
+  PieceFit(double from, double to, const Probe& probe, std::size_t request,
+           const Precision& precision)
+      : piece{from, to, {}, {}, false}, precision_(precision) {
     Values p, q;
     for (std::size_t k = 0; k < Spectral::size; ++k) {
       const double sigma = probe.sigma(request)[k];
@@ -30,7 +28,9 @@ public:
       if (!is_valid && fault.empty()) fault = probe.fault(request, k);
     }
     if (!fault.empty()) return;
-    if (rounding() > tolerance / 10 && rounding() < most_corrected) {
+    const auto [least, greatest] = span_of(q);
+    if (!precision.is_single() && greatest < most_variation * least &&
+        rounding() > precision.tolerance / 10 && rounding() < most_corrected) {
       move_to_nodes(p, probe.places(request));
       move_to_nodes(q, probe.places(request));
     }
@@ -38,8 +38,8 @@ public:
   }
 
   /// Of two neighbours together.
-  PieceFit(const ProfilePiece& low, const ProfilePiece& high)
-      : piece{low.from, high.to, {}, {}, false} {
+  PieceFit(const ProfilePiece& low, const ProfilePiece& high, const Precision& precision)
+      : piece{low.from, high.to, {}, {}, false}, precision_(precision) {
     const double joint = low.length() / piece.length();
     Values p, q;
     for (std::size_t k = 0; k < Spectral::size; ++k) {
@@ -66,16 +66,46 @@ public:
   ProfilePiece piece;
   std::string fault; ///< if a function makes no sense there
 
+  /// Compares the polynomials with a survey's checks, which may lie in a feature that no node has
+  /// met.
+  void verify(const Check* first, const Check* end) {
+    const double tolerance = check_slack * precision_.tolerance, inverse = 1 / piece.length();
+    const double p_noise = check_slack * noise() * (p_[1] - p_[0]),
+                 q_noise = check_slack * noise() * (q_[1] - q_[0]);
+    while (first < end) {
+      const auto count = std::min(static_cast<std::size_t>(end - first), Spectral::size);
+      Values shares{};
+      for (std::size_t k = 0; k < count; ++k) shares[k] = (first[k].x - piece.from) * inverse;
+      const Values p = Spectral::sum_at(piece.p, shares);
+      const Values q = q_[0] == q_[1] ? Values{} : Spectral::sum_at(piece.q, shares);
+      for (std::size_t k = 0; k < count; ++k, ++first) {
+        const double p_miss = std::abs(p[k] - first->p),
+                     q_miss = std::abs((q_[0] == q_[1] ? q_[0] : q[k]) - first->q);
+        if (p_miss > tolerance * std::abs(first->p) + p_noise &&
+            p_miss * first->width > tolerance) {
+          p_misfit_ = max(p_miss, p_misfit_);
+          has_missed_ = true;
+        }
+        if (q_miss > tolerance * first->q + q_noise) q_misfit_ = max(q_miss, q_misfit_);
+      }
+    }
+  }
+
   /// Whether it is within the tolerance, or the noise that the rounding of x gives any function.
   [[nodiscard]] bool is_resolved() const {
-    const double noise = min(noise_factor * rounding(), most_corrected);
-    return fault.empty() && !blames_sigma() &&
-           p_misfit_ <= tolerance * max(strongest(), 1 / piece.length()) + noise * (p_[1] - p_[0]);
+    return fault.empty() && !has_missed_ && !blames_sigma() &&
+           p_misfit_ <= precision_.tolerance * max(strongest(), 1 / piece.length()) +
+                            noise() * (p_[1] - p_[0]);
+  }
+
+  /// Whether the drift is so much stronger in one part, as towards a far wall, that its errors
+  /// there would swamp it in another.
+  [[nodiscard]] bool is_lopsided() const {
+    return strongest() > most_variation * max(weakest_, 1 / piece.length());
   }
 
   [[nodiscard]] bool blames_sigma() const {
-    return !(q_misfit_ <= tolerance * q_[0] +
-                              min(noise_factor * rounding(), most_corrected) * (q_[1] - q_[0]) &&
+    return !(q_misfit_ <= precision_.tolerance * q_[0] + noise() * (q_[1] - q_[0]) &&
              q_[1] < most_variation * q_[0]);
   }
 
@@ -86,10 +116,14 @@ public:
   }
   [[nodiscard]] double least_q() const { return q_[0]; }
 
-  /// Takes it as it is. The polynomial through a jump in q could be negative.
-  void accept_as_rough() {
-    piece.is_rough = true;
-    if (q_[1] < 2 * q_[0]) return;
+  /// Takes it as it is. It is rough unless its series have all but converged. The polynomial
+  /// through a jump in q could be negative, so such a piece keeps only its means.
+  void accept() {
+    constexpr double converged = 1e-6;
+    piece.is_rough = p_misfit_ > converged * (p_[1] - p_[0]) + precision_.tolerance * strongest() ||
+                     q_misfit_ > converged * (q_[1] - q_[0]) + precision_.tolerance * q_[0] ||
+                     !(q_[1] < most_variation * q_[0]);
+    if (!piece.is_rough || q_[1] < 2 * q_[0]) return;
     piece.p = {Spectral::mean_of_series(piece.p)};
     piece.q = {Spectral::mean_of_series(piece.q)};
   }
@@ -97,16 +131,21 @@ public:
 private:
   static constexpr double largest = 1e280, most_variation = 1e3;
   static constexpr double noise_factor = 4, most_corrected = 1e-3;
+  /// The misfit is an estimate, so the true error at a check may be this many times the tolerance.
+  static constexpr double check_slack = 50;
 
   /// Of a place, as a share of the length.
   [[nodiscard]] double rounding() const {
-    return 0x1p-53 * max(-piece.from, piece.to) / piece.length();
+    return precision_.unit * max(-piece.from, piece.to) / piece.length();
   }
+  /// The share of a function's range over the piece that the rounding of x adds to its values.
+  [[nodiscard]] double noise() const { return min(noise_factor * rounding(), most_corrected); }
   [[nodiscard]] double strongest() const { return max(-p_[0], p_[1]); }
 
   void fit(const Values& p, const Values& q) {
     p_ = span_of(p);
     q_ = span_of(q);
+    for (const double value : p) weakest_ = min(std::abs(value), weakest_);
     piece.p = Spectral::times(Spectral::get().to_series, p);
     piece.q = q_[0] == q_[1] ? Values{q[0]} : Spectral::times(Spectral::get().to_series, q);
     p_misfit_ = Spectral::Rule::misfit(piece.p);
@@ -121,8 +160,11 @@ private:
           slopes[k] * ((places[k] - piece.from) / piece.length() - Spectral::Rule::get().nodes[k]);
   }
 
+  Precision precision_;
   std::array<double, 2> p_{}, q_{}; ///< least and greatest
+  double weakest_ = infinity;       ///< the least size of p at a node
   double p_misfit_ = 0, q_misfit_ = 0;
+  bool has_missed_ = false; ///< whether p has failed a check
 };
 
 } // namespace woms::detail

@@ -9,6 +9,12 @@
 
 namespace woms::detail {
 
+/// Whether a solver can square and multiply these values of the functions.
+inline bool is_usable(double drift, double sigma) {
+  constexpr double least_sigma = 1e-140, largest = 1e280;
+  return sigma > least_sigma && std::abs(drift) + sigma * sigma < largest;
+}
+
 /// What is wrong with functions that give these values at x.
 inline std::string fault_at(double x, double drift, double sigma) {
   const std::string rule = !(sigma > 0 && sigma < infinity)
@@ -45,13 +51,7 @@ public:
     drift_.assign(size(), {});
     sigma_.assign(size(), ones);
     if (const Functions* functions = requests_[0].problem->functions) {
-      parameters_.resize(functions->tables.size() * size());
-      for (std::size_t i = 0; i < size(); ++i) {
-        std::size_t j = 0;
-        functions->for_each_parameter(requests_[i].problem->variant, [&](const CurveView& curve) {
-          parameters_[j++ * size() + i].fill(curve.at(requests_[i].t));
-        });
-      }
+      lay_parameters(*functions);
       functions->evaluate(size() * Spectral::size, flat(x_), flat(parameters_), flat(drift_),
                           flat(sigma_));
     }
@@ -68,6 +68,15 @@ public:
     }
   }
 
+  /// Finds the functions' signals along an axis, in place of their values.
+  void watch(Axis axis) {
+    if (x_.empty()) return;
+    const Functions& functions = *requests_[0].problem->functions;
+    lay_parameters(functions);
+    signals_ = functions.watch(size() * Spectral::size, flat(x_), flat(parameters_), axis);
+  }
+
+  [[nodiscard]] const Signals& signals() const { return signals_; }
   [[nodiscard]] const Values& places(std::size_t i) const { return x_[i]; }
   [[nodiscard]] const Values& drift(std::size_t i) const { return drift_[i]; }
   [[nodiscard]] const Values& sigma(std::size_t i) const { return sigma_[i]; }
@@ -92,12 +101,24 @@ public:
 private:
   static double* flat(std::vector<Values>& rows) { return reinterpret_cast<double*>(rows.data()); }
 
+  void lay_parameters(const Functions& functions) {
+    parameters_.resize(functions.columns() * size());
+    for (std::size_t i = 0; i < size(); ++i) {
+      std::size_t j = 0;
+      functions.for_each_parameter(requests_[i].problem->variant, [&](const CurveView& curve) {
+        parameters_[j++ * size() + i].fill(curve.at(requests_[i].t));
+      });
+      if (functions.takes_time) parameters_[j * size() + i].fill(requests_[i].t);
+    }
+  }
+
   struct Request {
     const ProblemView* problem;
     double t;
   };
   std::vector<Request> requests_;
   std::vector<Values> x_, parameters_, drift_, sigma_;
+  Signals signals_;
 };
 
 } // namespace woms::detail

@@ -65,6 +65,9 @@ struct ProblemView {
     for (const CurveView& curve : curves) has_table |= curve.table != nullptr;
     return has_table || (functions != nullptr && functions->has_curves());
   }
+  [[nodiscard]] bool takes_time() const { return functions != nullptr && functions->takes_time; }
+  /// Whether nothing is known of the long run, since a function takes the time and may not repeat.
+  [[nodiscard]] bool is_open() const { return takes_time() && functions->periods.empty(); }
   [[nodiscard]] bool is_general() const { return Form{{}, walls, functions}.is_general(); }
   [[nodiscard]] bool reflects(std::size_t side) const {
     return walls[side] == WallKind::reflecting;
@@ -75,6 +78,18 @@ struct ProblemView {
     const double below = reflects(0) ? infinity : x0 - wall(0).at(t0);
     const double above = reflects(1) ? infinity : wall(1).at(t0) - x0;
     return below > 0 && above > 0 ? 0 : above < below ? 1 : -1;
+  }
+
+  /// Visits the period of each curve that repeats, and of each such part of the functions.
+  template <class Visit> void for_each_period(const Visit& visit) const {
+    for_each_curve([&](const CurveView& curve) {
+      if (curve.is_periodic()) visit(curve.last_time());
+    });
+    for (std::size_t j = 0; functions != nullptr && j < functions->periods_each; ++j) {
+      if (const double period = functions->periods[variant * functions->periods_each + j];
+          period > 0)
+        visit(period);
+    }
   }
 
   /// Visits the coefficients, the walls and the functions' parameters.

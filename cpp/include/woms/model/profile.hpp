@@ -10,6 +10,16 @@
 
 namespace woms::detail {
 
+/// How closely the pieces follow the functions.
+struct Precision {
+  double unit;      ///< the functions' relative rounding error
+  double tolerance; ///< each polynomial's relative error
+
+  static constexpr Precision of_doubles() { return {0x1p-53, 5e-12}; }
+  static constexpr Precision of_floats() { return {0x1p-24, 3e-7}; }
+  [[nodiscard]] bool is_single() const { return unit == of_floats().unit; }
+};
+
 struct ProfilePiece {
   double from, to;
   Spectral::Values p, q; ///< Chebyshev series
@@ -60,6 +70,9 @@ struct Profile {
   double error = 0;
   /// Whether an absent end was given up before it showed where paths go.
   bool is_cut_off = false;
+  Precision precision = Precision::of_doubles();
+  /// Places inside the narrow features of the functions, even those that have no height just now.
+  std::vector<double> peaks;
 
   [[nodiscard]] bool exits(std::size_t side) const { return ends[side].fate == End::Fate::exits; }
   [[nodiscard]] bool escapes(std::size_t side) const {
@@ -70,6 +83,43 @@ struct Profile {
   }
 
   [[nodiscard]] Spot edge(std::size_t side) const { return {side == 0 ? 0 : pieces.size(), 0}; }
+
+  /// Whether the functions go smoothly from piece i - 1 to piece i. A kink may lie exactly between
+  /// two pieces, or be so weak that a very short piece has resolved it.
+  [[nodiscard]] bool is_smooth_before(std::size_t i) const {
+    constexpr double most_contrast = 20;
+    const double least_kink = max(1e-6, 1e4 * precision.tolerance);
+    const ProfilePiece &low = pieces[i - 1], &high = pieces[i];
+    const double length = min(low.length(), high.length());
+    const double below = length / low.length(), above = length / high.length();
+    const auto is_smooth = [&](const Spectral::Values& a, const Spectral::Values& b,
+                               double least_size) {
+      double jump = 0, kink = 0, bend = 0;
+      for (std::size_t n = 0; n < Spectral::size; ++n) {
+        const double next = n % 2 == 0 ? b[n] : -b[n], square = static_cast<double>(n * n);
+        jump += next - a[n];
+        kink += square * (next * above + a[n] * below);
+        bend += square * (square - 1) / 300 * (next * above * above - a[n] * below * below);
+      }
+      return std::abs(jump) + std::abs(kink) + std::abs(bend) <
+             least_kink * (std::abs(a[0]) + std::abs(b[0]) + least_size);
+    };
+    return !low.is_rough && !high.is_rough && most_contrast * min(below, above) > 1 &&
+           is_smooth(low.p, high.p, 1 / length) && is_smooth(low.q, high.q, 0);
+  }
+
+  /// Adds the middle of each piece that is short beside this length, and far from a singular end.
+  /// Opaque functions show their narrow features in no other way.
+  void add_narrow_places(double length, std::vector<double>& places) const {
+    constexpr double narrow_share = 1.0 / 64;
+    for (const ProfilePiece& piece : pieces) {
+      const double middle = piece.from + piece.length() / 2;
+      const double room = min(ends[0].is_regular() ? length : middle - pieces.front().from,
+                              ends[1].is_regular() ? length : pieces.back().to - middle);
+      if (!piece.is_rough && piece.length() < narrow_share * min(room, length))
+        places.push_back(middle);
+    }
+  }
 
   /// Of x + shift, or else the nearer edge. A piece's upper end counts as the next one's start.
   [[nodiscard]] Spot spot(double x, double shift = 0) const {

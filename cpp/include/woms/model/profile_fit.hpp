@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "half_fit.hpp"
+#include "precision.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -13,24 +14,33 @@ namespace woms::detail {
 
 class ProfileFit {
 public:
-  static constexpr std::size_t usual_pieces = 8;
+  /// At time t, for starts up to `reach` from x0.
+  ProfileFit(const ProblemView& problem, double t, double reach)
+      : ProfileFit(problem, t, {half_line(problem, t, reach, 0), half_line(problem, t, reach, 1)}) {
+  }
 
-  /// At time t, for starts up to `reach` from x0. The walls' gap is first cut into so many pieces,
-  /// and a feature much narrower than their nodes' spacing can be missed.
-  ProfileFit(const ProblemView& problem, double t, double reach,
-             std::size_t first_pieces = usual_pieces)
-      : problem_(problem), t_(t),
-        halves_{half(0, reach, first_pieces), half(1, reach, first_pieces)} {}
+  /// Along these lines, to at most this tolerance.
+  ProfileFit(const ProblemView& problem, double t, const std::array<HalfLine, 2>& lines,
+             double least_tolerance = 0)
+      : problem_(problem), t_(t), lines_(lines), least_tolerance_(least_tolerance) {
+    if (!sight().is_opaque) begin(false);
+  }
 
-  [[nodiscard]] bool is_done() const { return halves_[0].is_done() && halves_[1].is_done(); }
+  [[nodiscard]] bool is_done() const {
+    return !halves_.empty() && halves_[0].is_done() && halves_[1].is_done();
+  }
 
   void write(Profile& profile) const {
-    const auto& [lower, upper] = halves_;
+    const HalfFit &lower = halves_[0], &upper = halves_[1];
     profile.pieces.assign(lower.pieces.rbegin(), lower.pieces.rend());
     profile.pieces.insert(profile.pieces.end(), upper.pieces.begin(), upper.pieces.end());
+    profile.peaks = lower.peaks;
+    profile.peaks.insert(profile.peaks.end(), upper.peaks.begin(), upper.peaks.end());
     profile.ends = {lower.end, upper.end};
     profile.error = lower.error + upper.error;
+    if (precision_.is_single() && profile.error < accuracy_of_floats) profile.error = 0;
     profile.is_cut_off = lower.is_cut_off || upper.is_cut_off;
+    profile.precision = precision_;
   }
 
   [[nodiscard]] Profile result() const {
@@ -41,46 +51,89 @@ public:
 
   /// Completes them all. The first ones go first, so that rough functions fail in bounded memory.
   static void complete(std::vector<ProfileFit>& fits, const Poll& poll) {
-    constexpr std::size_t most_requests = 4096;
-    Probe probe;
+    constexpr std::size_t most_requests = 768;
+    Probe values, watched;
     for (std::size_t first = 0; first < fits.size();) {
       std::size_t end = first;
-      for (probe.clear(); end < fits.size() && probe.size() < most_requests; ++end) {
-        for (HalfFit& half : fits[end].halves_) half.ask(fits[end].problem_, fits[end].t_, probe);
-      }
-      probe.evaluate();
-      for (std::size_t i = first; i < end; ++i) {
-        for (HalfFit& half : fits[i].halves_) {
-          if (!half.is_done()) half.take(probe);
-        }
-      }
+      values.clear();
+      watched.clear();
+      for (; end < fits.size() && values.size() + watched.size() < most_requests; ++end)
+        fits[end].ask(values, watched);
+      watched.watch(Axis::position);
+      values.evaluate();
+      for (std::size_t i = first; i < end; ++i) fits[i].take(values, watched);
       while (first < fits.size() && fits[first].is_done()) ++first;
       poll();
     }
   }
 
 private:
-  [[nodiscard]] HalfFit half(std::size_t side, double reach, std::size_t first_pieces) const {
-    const double lower = problem_.wall(0).at(t_), upper = problem_.wall(1).at(t_), x0 = problem_.x0;
+  /// Functions in single precision cannot be followed to a jump or a singular end better than this.
+  static constexpr double accuracy_of_floats = 1e-4;
+
+  static HalfLine half_line(const ProblemView& problem, double t, double reach, std::size_t side) {
+    const double lower = problem.wall(0).at(t), upper = problem.wall(1).at(t), x0 = problem.x0;
     double size = upper - lower;
     if (!is_finite(size)) size = min(x0 - lower, upper - x0);
     if (!(size > 0 && size < infinity)) size = 1;
     size = is_finite(upper - lower) ? size : max(size, 0x1p-30 * std::abs(x0));
     const double anchor = x0 <= lower ? lower + size / 2 : x0 >= upper ? upper - size / 2 : x0;
-    const std::size_t pieces = is_finite(upper - lower) ? first_pieces : (first_pieces + 1) / 2;
-    return {side, anchor, side == 0 ? lower : upper, problem_.reflects(side), size, reach, pieces};
+    // Few paths go many times further than the gap to the wall behind them.
+    constexpr double usual_gaps = 4;
+    const double wall = side == 0 ? lower : upper,
+                 behind = side == 0 ? upper - anchor : anchor - lower;
+    const double core = min(usual_gaps * behind, is_finite(wall) ? infinity : usual_gaps * size);
+    return {side, anchor, wall, problem.reflects(side), size, reach, anchor, core};
+  }
+
+  [[nodiscard]] Sight sight() const {
+    return problem_.functions != nullptr ? problem_.functions->along_position : Sight{false, false};
+  }
+
+  void begin(bool is_single) {
+    is_single = is_single || (problem_.functions != nullptr && problem_.functions->is_single);
+    precision_ = is_single ? Precision::of_floats() : Precision::of_doubles();
+    precision_.tolerance = max(precision_.tolerance, least_tolerance_);
+    halves_.reserve(lines_.size());
+    for (const HalfLine& line : lines_) halves_.emplace_back(line, sight(), precision_);
+  }
+
+  /// The first round of opaque functions finds their precision.
+  void ask(Probe& values, Probe& watched) {
+    for (HalfFit& half : halves_) half.ask(problem_, t_, values, watched);
+    if (!halves_.empty()) return;
+    for (const HalfLine& line : lines_) {
+      const double absent = line.side == 0 ? -line.size : line.size;
+      precision_test_.ask(problem_, t_, line.anchor,
+                          is_finite(line.wall) ? line.wall - line.anchor : absent, values);
+    }
+  }
+
+  void take(const Probe& values, const Probe& watched) {
+    if (halves_.empty()) return begin(precision_test_.finds_single(values));
+    for (HalfFit& half : halves_) {
+      if (!half.is_done()) half.take(values, watched);
+    }
   }
 
   ProblemView problem_;
   double t_;
-  std::array<HalfFit, 2> halves_;
+  std::array<HalfLine, 2> lines_;
+  double least_tolerance_;
+  PrecisionTest precision_test_;
+  Precision precision_{};
+  std::vector<HalfFit> halves_; ///< empty until the precision is known
 };
 
-inline Profile fit_profile(const ProblemView& problem, double t, double reach, const Poll& poll,
-                           std::size_t first_pieces = ProfileFit::usual_pieces) {
-  std::vector<ProfileFit> fits{{problem, t, reach, first_pieces}};
+inline Profile fit_profile(ProfileFit fit, const Poll& poll) {
+  std::vector<ProfileFit> fits;
+  fits.push_back(std::move(fit));
   ProfileFit::complete(fits, poll);
   return fits[0].result();
+}
+
+inline Profile fit_profile(const ProblemView& problem, double t, double reach, const Poll& poll) {
+  return fit_profile({problem, t, reach}, poll);
 }
 
 /// The profiles at t0 that a thread has fitted lately.

@@ -53,6 +53,24 @@ public:
     return y;
   }
 
+  /// The values of a series at these shares of its interval, in loops that the compiler makes
+  /// vector code of.
+  static Values sum_at(const Values& series, const Values& shares) {
+    Values sums;
+    for (std::size_t k = 0; k < size; ++k) sums[k] = 4 * shares[k] - 2;
+    Values last{}, before{};
+    for (std::size_t n = size - 1; n > 0; --n) {
+      for (std::size_t k = 0; k < size; ++k) {
+        const double next = sums[k] * last[k] + (series[n] - before[k]);
+        before[k] = last[k];
+        last[k] = next;
+      }
+    }
+    for (std::size_t k = 0; k < size; ++k)
+      sums[k] = sums[k] / 2 * last[k] + (series[0] - before[k]);
+    return sums;
+  }
+
   static double mean(const Values& values) {
     double sum = 0;
     for (std::size_t k = 0; k < size; ++k) sum += get().integral[k][size - 1] * values[k];

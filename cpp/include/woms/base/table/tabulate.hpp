@@ -7,6 +7,7 @@
 #include <map>
 #include <vector>
 
+#include "../numeric/landmarks.hpp"
 #include "curve_view.hpp"
 
 #include "../config/enter.hpp"
@@ -17,6 +18,8 @@ class Tabulation {
 public:
   /// Writes the value of each of several functions at a time.
   using Functions = std::function<void(double, std::vector<double>&)>;
+  /// Returns the functions' signals at these times, and says whether those show all of their work.
+  using Watch = std::function<Signals(const std::vector<double>& times, bool& is_opaque)>;
 
   std::vector<double> times;
   std::vector<double> values;      ///< a row for each function that differs from those before it
@@ -24,10 +27,15 @@ public:
   bool is_cut_short = false;       ///< a function was still changing at its end
 
   /// Halves every piece that misses a function by more than `tol`, or by the local default if that
-  /// is 0.
-  Tabulation(const Functions& f, double t_end, double tol, Interpolation kind, bool periodic)
+  /// is 0. Functions that cannot be watched are scanned.
+  Tabulation(const Functions& f, double t_end, double tol, Interpolation kind, bool periodic,
+             const Watch& watch = {})
       : f_(f), t_end_(t_end), tol_(tol), kind_(kind), periodic_(periodic) {
-    for (std::size_t i = 0; i <= probes; ++i) probe_calls_[i] = look_at(probe_time(i));
+    for (std::size_t i = 0; i <= probes; ++i) look_at(probe_time(i));
+    bool is_opaque = !watch;
+    if (watch) look_at_landmarks(watch, is_opaque);
+    for (std::size_t i = 0; i < scan_places && is_opaque; ++i)
+      look_at(t_end * (static_cast<double>(i) / scan_places));
     for (Row& row : rows_) survey(row);
     for (std::size_t i = 0; i <= probes; i += probes / 8) times.push_back(probe_time(i));
     while (refine()) {
@@ -47,6 +55,7 @@ public:
 private:
   static constexpr std::size_t probes = 512;
   static constexpr std::size_t most_knots = 1'000'000, most_values = 50'000'000;
+  static constexpr double most_crossings = 200'000;
   static constexpr double precision = 1e-6;
 
   /// How far below f's range so far the tolerance follows |f|. Less would spend knots on zeros.
@@ -54,7 +63,7 @@ private:
 
   /// The functions that have been equal at every time so far.
   struct Row {
-    std::vector<double> seen; ///< in the order of the calls, which begin with the probes
+    std::vector<double> seen; ///< in the order of the calls
     std::array<double, probes + 1> ranges{};
   };
 
@@ -62,11 +71,24 @@ private:
     return t_end_ * (static_cast<double>(i) / probes);
   }
 
+  void look_at_landmarks(const Watch& watch, bool& is_opaque) {
+    Landmarks search({0, t_end_}, most_crossings);
+    while (!search.take(watch(search.nodes, is_opaque), 0, search.nodes.size())) {
+    }
+    if (search.is_cut_short())
+      throw std::invalid_argument("f changes too often to tabulate up to t_end=" + to_text(t_end_));
+    auto edge = search.edges.begin();
+    for (const double t : search.nodes) {
+      while (edge != search.edges.end() && edge->after <= t) ++edge;
+      // On an edge itself, f may be 0 / 0.
+      if (edge == search.edges.end() || t <= edge->before) look_at(t);
+    }
+  }
+
   /// Calls the functions, unless it has at this time, and parts those of a row that now differ.
-  /// Returns the number of that call.
-  std::size_t look_at(double t) {
+  void look_at(double t) {
     const std::size_t call = seen_.size();
-    if (const auto [known, is_new] = seen_.try_emplace(t, call); !is_new) return known->second;
+    if (!seen_.try_emplace(t, call).second) return;
     f_(t, found_);
     row_of.resize(found_.size());
     rows_.resize(std::max<std::size_t>(rows_.size(), found_.empty() ? 0 : 1));
@@ -89,20 +111,19 @@ private:
       }
       row_of[j] = entry->second;
     }
-    return call;
   }
 
   /// Notes a row's range up to each probe, and makes the end of a period its start.
   void survey(Row& row) {
     Range<double> range{infinity, -infinity};
-    const auto seen = [&](std::size_t i) { return row.seen[probe_calls_[i]]; };
-    const double first = seen(0), last = seen(probes);
+    const double first = row.seen[seen_[0]], last = row.seen[seen_[t_end_]];
     double change = 0;
-    for (std::size_t i = 0; i <= probes; ++i) {
-      const double value = seen(i);
+    std::size_t i = 0;
+    for (const auto& [t, call] : seen_) {
+      const double value = row.seen[call];
       if (is_finite(value)) range = join(range, {value, value});
-      row.ranges[i] = max(range.high - range.low, 0.0);
-      if (i >= probes - probes / 16) change = max(miss(value, last), change);
+      if (t == probe_time(i)) row.ranges[i++] = max(range.high - range.low, 0.0);
+      if (t >= probe_time(probes - probes / 16)) change = max(miss(value, last), change);
     }
     const double least = precision * row.ranges.back();
     is_cut_short |= !periodic_ && change > max(least, 1e-14 * std::abs(last));
@@ -193,7 +214,6 @@ private:
   Interpolation kind_;
   bool periodic_;
   std::map<double, std::size_t> seen_; ///< the number of the call at each time
-  std::array<std::size_t, probes + 1> probe_calls_{};
   std::vector<Row> rows_;
   std::vector<double> found_;
 };

@@ -44,6 +44,7 @@ public:
       if (!domain.borders[side].follows_wall() &&
           domain.gap(side, domain.edge(side)) < 2 * distance)
         domain.reach_wall(side);
+      if (domain.uncovers_kink(side, side == 0 ? -range.low : range.high)) return false;
       for (std::size_t k = 0; k < Radau::stages; ++k) {
         const Cubic<double> then = wall.from(span * nodes[k]);
         shifts_[side][k] = then.c0;

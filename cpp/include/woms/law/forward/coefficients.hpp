@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "../../model/probe.hpp"
+#include "../../model/timeline.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -45,6 +45,12 @@ public:
     return is_kink;
   }
 
+  /// Ends the pieces with a phase of the functions, and calls those within that phase alone.
+  void confine(const Phase& phase) {
+    next_knot_ = min(next_knot_, phase.end);
+    callable_ = {phase.first - knot_, phase.last - knot_};
+  }
+
   /// From this long after the knot. Its place is infinite if it is absent.
   [[nodiscard]] Cubic<double> wall(std::size_t side, double offset) const {
     return pieces_[Field::lower + side].value.from(offset);
@@ -56,43 +62,47 @@ public:
   template <std::size_t N>
   std::string evaluate(const std::array<double, N>& offsets, Samples& s) const {
     const std::size_t count = s.x.size();
-    const auto at_times = [&](std::size_t j) {
+    const auto at_times = [&](const Cubic<double>& curve) {
       std::array<double, N> values;
-      for (std::size_t k = 0; k < N; ++k) values[k] = pieces_[j].value.at(offsets[k]);
+      for (std::size_t k = 0; k < N; ++k)
+        values[k] = curve.at(min(max(offsets[k], callable_.low), callable_.high));
       return values;
     };
     s.drift.assign(count, 0);
     s.diffusivity.assign(count, 1);
     if (functions_ != nullptr) {
-      s.parameters.resize(functions_->tables.size() * count);
-      for (std::size_t j = 0; j < functions_->tables.size(); ++j) {
-        const auto values = at_times(Field::coefficients + j);
+      s.parameters.resize(functions_->columns() * count);
+      for (std::size_t j = 0; j < functions_->columns(); ++j) {
+        const std::size_t own = Field::coefficients + j;
+        const auto values =
+            at_times(own < pieces_.size() ? pieces_[own].value : Cubic<double>{knot_, 1, 0, 0});
         for (std::size_t i = 0; i < count; i += N)
           std::copy(values.begin(), values.end(), &s.parameters[j * count + i]);
       }
       functions_->evaluate(count, s.x.data(), s.parameters.data(), s.drift.data(),
                            s.diffusivity.data());
     }
-    const auto theta = at_times(Field::theta), sigma = at_times(Field::sigma),
-               mu = at_times(Field::mu), drift = at_times(Field::drift);
+    const auto theta = at_times(pieces_[Field::theta].value),
+               sigma = at_times(pieces_[Field::sigma].value),
+               mu = at_times(pieces_[Field::mu].value),
+               drift = at_times(pieces_[Field::drift].value);
     for (std::size_t i = 0; i < count; ++i) {
       const std::size_t k = i % N;
       const double noise = s.diffusivity[i] * sigma[k];
       s.drift[i] += drift[k] - theta[k] * (s.x[i] - mu[k]);
       s.diffusivity[i] = noise * noise / 2;
-      if (!(noise > least_noise && std::abs(s.drift[i]) + s.diffusivity[i] < largest))
+      if (!is_usable(s.drift[i], noise))
         return fault_at(s.x[i], s.drift[i], noise) + ", t=" + to_text(knot_ + offsets[k]);
     }
     return {};
   }
 
 private:
-  static constexpr double least_noise = 1e-140, largest = 1e280;
-
   const Functions* functions_;
   std::vector<CurveView> curves_; ///< the problem's, and then the functions' parameters
   std::vector<Piece> pieces_;
   double knot_ = 0, next_knot_ = 0;
+  Range<double> callable_{-infinity, infinity}; ///< the times since the knot
 };
 
 } // namespace woms::detail

@@ -69,16 +69,27 @@ public:
   void note_features(const Profile& profile) {
     marks_.clear();
     kinks_.clear();
+    const auto p_range = [&](std::size_t i) {
+      return span_of(
+          Spectral::sample(profile.pieces[std::min(i, profile.pieces.size() - 1)].p, 0, 1));
+    };
     for (std::size_t i = 0; i < profile.pieces.size(); ++i) {
       const ProfilePiece& piece = profile.pieces[i];
-      const bool follows_kink = i > 0 && profile.pieces[i - 1].is_rough;
-      if (piece.is_rough && !follows_kink) kinks_.push_back(piece.from + piece.length() / 2);
-      if (!piece.is_rough && !follows_kink && i > 0)
-        (is_smooth_between(profile.pieces[i - 1], piece) ? marks_ : kinks_).push_back(piece.from);
+      if (i == 0 ? !piece.is_rough : profile.pieces[i - 1].is_rough) continue;
+      if (!piece.is_rough && profile.is_smooth_before(i)) {
+        marks_.push_back(piece.from);
+        continue;
+      }
+      const auto below = p_range(i - (i > 0 ? 1 : 0)), above = p_range(piece.is_rough ? i + 1 : i);
+      kinks_.push_back({piece.is_rough ? piece.from + piece.length() / 2 : piece.from,
+                        max(below[1], above[1]) - min(below[0], above[0])});
     }
     for (Element& e : elements) e.is_pinned = false;
     note_jumps(profile);
   }
+
+  /// After a jump in time, the functions' jumps may lie elsewhere though none has moved.
+  void forget_jumps() { jumps_.clear(); }
 
   /// Whether a jump in the functions has been seen to move. No edge follows it, so it costs digits.
   [[nodiscard]] bool has_moving_jump() const { return has_moving_jump_; }
@@ -248,6 +259,16 @@ public:
     }
   }
 
+  /// Whether a wall that recedes so far in one step would leave a kink well inside the mesh, with
+  /// no edge on it.
+  [[nodiscard]] bool uncovers_kink(std::size_t side, double distance) const {
+    if (!borders[side].follows_wall() || !(distance > 0)) return false;
+    return std::any_of(kinks_.begin(), kinks_.end(), [&](const Kink& kink) {
+      const double depth = gap(side, kink.x);
+      return depth <= zone_of(kink) && depth + distance > 2 * zone_of(kink);
+    });
+  }
+
   /// The share of a wall's motion that each edge takes, if the wall goes this far. They fall
   /// linearly to the nearest kink, or to where the paths begin if those are far off.
   void weigh_motion(std::size_t side, double distance, double floor,
@@ -284,29 +305,17 @@ private:
   static constexpr double closure_error = 1e-7, layer_excess = 300;
   /// An element spans so few edges of the functions' pieces that it cannot miss a feature.
   static constexpr std::ptrdiff_t most_marks = 3;
-  /// A kink is let go when a wall that moves is within this share of the mesh.
+  /// A kink is let go when a wall that moves is within this share of the mesh, and of the length in
+  /// which the drift beside it changes the potential by 2.
   static constexpr double least_zone = 2e-3;
 
-  /// A kink may lie exactly between two pieces, or be so weak that a very short piece has resolved
-  /// it.
-  static bool is_smooth_between(const ProfilePiece& low, const ProfilePiece& high) {
-    constexpr double least_kink = 1e-6, most_contrast = 20;
-    const double length = min(low.length(), high.length());
-    const double below = length / low.length(), above = length / high.length();
-    const auto is_smooth = [&](const Spectral::Values& a, const Spectral::Values& b,
-                               double least_size) {
-      double jump = 0, kink = 0, bend = 0;
-      for (std::size_t n = 0; n < Spectral::size; ++n) {
-        const double next = n % 2 == 0 ? b[n] : -b[n], square = static_cast<double>(n * n);
-        jump += next - a[n];
-        kink += square * (next * above + a[n] * below);
-        bend += square * (square - 1) / 300 * (next * above * above - a[n] * below * below);
-      }
-      return std::abs(jump) + std::abs(kink) + std::abs(bend) <
-             least_kink * (std::abs(a[0]) + std::abs(b[0]) + least_size);
-    };
-    return most_contrast * min(below, above) > 1 && is_smooth(low.p, high.p, 1 / length) &&
-           is_smooth(low.q, high.q, 0);
+  struct Kink {
+    double x;
+    double strength; ///< the range of p on its two sides
+  };
+
+  [[nodiscard]] double zone_of(const Kink& kink) const {
+    return least_zone * min(length(), 2 / kink.strength);
   }
 
   void note_jumps(const Profile& profile) {
@@ -324,12 +333,17 @@ private:
         jumps_.push_back(piece.from);
       last = &piece;
     }
-    for (const double x : before) {
-      if (elements.empty() || !(edge(0) < x && x < edge(1))) continue;
-      const auto is_near = [&](double y) { return std::abs(y - x) < least_move * length(); };
-      has_moving_jump_ = has_moving_jump_ ||
-                         (!jumps_.empty() && std::none_of(jumps_.begin(), jumps_.end(), is_near));
-    }
+    if (elements.empty()) return;
+    // A jump that only comes or goes has not moved.
+    const auto has_stray = [this](const std::vector<double>& own,
+                                  const std::vector<double>& other) {
+      return std::any_of(own.begin(), own.end(), [&](double x) {
+        const auto next = std::lower_bound(other.begin(), other.end(), x - least_move * length());
+        return edge(0) < x && x < edge(1) &&
+               (next == other.end() || *next > x + least_move * length());
+      });
+    };
+    has_moving_jump_ = has_moving_jump_ || (has_stray(before, jumps_) && has_stray(jumps_, before));
   }
 
   [[nodiscard]] std::pair<const double*, const double*> marks_within(double from, double to) const {
@@ -338,17 +352,15 @@ private:
   }
 
   void pin_kinks(const std::array<bool, 2>& walls_move) {
-    const double margin = least_zone * length();
-    const double low = edge(0) + (walls_move[0] ? margin : 0),
-                 high = edge(1) - (walls_move[1] ? margin : 0);
     for (Element& e : elements) e.is_pinned = false;
-    for (auto kink = std::upper_bound(kinks_.begin(), kinks_.end(), low);
-         kink != kinks_.end() && *kink < high; ++kink) {
-      const std::size_t i = find(*kink);
-      const Element& e = elements[i];
-      const double near = max(sliver * e.length(), 0x1p-44 * std::abs(*kink));
-      if (*kink - e.from > near && e.to - *kink > near) split_at(*kink);
-      const std::size_t own = find(*kink + near);
+    for (const Kink& kink : kinks_) {
+      const double x = kink.x, zone = zone_of(kink);
+      if (x <= edge(0) + (walls_move[0] ? zone : 0) || x >= edge(1) - (walls_move[1] ? zone : 0))
+        continue;
+      const Element& e = elements[find(x)];
+      const double near = max(sliver * e.length(), 0x1p-44 * std::abs(x));
+      if (x - e.from > near && e.to - x > near) split_at(x);
+      const std::size_t own = find(x + near);
       elements[own].is_pinned = own > 0;
     }
   }
@@ -376,7 +388,8 @@ private:
     return Element::size(miss) <= allowed(own);
   }
 
-  std::vector<double> marks_, kinks_, jumps_; ///< rising
+  std::vector<double> marks_, jumps_; ///< rising
+  std::vector<Kink> kinks_;           ///< rising
   bool has_moving_jump_ = false;
 };
 

@@ -6,8 +6,8 @@
 
 #include <memory>
 
+#include "lookout.hpp"
 #include "mass_book.hpp"
-#include "paths.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -27,6 +27,7 @@ public:
         work_left_ += work_a_knot * static_cast<double>(curve.table->count(curve.row));
     });
     first_span_ = opening_span();
+    lookout_ = Lookout(first_window * first_span_);
   }
 
   [[nodiscard]] State state() const override { return state_; }
@@ -51,6 +52,10 @@ public:
   }
 
   void advance(double pause, std::vector<Entry>& entries) override {
+    if (problem_.functions != nullptr && !look_ahead()) {
+      state_ = State::stuck;
+      return;
+    }
     const double stop = min(curves_.next_knot(), pause), room = (stop - curves_.knot()) - offset_;
     if (time_ >= escapes_.from) paths_.place_escapes(escapes_);
     const double span = paths_.is_rough() ? open(room) : step(room);
@@ -70,8 +75,9 @@ public:
 private:
   using Reach = Domain::Reach;
 
-  /// The most elements that it may solve, which is some seconds' work; and more for each knot.
-  static constexpr double most_work = 2e5, work_a_knot = 2000;
+  /// The most elements that it may solve, which is some seconds' work; and more for each knot of
+  /// a curve, and for each kink in time, of which there may be no end.
+  static constexpr double most_work = 2e5, work_a_knot = 2000, work_a_kink = 50;
   static constexpr int fair_attempts = 14, most_attempts = 60;
   /// A step may be this many times the last, and stretch by this much to reach a knot.
   static constexpr double most_gain = 4, most_stretch = 1.15;
@@ -83,6 +89,44 @@ private:
   static constexpr int most_surprises = 6;
   /// A few times what such a jump costs where it is as large as the functions.
   static constexpr double moving_jump_error = 3e-4;
+
+  /// The lookout's first window is this many openings long.
+  static constexpr double first_window = 16;
+  /// Features that may change are surveyed at least once in so many phases.
+  static constexpr int most_quiet_phases = 4;
+  /// Below this diffusivity, as after a long annealing, no path will move again.
+  static constexpr double least_diffusivity = 1e-200;
+
+  /// Keeps the next step within a phase of the functions, and their features on the mesh. Returns
+  /// whether the march can go on.
+  bool look_ahead() {
+    const Functions& functions = *problem_.functions;
+    if (!(time_ < latest_time) || (elapsed_ > 0 && diffusivity_ < least_diffusivity)) return false;
+    bool may_have_changed = false;
+    if (!(time_ < phase_.end)) {
+      phase_ = lookout_.next(problem_, time_, curves_.next_knot(), paths_, poll_);
+      if (phase_.follows_kink) note_kink();
+      if (phase_.follows_kink) work_left_ += work_a_kink;
+      may_have_changed = functions.has_curves() && functions.coupling != Coupling::none &&
+                         (is_after_kink_ || lookout_.is_eventful() || elapsed_ == 0 ||
+                          ++quiet_phases_ == most_quiet_phases);
+    }
+    curves_.confine(phase_);
+    if (!functions.along_position.may_hide_features()) return true;
+    if (may_have_changed) quiet_phases_ = 0;
+    // The time is off the phase's middle, where a height that changes sign is often 0.
+    const double within = phase_.end < infinity ? time_ + 0.6 * (phase_.end - time_) : time_;
+    if (may_have_changed && is_after_kink_ && !lookout_.is_following()) paths_.forget_jumps();
+    paths_.survey_ahead(time_, within, phase_.end, may_have_changed);
+    if (paths_.has_moving_jump()) book_.doubt(moving_jump_error);
+    return true;
+  }
+
+  /// The first step after a kink starts from the length that served after the last one.
+  void note_kink() {
+    next_span_ = min(next_span_, span_after_kink_);
+    is_after_kink_ = true;
+  }
 
   /// A deep march is made for the sake of its tails, whose errors add up over many steps. The
   /// deepest could not afford to be finer.
@@ -256,10 +300,8 @@ private:
   }
 
   void pass_knot(std::vector<Entry>& entries) {
-    const bool is_kink = curves_.move_to(time_);
+    if (curves_.move_to(time_)) note_kink();
     offset_ = 0;
-    if (is_kink) next_span_ = min(next_span_, span_after_kink_);
-    is_after_kink_ = is_after_kink_ || is_kink;
     const std::array<double, 2> walls{curves_.wall(0, 0).c0, curves_.wall(1, 0).c0};
     if (!paths_.has_jumped(0, walls[0]) && !paths_.has_jumped(1, walls[1])) return;
     const Paths::Jump found = paths_.follow_jumps(time_, walls, tolerance(depth_).allowed(0));
@@ -277,7 +319,9 @@ private:
   double work_left_ = most_work;
 
   Paths paths_;
-  int surprises_ = 0;
+  Lookout lookout_{0};
+  Phase phase_{-infinity, 0, 0, false};
+  int surprises_ = 0, quiet_phases_ = 0;
 
   double time_ = problem_.t0, offset_ = 0; ///< the second is since the last knot
   double elapsed_ = 0, first_span_ = 0, next_span_ = infinity, span_after_kink_ = infinity;

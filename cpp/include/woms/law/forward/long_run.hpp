@@ -66,6 +66,11 @@ struct GeneralLongRun : LongRun {
 
   GeneralLongRun(const ProblemView& problem, const Poll& poll)
       : LongRun{true, true, true, true, false, 0, 3e-7, {2, 2}} {
+    if (problem.is_open() && closing_time(problem) == infinity) {
+      is_sure = is_confined = false;
+      is_open = has_walls = has_lasting_wall(problem);
+      return;
+    }
     const std::optional<Profile> found = long_run_profile(problem, poll);
     is_sure = has_walls = is_sure_in_the_long_run(problem, found);
     if (!found) return;

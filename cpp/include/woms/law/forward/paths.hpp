@@ -47,18 +47,45 @@ public:
 
   /// Fits the functions as they are at time t, around x.
   void survey(double t, double x, double reach, bool classifies) {
-    if (problem_.functions == nullptr) return;
-    ProblemView now = problem_;
-    now.x0 = x;
-    const Profile profile = fit_profile(now, t, reach, poll_);
-    note_features(profile);
-    known_ = {profile.pieces.front().from, profile.pieces.back().to};
-    for (std::size_t side = 0; side < 2 && classifies; ++side) {
-      const double to_wall = gap(side, x);
-      const double width = min(gap(0, x) + gap(1, x), max(std::abs(x), 1.0));
-      classify(side, profile.ends[side], to_wall > 0 ? to_wall : 1e-6 * width);
-      if (!is_finite(to_wall) || borders[side].is_singular) known_[side] = outward(side) * infinity;
+    if (problem_.functions != nullptr) survey(problem_, t, x, reach, classifies);
+  }
+
+  /// Surveys the functions at time t, wherever the paths or the walls may go from `from` to `to`,
+  /// unless that is known already and they have not changed.
+  void survey_ahead(double from, double t, double to, bool may_have_changed) {
+    ProblemView widest = problem_;
+    std::array<double, 2> needed = known_;
+    bool is_known = !may_have_changed;
+    for (const std::size_t side : {0U, 1U}) {
+      if (borders[side].is_singular) continue;
+      const Range<double> range = problem_.wall(side).extremes(from, min(to, 1e308)).value;
+      const double wall = side == 0 ? range.low : range.high;
+      widest.curves[Field::lower + side] = {nullptr, 0, 1, wall};
+      if (is_finite(wall) || !elements.empty()) needed[side] = is_finite(wall) ? wall : edge(side);
+      is_known = is_known && outward(side) * (needed[side] - known_[side]) <= 0;
     }
+    if (is_known) return;
+    const double x = elements.empty() ? rough_[0].x : place_of(0.5);
+    // The functions need make sense only between the walls, and only where paths do go.
+    for (const ProblemView* view : {&widest, &problem_}) {
+      try {
+        return survey(*view, view == &widest ? t : from, x, elements.empty() ? 0 : 2 * length(),
+                      false);
+      } catch (const std::logic_error&) {
+        known_ = needed;
+      }
+    }
+  }
+
+  /// Places inside the functions' narrow features, rising.
+  [[nodiscard]] const std::vector<double>& peaks() const { return peaks_; }
+
+  /// A generous guess at where the paths will be within this time, but for the walls.
+  [[nodiscard]] Range<double> likely_range(double span) const {
+    constexpr double deviations = 6;
+    if (!elements.empty()) return {edge(0) - length(), edge(1) + length()};
+    const double reach = deviations * std::sqrt(2 * spreads_[0] * span);
+    return {rough_[0].x - reach, rough_[0].x + reach};
   }
 
   /// The longest in which no rough place spreads too far, or is carried further than it spreads.
@@ -165,6 +192,23 @@ private:
     double x, deviation;
   };
 
+  void survey(ProblemView view, double t, double x, double reach, bool classifies) {
+    view.x0 = x;
+    const Profile profile = fit_profile(view, t, reach, poll_);
+    note_features(profile);
+    known_ = {profile.pieces.front().from, profile.pieces.back().to};
+    for (const std::size_t side : {0U, 1U}) {
+      const double to_wall = gap(side, x);
+      const double width = min(gap(0, x) + gap(1, x), max(std::abs(x), 1.0));
+      if (classifies) classify(side, profile.ends[side], to_wall > 0 ? to_wall : 1e-6 * width);
+      if (borders[side].is_singular) known_[side] = outward(side) * infinity;
+    }
+    peaks_ = profile.peaks;
+    if (problem_.functions->along_position.is_opaque)
+      profile.add_narrow_places(elements.empty() ? known_[1] - known_[0] : length(), peaks_);
+    std::sort(peaks_.begin(), peaks_.end());
+  }
+
   /// Puts all the mass on a range around x, just inside any singular wall.
   void begin(double x, double range) {
     std::array<double, 2> ends{x - range / 2, x + range / 2};
@@ -237,6 +281,7 @@ private:
   ProblemView problem_;
   Poll poll_;
   std::array<double, 2> known_{-infinity, infinity}; ///< how far the functions have been surveyed
+  std::vector<double> peaks_;
   std::vector<Rough> rough_;
   std::vector<double> spreads_; ///< the diffusivity at each of those
   double stray_noise_ = 0;      ///< of a mass that is all at one point

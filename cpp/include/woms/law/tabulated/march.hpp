@@ -42,6 +42,8 @@ public:
 
   /// With a greater error in its probabilities, an answer is NaN.
   static constexpr double most_error = 1e-3;
+  /// Where the long run is open, so few survivors count as none once the march can go no further.
+  static constexpr double log_thin = -20;
   /// The error of folding a time into a cycle, as a share of it.
   static constexpr double fold_rounding = 1e-12;
 
@@ -54,7 +56,13 @@ public:
       return false;
     if (poll_ && history.entries.size() % 16 == 15) poll_();
     const std::size_t before = history.entries.size();
-    marcher_->advance(min(tail.end(), latest_time), history.entries);
+    try {
+      marcher_->advance(min(tail.end(), latest_time), history.entries);
+    } catch (const std::logic_error&) {
+      // A function need not be defined for all time, if all but no path lasts so long.
+      if (!long_run.is_open || log_pending() > log_thin) throw;
+      is_undefined_ = true;
+    }
     history.update();
     work_.resize(history.entries.size() + 1, static_cast<double>(before + 1) + marcher_->work());
     if (history.entries.size() == before) return false;
@@ -115,7 +123,7 @@ public:
   }
 
   [[nodiscard]] bool is_stuck() const {
-    return marcher_->state() == Marcher::State::stuck ||
+    return marcher_->state() == Marcher::State::stuck || is_undefined_ ||
            static_cast<double>(history.entries.size()) >= most_entries_ ||
            work_.back() >= most_work_;
   }
@@ -135,7 +143,10 @@ public:
 
   template <class Find> Answer checked(std::size_t count, const Find& find) {
     const double error = error_of(count);
-    return error < most_error ? Answer{find(), error} : Answer::failed();
+    // Survivors that never thin out leave a lower bound, which is often the answer.
+    const bool is_bound = long_run.is_open && !history.entries.empty() &&
+                          history.entries.back().mass_error < most_error;
+    return error < most_error || is_bound ? Answer{find(), error} : Answer::failed();
   }
 
   [[nodiscard]] double log_pending() const { return tail.log_pending(marcher_->log_pending()); }
@@ -235,6 +246,7 @@ private:
   std::optional<std::size_t> bulk_;
   double log_pending_at_bulk_ = -infinity;
   std::optional<double> latest_;
+  bool is_undefined_ = false; ///< whether the functions have refused a later time
 };
 
 } // namespace woms::detail

@@ -19,6 +19,7 @@ public:
     Moments found = moments_up_to(count, side);
     if (count > 0 && !march_.has_repeats(count) && may_linger(history_.entries[count - 1], side))
       found.error = infinity;
+    if (march_.long_run.is_open && count > 0) judge_open_tail(count, side, found);
     if (march_.long_run.finite_moments[side] == 1) found.deviation = infinity;
     return found;
   }
@@ -53,6 +54,8 @@ public:
 private:
   /// The log of the share of a moment that may be left out.
   static constexpr double log_left_out = -18;
+  /// An open tail is followed for at most this many medians.
+  static constexpr double endless = 1e40;
 
   /// Of the first `count` entries, and of the cycles that repeat after them.
   Moments moments_up_to(std::size_t count, std::size_t side) {
@@ -80,28 +83,53 @@ private:
            march_.latest() == infinity && e.log_survival + 2 * march_.long_run.depth > log_left_out;
   }
 
+  /// The time since t0 by which half of a side's exits in the first `count` entries have come.
+  double median_of(std::size_t count, std::size_t side) {
+    return history_.quantile(history_.before(count, side) / 2, side, count) - problem_.t0;
+  }
+
+  /// The log of about the share of the n-th moment that exits at an entry's rate would add by twice
+  /// its time. The side's exits have this mass and median.
+  [[nodiscard]] double log_share(const Entry& e, std::size_t side, int n, double mass,
+                                 double median) const {
+    if (e.is_atom) return -infinity;
+    const double time = e.end - problem_.t0;
+    return log_sum(e.log_mass[side], -1e300) + std::log(time / (e.end - e.start)) - std::log(mass) +
+           n * std::log(time / median);
+  }
+
   /// A tail that falls as a power, or a deep well, may hold few paths and still much of a moment.
   /// Returns how many entries that takes, from `count` on.
   std::size_t with_slow_tail(std::size_t count, std::size_t side) {
     if (count == 0 || march_.has_repeats(count) || !(history_.before(count, side) > 0))
       return count;
-    const double log_mass = std::log(history_.before(count, side));
-    const double median =
-        history_.quantile(history_.before(count, side) / 2, side, count) - problem_.t0;
+    const double mass = history_.before(count, side), median = median_of(count, side);
     const auto matters = [&](const Entry& e) {
-      const double rate = log_sum(e.log_mass[side], -1e300) - std::log(e.end - e.start) +
-                          std::log(e.end - problem_.t0);
-      if (may_linger(e, side)) return true;
-      return !e.is_atom && rate - log_mass +
-                                   march_.long_run.finite_moments[side] *
-                                       std::log((e.end - problem_.t0) / median) >
-                               log_left_out;
+      if (march_.long_run.is_open && e.end - problem_.t0 > endless * median) return false;
+      return may_linger(e, side) ||
+             log_share(e, side, march_.long_run.finite_moments[side], mass, median) > log_left_out;
     };
     while (history_.entries[count - 1].end < march_.gone[side] &&
            matters(history_.entries[count - 1]) &&
            (count < history_.entries.size() || march_.extend()))
       ++count;
     return count;
+  }
+
+  /// Where nothing is known of the long run, the last entry shows whether each moment has
+  /// converged. One that still grows after an endless time is infinite.
+  void judge_open_tail(std::size_t count, std::size_t side, Moments& found) {
+    const Entry& last = history_.entries[count - 1];
+    const double mass = history_.before(count, side);
+    if (!(mass > 0) || last.end >= march_.gone[side]) return;
+    const double median = median_of(count, side);
+    for (const int n : {1, 2}) {
+      const double share = std::exp(log_share(last, side, n, mass, median));
+      if (share > 1e-2 && last.end - problem_.t0 > endless * median)
+        (n == 1 ? found.mean : found.deviation) = infinity;
+      else if (share > stated::moments_with_curves)
+        found.error = max(share * found.mean, found.error);
+    }
   }
 
   [[nodiscard]] Moments moments_of(std::size_t first, std::size_t end, std::size_t side) const {
@@ -126,7 +154,12 @@ private:
     while (last > 0 && !table[last - 1].flux.is_active) --last;
     if (last == 0) return total;
     const DensityPanel& panel = table[last - 1];
-    const double decay = rate - panel.flux.final_growth(panel.span);
+    // A rare side's last panel may be mostly noise, but it dies out no slower than the other side.
+    double growth = panel.flux.final_growth(panel.span);
+    if (const DensityPanel& other = history_.sides[1 - side][last - 1];
+        other.flux.is_active && other.log_mass > panel.log_mass)
+      growth = min(other.flux.final_growth(other.span), growth);
+    const double decay = rate - growth;
     if (decay <= 0) return infinity;
     const double log_rest =
         panel.flux.log_density(panel.span, 1) - rate * (panel.end - problem_.t0) - std::log(decay);

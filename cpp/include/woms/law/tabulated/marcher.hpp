@@ -26,6 +26,9 @@ struct LongRun {
   double depth = 0;
   /// The chance of each side, for paths in a well too deep for any exit to show. NaN if unknown.
   std::array<double, 2> trapped_shares{not_a_number, not_a_number};
+  /// Whether nothing is known, since a function takes the time. Only the march can then show that
+  /// the survivors thin out.
+  bool is_open = false;
 };
 
 /// That of the well with the mean coefficients, and the walls at their nearest.

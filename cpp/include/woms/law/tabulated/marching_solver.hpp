@@ -42,6 +42,8 @@ public:
 
   Estimate log_escape() override {
     const std::size_t count = march_.bulk();
+    if (march_.long_run.is_open && march_.log_staying(count) < March::log_thin)
+      return {-infinity, 0};
     const Answer log = march_.checked(count, [&] { return march_.log_staying(count); });
     return {log.value, log.error > 0 ? log.error / std::exp(log.value) : 0};
   }

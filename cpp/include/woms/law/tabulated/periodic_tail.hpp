@@ -17,8 +17,9 @@ public:
   PeriodicTail(const ProblemView& problem, const LongRun& long_run)
       : sure_(long_run.is_sure), has_walls_(long_run.has_walls), is_confined_(long_run.is_confined),
         is_linear_(long_run.is_linear), steadiness_(long_run.steadiness) {
-    const Periodicity periodicity(problem);
-    can_settle_ = periodicity.period < infinity && long_run.can_settle;
+    // With no way out in the end, the functions' own time does not matter.
+    const Periodicity periodicity(problem, problem.is_open() && !has_walls_);
+    can_settle_ = periodicity.period < infinity && long_run.can_settle && !problem.is_open();
     const bool repeats = periodicity.period > 0 && periodicity.period < infinity;
     period_ = repeats ? periodicity.period : 0;
     length_ =

@@ -18,7 +18,7 @@ namespace woms::detail {
       {std::string("this problem cannot be walked, since ") + obstacle, {Remedy::any_inversion}});
 }
 inline constexpr const char* changes_with_time =
-    "it has a Curve beside a function or a reflecting wall";
+    "it has a function that takes the time, or a Curve beside a function or a reflecting wall";
 
 /// Throws if a problem may not be walked to this deadline. With `may_decline`, returns false
 /// instead where inverting its law would serve, or would serve better.
@@ -117,7 +117,7 @@ struct GeneralKind {
         if (used_ == entries_.size()) entries_.emplace_back();
         entry = &entries_[used_++];
         entry->problem = problem;
-        fits_.emplace_back(problem, problem.t0, 0, StripTable::first_pieces);
+        fits_.emplace_back(problem, problem.t0, 0);
         return *entry;
       }
     }
@@ -167,9 +167,7 @@ struct GeneralKind {
     Single(const ProblemView& problem, const Options& options)
         : problem_(problem), t_max_(options.t_max) {
       if (problem.has_curves()) refuse_to_walk(changes_with_time);
-      table_.assign(
-          problem,
-          fit_profile(problem, problem.t0, 0, [] {}, StripTable::first_pieces), Simd::scalar);
+      table_.assign(problem, fit_profile(problem, problem.t0, 0, [] {}), Simd::scalar);
       is_walked(table_, problem.t0, t_max_, options.max_steps, false);
     }
 

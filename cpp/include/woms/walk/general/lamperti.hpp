@@ -27,11 +27,14 @@ public:
 
   std::vector<Piece> pieces; ///< rising
   Obstacle obstacle = nullptr;
+  /// The factor by which the profile's precision loosens every tolerance of the walk.
+  double slack = 1;
 
   /// The start must lie at the edge of a piece.
   void assign(const Profile& profile, std::size_t first_above, Simd simd) {
     pieces.clear();
     obstacle = nullptr;
+    slack = max(profile.precision.tolerance / Precision::of_doubles().tolerance / 10, 1.0);
     std::size_t below = 0;
     for (std::size_t i = 0; i < profile.pieces.size() && obstacle == nullptr; ++i) {
       const ProfilePiece& piece = profile.pieces[i];
@@ -80,7 +83,7 @@ private:
   /// The relative jump that counts as none, and the error of beta times a piece's length.
   static constexpr double most_jump = 1e-8, tolerance = 1e-9;
 
-  static bool jumps(const ProfilePiece& left, const ProfilePiece& right) {
+  [[nodiscard]] bool jumps(const ProfilePiece& left, const ProfilePiece& right) const {
     double p = 0, q = 0, size = 1 / min(left.length(), right.length());
     for (std::size_t n = 0; n < Spectral::size; ++n) {
       const double sign = n % 2 == 0 ? 1 : -1;
@@ -88,13 +91,14 @@ private:
       q += left.q[n] - sign * right.q[n];
       size += std::abs(left.p[n]) + std::abs(right.p[n]);
     }
-    return std::abs(p) > most_jump * size || std::abs(q) > most_jump * (left.q[0] + right.q[0]);
+    return std::abs(p) > slack * most_jump * size ||
+           std::abs(q) > slack * most_jump * (left.q[0] + right.q[0]);
   }
 
   struct Change {
     template <class V>
     static WOMS_INLINE void run(const ProfilePiece& source, double from, double to, Piece& out,
-                                bool& fits) {
+                                double allowed, bool& fits) {
       const Spectral& all = Spectral::get();
       double variation = 0;
       for (std::size_t n = 1; n < Spectral::size; ++n) variation += std::abs(source.q[n]);
@@ -134,15 +138,16 @@ private:
       out.beta = Spectral::times<V>(all.to_series, beta);
       out.share = Spectral::times<V>(all.to_series, share);
       const double misfit = Spectral::Rule::misfit(out.beta) + Spectral::Rule::misfit(beta_series);
-      fits = misfit < tolerance * (1 / out.to + std::abs(out.beta[0]) + std::abs(out.beta[1])) &&
-             Spectral::Rule::misfit(out.share) < tolerance;
+      fits = misfit < allowed * (1 / out.to + std::abs(out.beta[0]) + std::abs(out.beta[1])) &&
+             Spectral::Rule::misfit(out.share) < allowed;
     }
   };
 
   void add(const ProfilePiece& source, double from, double to, Simd simd) {
     Piece piece{0, 0, source.from + from * source.length(), (to - from) * source.length(), {}, {}};
     bool fits = false;
-    dispatch<Change>(simd, source, from, to, piece, fits);
+    const double allowed = slack * tolerance;
+    dispatch<Change>(simd, source, from, to, piece, allowed, fits);
     if (fits) return pieces.push_back(piece);
     if (to - from < 1.0 / 64) obstacle = "its noise is too rough";
     for (const double first : {from, (from + to) / 2}) {

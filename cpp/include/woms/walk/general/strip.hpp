@@ -122,13 +122,14 @@ WOMS_INLINE StripWalker<V> conclude(const Strip<V>& s, const StripWalker<V>& at,
 /// polynomial.
 class StripFit {
 public:
-  /// Returns whether the polynomial follows beta.
-  template <class V> static WOMS_INLINE bool fit(Strip<double>& s, const Spectral::Values& drifts) {
+  /// Returns whether the polynomial follows beta, to within `slack` times the tolerance.
+  template <class V>
+  static WOMS_INLINE bool fit(Strip<double>& s, const Spectral::Values& drifts, double slack) {
     const double radius = (s.high - s.low) / 2;
     const Spectral::Values found = Spectral::times<V>(matrix(), drifts);
     double misfit = 0;
     for (std::size_t n = terms; n < Spectral::size; ++n) misfit += std::abs(found[n]);
-    if (!(misfit < tolerance * (1 / radius + std::abs(found[0])))) return false;
+    if (!(misfit < slack * tolerance * (1 / radius + std::abs(found[0])))) return false;
 
     s.tilt = 0;
     for (std::size_t n = 0; n < terms; ++n) { // beta at a mirror, and otherwise its mean
@@ -162,6 +163,17 @@ public:
                  0.8 / max(-s.least, 0.0));
     s.log_factor = min(s.least, 0.0) * s.life - (span_of(integrals)[1] + bulge * most[2]);
     return true;
+  }
+
+  /// Whether a fitted strip has this value of beta at y, which stands for a stretch of this width.
+  static bool agrees(const Strip<double>& s, double y, double drift, double width, double slack) {
+    constexpr double check_slack = 30;
+    const double radius = (s.high - s.low) / 2, z = (y - s.low) / radius - 1;
+    double slope = 0;
+    for (std::size_t n = terms; n > 0; --n)
+      slope = slope * z + static_cast<double>(n) * s.powers[n - 1];
+    return std::abs(s.tilt + slope / radius - drift) * width <
+           check_slack * slack * tolerance * (1 + std::abs(s.tilt) * width);
   }
 
 private:

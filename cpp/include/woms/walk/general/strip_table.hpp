@@ -21,9 +21,6 @@ public:
   bool is_sure = true; ///< whether every path leaves
   int side_at_once = 0;
 
-  /// The walk's own first cut of the interval. It is coarser than the law's, for speed.
-  static constexpr std::size_t first_pieces = 4;
-
   void assign(const ProblemView& problem, const Profile& profile, Simd simd) {
     side_at_once = detail::side_at_once(problem, profile);
     is_sure = side_at_once != 0 || profile.is_sure();
@@ -157,6 +154,25 @@ private:
     nodes_.push_back(samples_.back().y);
   }
 
+  /// Returns whether the strip's polynomial follows beta. Its nodes could miss a piece that is far
+  /// shorter than the strip, so it is also checked within each of those.
+  template <class V> WOMS_INLINE bool fit(Strip<double>& s) const {
+    constexpr double short_share = 0.25;
+    if (!StripFit::fit<V>(s, scale.drifts<V>(s.low, s.high), scale.slack)) return false;
+    const Lamperti::Piece* end = scale.pieces.data() + scale.pieces.size();
+    for (const Lamperti::Piece* p = &scale.holding(s.low); p < end && p->from < s.high; ++p) {
+      const double length = p->to - p->from;
+      if (length > short_share * (s.high - s.low)) continue;
+      for (const double share : {0.1, 0.5, 0.9}) {
+        const double y = p->from + share * length;
+        if (s.low < y && y < s.high &&
+            !StripFit::agrees(s, y, Spectral::Rule::at(p->beta, share), length, scale.slack))
+          return false;
+      }
+    }
+    return true;
+  }
+
   /// Halves the longer cell of any strip that fits badly, or that would keep too few attempts.
   template <class V> WOMS_INLINE bool fit_strips() {
     constexpr double least_log_factor = -3, shortest_cell = 1e-7;
@@ -166,7 +182,7 @@ private:
       strips.resize(i + 1);
       Strip<double>& s = strips[i] = {
           low, high, (low + node) / 2, just_above((node + high) / 2), 0, 0, 0, 0, 0, 0, {}};
-      if (StripFit::fit<V>(s, scale.drifts<V>(low, high)) && s.log_factor > least_log_factor) {
+      if (fit<V>(s) && s.log_factor > least_log_factor) {
         ++i;
         continue;
       }
@@ -201,7 +217,7 @@ private:
     for (double reach = min(4 * (next.high - next.low), nodes_.back() - nodes_.front());;
          reach *= 0.7) {
       (side == 0 ? s.high : s.low) = side == 0 ? s.low + reach : s.high - reach;
-      if (!StripFit::fit<V>(s, scale.drifts<V>(s.low, s.high))) continue;
+      if (!fit<V>(s)) continue;
       const double at_wall = weights_at<double>(s.powers, -s.mirror, 0, 0).integral;
       if (at_wall + s.log_factor > -1 && s.rate * s.life < 2) return;
     }

@@ -4,7 +4,9 @@ Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pyw
 random models, and also lists the slowest calls. With --disguises it checks the general law against
 the linear one, where 5% may warn, since many of those times lie absurdly far in a tail. With
 --nonlinear it checks the general walk against the general law. With --forward it checks the forward
-equation against the integral equation, on disguised problems with curves, where 15% may warn.
+equation against the integral equation, on disguised problems with curves, where 15% may warn. With
+--features it checks the law and the sampler on narrow features, against the scale function or a
+change of time.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from validation import (
     curved_disguises,
     curved_problems,
     disguises,
+    narrow_features,
     nonlinear_problems,
     response_models,
 )
@@ -34,6 +37,10 @@ def check_walk(
 def check_disguise(seed: int) -> response_models.Outcome:
     miss, question, messages = disguises.compare(seed) or (0, "", [])
     return response_models.Outcome([question] if miss > 1 and not messages else [], messages)
+
+
+def check_features(seed: int) -> response_models.Outcome:
+    return response_models.Outcome(*narrow_features.compare(seed))
 
 
 def check_forward(seeds: list[int]) -> int:
@@ -68,6 +75,7 @@ def main() -> int:
     parser.add_argument("--nonlinear", action="store_true", help="check the general walk instead")
     parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
     parser.add_argument("--forward", action="store_true", help="check the forward equation instead")
+    parser.add_argument("--features", action="store_true", help="check narrow features instead")
     args = parser.parse_args()
     seeds = list(range(args.first, args.first + args.problems))
     if args.forward:
@@ -76,6 +84,7 @@ def main() -> int:
     walk = nonlinear_problems.compare if args.nonlinear else curved
     check = response_models.compare if args.responses else partial(check_walk, walk)
     check = check_disguise if args.disguises else check
+    check = check_features if args.features else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):

@@ -42,3 +42,9 @@ def problem(name, parameters=None, **changes):
     return pw.ExitProblem(
         pw.Diffusion(**_FUNCTIONS[name], parameters=values), **start | walls | changes
     )
+
+
+def diffusion(drift=0.0, sigma=1.0, x0=0.0, parameters=None, **others):
+    """A problem from its functions, with no walls but those that are given."""
+    process = pw.Diffusion(drift=drift, sigma=sigma, parameters=parameters)
+    return pw.ExitProblem(process, x0=x0, **others)

@@ -43,6 +43,30 @@ void curves() {
   CHECK(check::throws<std::invalid_argument>("Curve", [&] { woms::sample_exits(moving, 1, 1); }));
 }
 
+/// The noise of this problem only changes the clock of a Brownian motion.
+void time_as_an_argument() {
+  const auto sigma = [](double, double t) { return t > 0.6 && t < 0.601 ? 2.0 : 0.2; };
+  const woms::Problem problem(woms::Diffusion(0.0, sigma), 0.0, -0.2);
+  woms::Law law(problem);
+  CHECK(near(law.cdf(1), std::erfc(0.2 / std::sqrt(2 * (0.04 + 3.96e-3))), 1e-6));
+  CHECK(law.doubts() == 0 && !problem.exits_surely());
+}
+
+void narrow_features() {
+  const woms::Diffusion step([](double x) { return std::abs(x + 0.65) < 1e-3 ? -500.0 : 0.0; });
+  const double rise = std::exp(2.0), below = 0.349 + (rise - 1) / 1000 + 0.649 * rise;
+  CHECK(near(woms::Law({step, 0.0, -1.0, 1.0}).probability(1), below / (below + rise), 1e-8));
+
+  const auto pulse = [](double t) { return t > 3.3 && t < 3.36 ? 100.0 : 0.0; };
+  CHECK(woms::Curve::from_function(pulse, 100)(3.33) == 100);
+
+  const woms::Diffusion single([](double x) {
+    const auto y = static_cast<float>(x);
+    return 0.5F + 4 * y * (1 - y * y);
+  });
+  CHECK(near(woms::Law({single, 0.0, -1.0, 1.0}).mean(), 0.507764674176, 1e-6));
+}
+
 void ends() {
   const woms::Diffusion share([](double x) { return -x; }, [](double x) { return x; });
   CHECK(!woms::Problem(share, 1.0, 0.0, 2.0).exits_surely());
@@ -130,4 +154,7 @@ void bounds_on_the_potential() {
 
 } // namespace
 
-int main() { return check::run({exact_answers, curves, ends, walks, bounds_on_the_potential}); }
+int main() {
+  return check::run({exact_answers, curves, time_as_an_argument, narrow_features, ends, walks,
+                     bounds_on_the_potential});
+}

@@ -205,6 +205,7 @@ def test_the_law_at_given_times_on_the_standard_output(capsys):
         ("--lower 0 --reflect lower --upper 2 --x0 1", 3),
         ("--lower 0 --reflect lower --upper 2 --x0 1 --sigma 2^2/sqrt(4)", 0.75),
         ("--drift 1/x --lower 0 --upper 2 --x0 1", 1),  # a Bessel process in three dimensions
+        ("--drift 1+2*t --lower -1 --upper 1 --x0 0", 0.5450829826),  # as with a curve
         ("--drift -x/2+1 --lower -1 --upper 1 --x0 0", 0.8646200346),
         ("--drift abs(sign(x+2)) --theta .5 --lower -1 --upper 1 --x0 0", 0.8646200346),
         ("--sigma sqrt(x*(1-x)) --lower 0 --upper 1 --x0 .5", 2 * np.log(2)),

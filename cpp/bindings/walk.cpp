@@ -43,7 +43,7 @@ py::tuple trace_walk(const Problems& problems, const py::list& asked, std::uint6
   woms::Walk path;
   {
     const Released released;
-    woms::Xoshiro256pp words(seed);
+    woms::Xoshiro256pp words(seed, woms::detail::stream_shift(grid.first(Field::t0)));
     path = woms::detail::trace(first_problem(problems.form, grid), options, words,
                                [&](std::size_t steps) {
                                  if (steps % 4096 == 0) watch(0);

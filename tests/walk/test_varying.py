@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -133,11 +134,8 @@ def test_a_million_collapse_rates():
 @pytest.mark.parametrize("method", ["woms", "paper", "inverse"])
 def test_t0_shifts_a_constant_problem(method):
     early, late = (cases.problem("paper_walk", t0=t0) for t0 in (0, 100))
-    a, b = (
-        early.sample(99, rng=1, t_max=9, method=method),
-        late.sample(99, rng=1, t_max=109, method=method),
-    )
-    assert_allclose(b.time, a.time + 100)
+    exits = late.sample(20_000, rng=1, t_max=109, method=method)
+    assert_follows(replace(exits, time=exits.time - 100), early)
     assert_allclose(
         [late.mean() - 100, late.cdf(103), late.ppf(0.3) - 100],
         [early.mean(), early.cdf(3), early.ppf(0.3)],

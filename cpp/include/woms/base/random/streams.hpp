@@ -43,6 +43,17 @@ template <class W> struct Stream {
   }
 };
 
+/// What a start time adds to the index of a sample's stream, so that a path that is carried on with
+/// the same seed gets fresh numbers. It is 0 for a start at time 0.
+inline std::uint64_t stream_shift(double t0) { return mix(to_word(t0 + 0.0)); }
+
+/// Applies that to a block of samples, whose start times are a column.
+inline void shift_streams(const double* t0, bool varies, std::size_t count,
+                          std::uint64_t* indices) {
+  if (!varies && t0[0] == 0) return;
+  for (std::size_t i = 0; i < count; ++i) indices[i] += stream_shift(t0[i]);
+}
+
 /// A seed, spread into four keys. Word j of stream i is output i of SplitMix64 started at key j, so
 /// two seeds could share a stream only if all four of their keys differed by the same amount.
 class Streams {

@@ -46,6 +46,8 @@ inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t see
   return for_each_block(query, Question::sample, [&](Block& block, const Router& router) {
     std::array<std::uint64_t, Block::capacity + ParameterColumns::padding> indices;
     query.grid.read_streams(block.first, block.count, indices.data());
+    shift_streams(block.columns[Field::t0], query.grid.varies(Field::t0), block.count,
+                  indices.data());
     std::fill_n(&indices[block.count], ParameterColumns::padding, 0);
     Draws<256> draws;
     for (std::size_t i = 0; i < block.count;) {

@@ -5,6 +5,7 @@
 #include <array>
 #include <utility>
 
+#include "../../base/random/streams.hpp"
 #include "../../base/simd/dispatch.hpp"
 #include "../../exit.hpp"
 #include "../../options.hpp"
@@ -38,6 +39,7 @@ public:
     count_ = count;
     columns.load(first, count);
     batch_.grid.read_streams(first, count, indices.data());
+    shift_streams(columns[Field::t0], batch_.grid.varies(Field::t0), count, indices.data());
     std::fill_n(&indices[count], ParameterColumns::padding, 0);
     is_whole_ = true;
   }

@@ -114,17 +114,35 @@ void error_bound(const Problems& problems, const py::list& asked, const Shape& s
       });
 }
 
+/// `out` has the shares of all the lower sides, and then those of the upper ones.
+void lapse_shares(const Problems& problems, const Shape& shape, const py::object& out) {
+  const std::size_t size = size_of(shape);
+  auto* shares = buffer_of<double>(out, 2 * size);
+  problems.for_each(py::list(), shape,
+                    [&](const ProblemView& problem, double, double, std::size_t place) {
+                      const auto [lower, upper] = woms::detail::lapse_shares(problem);
+                      shares[place] = lower;
+                      shares[size + place] = upper;
+                      return true;
+                    });
+}
+
 /// Turns log-likelihoods of decisions into those of responses, in place. `arrays` are the reaction
-/// time, the side, and the lapses' chance and latest time.
+/// time, the side, the lapses' chance and latest time, and their shares for each side.
 void add_lapses(const py::list& arrays, const Shape& shape, const py::object& out) {
   using woms::detail::Quantity;
   const Grid grid = grid_of(arrays, shape);
   auto* logs = buffer_of<double>(out, grid.size());
-  woms::detail::Lapse lapse(0, 1);
+  woms::detail::Lapse lapse(0, 1, {});
   for_each_element(grid, [&](const ParameterColumns& columns, std::size_t i, std::size_t place) {
-    if (!lapse.is(columns[2][i], columns[3][i])) lapse = {columns[2][i], columns[3][i]};
+    const std::array shares{columns[4][i], columns[5][i]};
+    if (!lapse.is(columns[2][i], columns[3][i], shares))
+      lapse = {columns[2][i], columns[3][i], shares};
     const Quantity quantity = columns[1][i] == 0 ? Quantity::survival : Quantity::density;
-    logs[place] = lapse.mix({logs[place], 0}, lapse.log_of(quantity, columns[0][i])).log;
+    logs[place] = lapse
+                      .mix({logs[place], 0},
+                           lapse.log_of(quantity, columns[0][i], static_cast<int>(columns[1][i])))
+                      .log;
     return true;
   });
 }
@@ -135,6 +153,7 @@ void bind_law(py::module_& module) {
   module.attr("ANY_SIDE") = woms::detail::any_side;
   module.attr("DELAY_LAWS") = woms::detail::Delay::law_names;
   module.def("error_bound", &error_bound);
+  module.def("lapse_shares", &lapse_shares);
   module.def("add_lapses", &add_lapses);
   py::class_<Laws>(module, "Laws")
       .def(py::init([](const Problems& problems) { return Laws{problems}; }),

@@ -5,7 +5,7 @@ non-decision time uniformly from the centred ranges ``x0_range`` and ``non_decis
 (Ratcliff's ``sv``, ``sz`` and ``st0``). With a ``non_decision_sd`` in place of that range, the
 delay follows ``non_decision_law``: ``"gamma"``, ``"lognormal"``, or ``"normal"`` conditioned to be
 positive. With probability ``lapse`` the response is instead uniform on ``[0, lapse_max]``, with
-either choice. Every number broadcasts against the problem.
+an equal chance for each boundary that ever absorbs. Every number broadcasts against the problem.
 """
 
 import math
@@ -20,7 +20,7 @@ from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, any_true, compact, require, shape_of
 from pywoms._base.warnings import warn_if_inaccurate, warn_of_cut
 from pywoms._choices import check_choices, to_choices, to_sides, to_trials
-from pywoms._packed import Packed
+from pywoms._packed import WALLS, Packed
 from pywoms._problem import ExitProblem
 from pywoms._sampling import Rng, Size
 from pywoms._settings import DelayLaw, Settings, check_settings, draw_delays
@@ -81,7 +81,7 @@ def log_likelihood(
     else:
         log = np.asarray(_law.answer(model, "log_likelihood", shape, side, time, rt=times))
     if has_lapses:
-        _core.add_lapses([times, side, s.lapse, s.lapse_max], shape, log)
+        _core.add_lapses([times, side, s.lapse, s.lapse_max, *_lapse_shares(model)], shape, log)
     if is_shared_out and (model.cut or np.isnan(log).any()):
         times = _unrounded(model, times, s, unit)
         return _average(model, "log_likelihood", shape, side, s, log, rt=times)
@@ -204,9 +204,12 @@ def sample(
     rt = np.minimum(exits.time + delay, np.where(last < problem.t0, math.inf, limit))
     side = exits.side
     if any_true(settings.lapse):
-        is_lapse = stream("lapse").random(shape) < settings.lapse
+        lower, upper = _lapse_shares(model)
+        is_lapse = stream("lapse").random(shape) < settings.lapse * (lower + upper)
         rt = np.where(is_lapse, settings.lapse_max * stream("lapse time").random(shape), rt)
-        side = np.where(is_lapse, np.where(stream("lapse choice").random(shape) < 0.5, -1, 1), side)
+        side = np.where(
+            is_lapse, np.where(stream("lapse choice").random(shape) < lower, -1, 1), side
+        )
     censored = np.asarray((side == 0) | (rt > limit))
     return Responses(
         np.where(censored, limit, rt), np.where(censored, 0, side > 0).astype(np.int8), censored
@@ -228,6 +231,15 @@ def _chance(
     shape = checks.broadcast(shapes | {"rt": shape_of(times), "choice": shape_of(side)})
     times = _unrounded(problem._packed, times, settings, _rounding.unit_of(rt, non_decision))
     return _average(problem._packed, name, shape, side, settings, rt=times)
+
+
+def _lapse_shares(model: Packed) -> list[Numbers]:
+    """The shares of the lapses that have the lower choice, and the upper."""
+    if model.is_enclosed and True not in model.reflects:
+        return [0.5, 0.5]
+    problems, _, shape = model.smallest(WALLS)
+    _core.lapse_shares(problems, shape, shares := np.empty((2, *shape)))
+    return [shares[0, ...], shares[1, ...]]
 
 
 def _unrounded(model: Packed, rt: Numbers, settings: Settings, unit: float) -> Numbers:

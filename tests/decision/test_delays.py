@@ -133,7 +133,7 @@ def test_exits_that_the_drift_brings_before_the_noise_could():
     problem = cases.build(theta=1.87, sigma=0.0356, drift=4.15, x0=0.6327, upper=0.6696)
     settings = settings_of("normal", 0.469, 0.0174) | {"lapse": 0.05, "lapse_max": 2.5}
     both = decision.cdf(problem, 0.486, 1, **settings) + decision.sf(problem, 0.486, 1, **settings)
-    assert both == pytest.approx(0.975, abs=2e-5)
+    assert both == pytest.approx(1, abs=2e-5)
 
 
 def test_trials_may_have_a_range_or_a_deviation_each():

@@ -137,7 +137,7 @@ def test_a_lapse_hides_no_narrow_peak(is_general, numbers, rt, settings):
     settings = settings | {"non_decision": 0.31443}
     plain = np.exp(decision.log_likelihood(linear, rt, 1, **settings))
     found = decision.log_likelihood(problem, rt, 1, lapse=1e-4, lapse_max=10, **settings)
-    assert found == pytest.approx(np.log((1 - 1e-4) * plain + 1e-4 / 20), abs=1e-4)
+    assert found == pytest.approx(np.log((1 - 1e-4) * plain + 1e-4 / 10), abs=1e-4)
 
 
 def test_a_range_that_touches_one_wall_keeps_its_edge_near_the_other():

@@ -19,7 +19,8 @@ public:
   ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture,
               Pencil* pencil)
       : problem_(problem), spread_(spread), mixture_(mixture), pencil_(pencil),
-        lapse_(spread.lapse, spread.lapse_max) {
+        lapse_(spread.lapse, spread.lapse_max,
+               spread.lapse > 0 ? lapse_shares(problem) : std::array{0.0, 0.0}) {
     if (spread.non_decision_sd > narrowest_delay * spread.non_decision)
       delay_.emplace(static_cast<Delay::Law>(spread.non_decision_law), spread.non_decision,
                      spread.non_decision_sd);
@@ -32,8 +33,8 @@ public:
       const Estimate upper = log_of(quantity, rt, 1, least);
       return add(upper, log_of(quantity, rt, -1, max(least, upper.log + log_mixture_tolerance)));
     }
-    const double lapses = lapse_.log_of(quantity, rt);
-    if (spread_.lapse == 1) return {lapses, 0};
+    const double lapses = lapse_.log_of(quantity, rt, side);
+    if (lapse_.chance() == 1) return {lapses, 0};
     const auto [window, time] = decision_times(rt);
     const bool may_be_atom =
         quantity == Quantity::density && window.range == 0 && closes_in(side, time);

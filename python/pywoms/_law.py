@@ -97,7 +97,10 @@ def _depends_on_later(
     if not np.any(looks_ahead):
         return False
     weight = np.exp(-x * t_end) if name == "laplace" else 1.0
-    return np.logical_and(looks_ahead, outlasts(model, t_end, weight))
+    if name in ("mean", "std", "var"):  # the fewest paths matter if they stay for long enough
+        weight = np.maximum(answer / t_end ** (2 if name == "var" else 1), 1.0)
+    with np.errstate(invalid="ignore"):
+        return np.logical_and(looks_ahead, outlasts(model, t_end, weight))
 
 
 def outlasts(model: Packed, t_end: float, weight: Numbers = 1.0) -> ArrayLike:

@@ -50,6 +50,7 @@ template <class At>
 Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range<double> times,
                   double onset, double floor, Simd simd, double spike = not_a_number) {
   constexpr double delay_reach = 6, usual_end = 3, latest_start = -3, earliest_start = -12;
+  constexpr double shortest_share = 0.1;
   const double from = times.low, span = times.high - from, log_span = std::log(span);
   const double rest = window.last - times.high;
   const auto place = [&](double u) {
@@ -64,7 +65,10 @@ Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range
   std::array<double, 5> edges{min(max(std::log(onset / span), earliest_start), latest_start)};
   std::size_t count = 1;
   for (const double score : {delay_reach, -delay_reach}) {
-    const double d = window.delay->at_score(score) - rest;
+    // The panels must change smoothly as the shortest likely delay falls to 0, or so would not the
+    // error, and a difference of two values would see that jump.
+    const double shortest = window.delay->at_score(0) * shortest_share;
+    const double d = max(window.delay->at_score(score), shortest) - rest;
     const double u = 0 < d && d < span ? std::log((span - d) / d) : -infinity;
     if (u > edges[count - 1]) edges[count++] = u;
   }

@@ -106,7 +106,7 @@ public:
   Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
     const double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
     return interpolate([&](double node) { return solved(question, node, floor); }, drift, from,
-                       cell_, {extent_.drifts, drift_nodes}, floor);
+                       cell_, {extent_.drifts, drift_nodes}, log_accuracy_of(problem_), floor);
   }
 
   /// The edges of the family's cells that a normal drift reaches.

@@ -24,25 +24,30 @@ struct Demand {
 };
 
 /// From `at(node)` at the Chebyshev points of a cell around x, which is halved until they fit. It
-/// declines once the cell holds too few trials to be worth them.
+/// declines once the cell holds too few trials to be worth them, or if a node has failed.
+/// `accuracy` is that of the solver.
 template <class At>
 Estimate interpolate(const At& at, double x, double from, double span, const Demand& demand,
-                     double floor) {
-  constexpr double tolerance = 1e-5;
+                     double accuracy, double floor) {
+  constexpr double tolerance = 1e-5, inherited_share = 0.2;
   using Rule = Chebyshev<drift_nodes>;
   while (demand.pays_for(from, from + span) && from < from + span / 2) {
     Rule::Values logs = Rule::get().nodes_on(from, from + span);
     double error = 0, top = -infinity;
     for (double& node : logs) {
       const Estimate e = at(node);
+      if (e.status() != Status::solved) return Estimate::declined();
       node = e.log;
       error = max(e.error, error);
       top = max(e.log, top);
     }
     if (top == -infinity) return {top, 0};
     const Rule::Values series = Rule::get().series(logs);
-    const Estimate found{Rule::at(series, (x - from) / span), error + 3 * Rule::misfit(series)};
-    if (found.error < tolerance * (1 - min(found.log, 0.0) / 30) || found.log + found.error < floor)
+    const double misfit = 3 * Rule::misfit(series);
+    const Estimate found{Rule::at(series, (x - from) / span), error + misfit};
+    const double slack = 1 - min(found.log, 0.0) / 30;
+    if ((misfit < slack * tolerance && error < slack * inherited_share * accuracy) ||
+        found.log + found.error < floor)
       return found;
     span /= 2;
     if (x >= from + span) from += span;

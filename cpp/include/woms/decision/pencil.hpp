@@ -170,7 +170,8 @@ public:
       return node.mixture.solved(node.shared.problem, question, spread, floor);
     };
     return interpolate(at, own, extent_.first[lead], extent_.last[lead] - extent_.first[lead],
-                       {extent_.places, drift_nodes * solutions_for(extent_.all)}, floor);
+                       {extent_.places, drift_nodes * solutions_for(extent_.all)},
+                       log_accuracy_of(problem), floor);
   }
 
 private:

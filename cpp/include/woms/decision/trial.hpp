@@ -30,9 +30,10 @@ struct MixtureQuestion {
   [[nodiscard]] MixtureQuestion about(Quantity other) const { return {other, side, window, time}; }
 };
 
-/// The error that the log of a mean over trials may have with no warning.
-inline double stated_error_of_mean(double log) {
-  return stated::log_likelihood + stated::log_tail_with_curves * std::abs(log);
+/// The error that the log of a mean over trials may have with no warning, if its solvers have this
+/// accuracy.
+inline double stated_error_of_mean(double log, double accuracy = stated::log_likelihood) {
+  return accuracy + stated::log_tail_with_curves * std::abs(log);
 }
 
 /// A range of starts may touch a wall, which is no valid start. This is the gap that such a start

@@ -203,7 +203,8 @@ private:
     problem.curves[Field::drift].offset = drift;
     const int side = static_cast<int>(code);
     ResponseLaw law(problem, spread, mixture, pencil);
-    double value = 0, error = 0, allowed = stated::log_likelihood;
+    const double accuracy = log_accuracy_of(problem);
+    double value = 0, error = 0, allowed = accuracy;
     if (question_ == ResponseQuestion::quantile) {
       value = law.quantile(argument, side, error);
     } else if (question_ != ResponseQuestion::log_likelihood) {
@@ -217,13 +218,13 @@ private:
       const bool matters =
           is_cdf ? value * min(e.error, 1.0) > stated::cdf_with_curves : e.log > log_least_mass;
       error = is_nan(value) ? infinity : matters ? e.error : 0;
-      if (value > 0) allowed = stated_error_of_mean(e.log);
+      if (value > 0) allowed = stated_error_of_mean(e.log, accuracy);
     } else {
       const Estimate e =
           law.log_of(side == 0 ? Quantity::survival : Quantity::density, argument, side, -infinity);
       value = side == 0 && e.log > 0 ? 0 : e.log;
       error = is_nan(value) ? infinity : e.error;
-      if (!is_nan(value)) allowed = stated_error_of_mean(value);
+      if (!is_nan(value)) allowed = stated_error_of_mean(value, accuracy);
     }
     report[law.last_route()] += 1;
     report[Route::repeated] += run.end - run.first - 1;

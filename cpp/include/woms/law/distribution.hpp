@@ -135,6 +135,9 @@ public:
   }
 
 private:
+  /// The least density, times the time so far, that the forward equation resolves for `pdf`.
+  static constexpr double least_resolved = 1e-7;
+
   static std::size_t index(int side) { return side == Side::upper ? 1 : 0; }
 
   void report_error(double error) {
@@ -148,7 +151,8 @@ private:
 
   double checked_log(const Estimate& e) {
     const double share = moves_ ? stated::log_tail_with_curves : stated::log_tail;
-    if (e.error > stated::log_likelihood + share * std::abs(e.log)) report_error(e.error);
+    const double accuracy = solver_ != nullptr ? solver_->log_accuracy() : stated::log_likelihood;
+    if (e.error > accuracy + share * std::abs(e.log)) report_error(e.error);
     return e.log;
   }
 
@@ -254,10 +258,13 @@ private:
     if (side == any_side) return pdf(t, Side::lower) + pdf(t, Side::upper);
     if (side == Side::none) return 0;
     Estimate e = closed_form(t, side);
-    if (e.is_declined()) e = solver_->log_of(Quantity::density, t, index(side), log_floor);
+    // The forward equation would pay dearly for digits that no density is promised.
+    const double floor =
+        route_ == Route::forward ? std::log(least_resolved / (t - problem_.t0)) : log_floor;
+    if (e.is_declined()) e = solver_->log_of(Quantity::density, t, index(side), floor);
     const double density = std::exp(e.log);
     // A density that is tiny on the scale of t needs no relative accuracy.
-    if (e.error > stated::log_likelihood &&
+    if (e.error > solver_->log_accuracy() &&
         density * (t - problem_.t0) * min(e.error, 1.0) > stated::tail_mass)
       report_error(density * e.error);
     return density;

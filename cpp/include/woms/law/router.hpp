@@ -86,6 +86,12 @@ inline bool is_moving(const ProblemView& problem) {
          (problem.is_general() || walls_ahead(problem) != std::array{false, false});
 }
 
+/// The `log_accuracy` of the solver that a problem gets as its last resort.
+inline double log_accuracy_of(const ProblemView& problem) {
+  return problem.is_general() && problem.has_curves() ? stated::log_likelihood_by_forward
+                                                      : stated::log_likelihood;
+}
+
 /// Whether it starts as Brownian motion, which has closed forms.
 inline bool is_leakless(const ProblemView& problem) {
   return !problem.is_general() && problem[Field::theta].at(problem.t0) == 0;

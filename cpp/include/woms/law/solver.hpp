@@ -73,6 +73,9 @@ public:
   double never() { return std::exp(log_never().log); }
   [[nodiscard]] bool is_sure() const { return is_sure_; }
 
+  /// The error that its log-likelihoods may have with no warning.
+  [[nodiscard]] virtual double log_accuracy() const { return stated::log_likelihood; }
+
   /// An error that every answer may have, beside its own. Infinite if it is unknown.
   [[nodiscard]] double doubt() const { return doubt_; }
 

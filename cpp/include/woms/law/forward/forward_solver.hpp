@@ -21,6 +21,8 @@ public:
   ForwardSolver(const ProblemView& problem, Simd simd, const Poll& poll, double x0_range = 0)
       : ForwardSolver(problem, GeneralLongRun(problem, poll), simd, poll, x0_range) {}
 
+  [[nodiscard]] double log_accuracy() const override { return trusted; }
+
   /// It is 0 only if no path can leave there, so that a rare side's moments can be asked for.
   Answer probability(std::size_t side) override {
     constexpr std::size_t cheap_march = 400;
@@ -78,7 +80,7 @@ public:
     const Estimate found = solver(0).log_between(first, last, side, floor);
     if (found.is_declined() || !(found.error <= trusted)) return Estimate::declined();
     const double noise = noise_between(solver(0).march(), first, last, side);
-    if (noise <= trusted * std::exp(found.log)) return as_stated(found);
+    if (noise <= trusted * std::exp(found.log)) return found;
     return std::log(noise) < floor ? Estimate{log_sum(found.log, std::log(noise)), 1}
                                    : Estimate::declined();
   }
@@ -102,8 +104,9 @@ private:
   static constexpr std::array<double, 3> depths{24, 70, 240};
   /// The noise that a log may have. Its envelope is generous.
   static constexpr double trusted = stated::log_likelihood_by_forward;
-  /// Below this share of its peak, a density that has yet to rise is estimated.
-  static constexpr double early_share = 1e-6;
+  /// Below this share of its peak, a density that has yet to rise is estimated. That leaves room
+  /// for a mean over delays to be accurate down to 1e-12 of its own peak.
+  static constexpr double early_share = 1e-17;
 
   ForwardSolver(const ProblemView& problem, const GeneralLongRun& long_run, Simd simd, Poll poll,
                 double x0_range)
@@ -159,24 +162,20 @@ private:
                                    ? found.mean / max(found.deviation, 1e-100 * found.mean)
                                    : 1;
       const double share = min(noise_share(m.march(), side, t0_) * sharpness * sharpness, 1e100);
-      if (!(share < stated::moments_with_curves)) found.error = share * found.mean;
+      if (!(share < stated::moments_with_curves))
+        found.error = max(share * found.mean, found.error);
       if (is_nan(found.error + found.mean)) found.error = infinity;
       is_sound = found.error == 0 && share < stated::moments_with_curves / 10;
       return found;
     });
   }
 
-  /// Distribution holds every log to the tighter accuracy of the other solvers.
-  static Estimate as_stated(const Estimate& e) {
-    return {e.log, e.error <= trusted ? e.error * (stated::log_likelihood / trusted / 2) : e.error};
-  }
-
   template <class Ask> Estimate trusted_log(double floor, const Ask& ask) {
-    return as_stated(deepened([&](MarchingSolver& m, bool& is_sound) {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Estimate found = ask(m);
       is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
       return found;
-    }));
+    });
   }
 
   Estimate log_escape() override {
@@ -200,16 +199,32 @@ private:
     });
   }
 
+  /// A cdf is accurate in absolute terms, so its log must also count the noise of the early tail.
+  Estimate log_mass(Quantity quantity, double t, std::size_t side, double floor) override {
+    if (quantity != Quantity::cdf) return Solver::log_mass(quantity, t, side, floor);
+    const Estimate found = trusted_log(floor, [&](MarchingSolver& m) {
+      const Answer mass = m.cdf(t, side);
+      const double doubt = mass.error + noise_before(m.march(), t, side);
+      if (mass.value > doubt || is_nan(mass.value)) return Estimate::of({mass.value, doubt});
+      return doubt == 0 ? Estimate{-infinity, 0} : Estimate{std::log(mass.value + doubt), 1};
+    });
+    if (!(found.error >= 1) || found.log + 1 < floor) return found;
+    // The density still rises steeply there, and the mass is below it times the time so far.
+    const Estimate density = log_density(t, side, floor - std::log(t - t0_));
+    const double log = min(density.log + std::log(t - t0_), found.log);
+    return {log, max(density.error, 1 + found.log - log)};
+  }
+
   Estimate log_density(double t, std::size_t side, double floor) override {
     std::optional<Range<double>> action;
     const double x = problem_.x0 + Domain::outward(side) * x0_range_ / 2;
-    return as_stated(deepened([&](MarchingSolver& m, bool& is_sound) {
+    return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Estimate found = m.log_density(t, side, floor);
       is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
       if (is_sound || is_nan(found.log)) return found;
       if (!action) action = action_of_exit(problem_, side, x, t);
-      // No march reaches so deep; or none need, since this is the early tail of far more exits.
-      const double ceiling = action->low > depths.back()
+      // This is far below any peak; or it is the early tail of far more exits.
+      const double ceiling = action->low > depths[1]
                                  ? found.log
                                  : early_ceiling(m.march(), t, side, trusted, early_share);
       is_sound = !is_nan(ceiling);
@@ -219,7 +234,7 @@ private:
       const double low =
           min(estimate(t, side, x, action->high, is_sound ? ceiling : found.log), found.log);
       return Estimate{low, 1 + (found.log - low)};
-    }));
+    });
   }
 
   /// Errs low. `ceiling` is a log density that the paths from x have yet to reach.

@@ -93,7 +93,8 @@ NOISE = np.random.default_rng(0)
         ({"drift": cubic, "parameters": [1]}, WALLS, TypeError, "parameters"),
         ({"drift": lambda x: {}[1]}, WALLS, KeyError, "1"),
         ({"drift": 0, "sigma": np.sqrt}, {"x0": 1, "upper": 2}, ValueError, "sigma.*lower"),
-        ({"drift": 0, "sigma": lambda x: x}, {"x0": 1, "upper": 2}, ValueError, "sigma.*lower"),
+        ({"drift": -1, "sigma": np.abs}, {"x0": 1, "upper": 2}, ValueError, "sigma.*lower"),
+        ({"drift": lambda x: 0.2 / x}, {"x0": 1, "upper": 2}, ValueError, "drift.*lower"),
         ({"drift": lambda x: x**3}, {"x0": 0, "upper": 2}, ValueError, "explodes.*lower"),
         ({"drift": np.exp}, {"x0": 0, "lower": -2}, ValueError, "explodes.*upper"),
         (

@@ -1,9 +1,8 @@
 // Follows a diffusion outwards, towards a singular or absent end, until the rest can be closed with
-// a power law. It then classifies that end as Feller did.
+// a power law.
 #pragma once
 
-#include "problem_view.hpp"
-#include "profile.hpp"
+#include "ends.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -27,25 +26,24 @@ public:
 
   /// Takes the next piece outwards. Returns whether that is far enough.
   bool pass(const ProfilePiece& piece) {
-    const Local near = local(piece, outward_ < 0), far = local(piece, outward_ > 0);
+    const Reading near = reading(piece, outward_ < 0), far = reading(piece, outward_ > 0);
     if (far.y == 0) return false;
     potential_ -= outward_ * Spectral::mean_of_series(piece.p) * piece.length();
     lowest_ = is_absent_ && near.y < reach_ ? potential_ : min(potential_, lowest_);
     longest_ = max(far.time(), longest_);
-    if (near.y == 0 || piece.is_rough) return false;
-
+    // Pieces that crowd at one place have met a feature, and say nothing of the end.
     const double step = std::abs(std::log(far.y / near.y));
-    end_ = {End::Fate::returns, far.y, far.k, std::log(far.m / near.m) / step, far.m};
-    time_growth_ = std::log(far.time() / near.time()) / step;
+    if (near.y == 0 || piece.is_rough || !(step > deep)) return false;
+
+    earlier_ = std::exchange(last_, {near, far});
     if (first_ == infinity) first_ = far.m;
-    // Pieces that crowd at one place have met a singularity, and not the far distance.
-    const bool is_remote = far.m > furthest_ * furthest_ * first_ && step > deep;
+    const bool is_remote = far.m > furthest_ * furthest_ * first_;
     if (fallen_at_ == infinity && potential_ < -insurmountable) fallen_at_ = far.y;
-    const bool is_over = time_growth_ < 0 && far.time() < negligible_time * longest_;
+    const bool is_over = far.time() < near.time() && far.time() < negligible_time * longest_;
     if (!is_absent_)
-      return far.y < deep * size_ &&
-             (is_remote || rise() > insurmountable || (is_over && far.y < deep * deep * size_));
-    return far.y > reach_ && (is_remote || rise() > insurmountable || is_over ||
+      return is_near_wall() &&
+             (is_remote || is_walled_in() || (is_over && far.y < deep * deep * size_));
+    return far.y > reach_ && (is_remote || is_walled_in() || is_over ||
                               far.y > min(furthest_ * size_, fallen_at_ / (deep * deep)));
   }
 
@@ -53,45 +51,70 @@ public:
   [[nodiscard]] bool is_fenced() const { return rise() > steep; }
   /// Whether it has passed a barrier whose chance of being climbed underflows.
   [[nodiscard]] bool is_walled_in() const { return rise() > insurmountable; }
+  /// Whether that barrier is so high that the solvers' own numbers would soon overflow.
+  [[nodiscard]] bool is_beyond_reason() const { return rise() > absurd; }
   [[nodiscard]] bool has_fallen() const { return potential_ < -steep; }
+  [[nodiscard]] bool is_near_wall() const { return !is_absent_ && last_[1].y < deep * size_; }
+
+  /// Whether the functions have kept to one power law over the last two pieces, far from the start.
+  [[nodiscard]] bool has_settled() const {
+    constexpr double least_lengths = 16;
+    const auto [p, q] = exponents(last_);
+    const auto [earlier_p, earlier_q] = exponents(earlier_);
+    return is_absent_ && last_[1].y > least_lengths * size_ && std::abs(q - earlier_q) < steady &&
+           (has_no_drift() || std::abs(p - earlier_p) < steady);
+  }
+
+  /// The next piece of that power law, to twice the distance.
+  [[nodiscard]] ProfilePiece extrapolate() const {
+    const Reading& last = last_[1];
+    const auto [p_power, q_power] = exponents(last_);
+    const auto [from, to] = ordered(origin_ + outward_ * last.y, origin_ + 2 * outward_ * last.y);
+    Spectral::Values p = Spectral::Rule::get().nodes_on(from, to), q = p;
+    for (std::size_t k = 0; k < Spectral::size; ++k) {
+      const double y = std::abs(p[k] - origin_);
+      p[k] = has_no_drift() ? 0 : outward_ * (last.k + 1) * std::pow(y / last.y, p_power) / y;
+      q[k] = last.m * std::pow(y / last.y, q_power) / (y * y);
+    }
+    const Spectral::Matrix& to_series = Spectral::get().to_series;
+    return {from, to, Spectral::times(to_series, p), Spectral::times(to_series, q), false};
+  }
 
   /// The end, as the last piece shows it. `name` is that of the wall. If `is_walled`, no path
   /// goes further whatever the functions do there.
   [[nodiscard]] End close(bool reflects, const std::string& name, bool is_walled) const {
-    is_walled = is_walled || rise() > insurmountable;
-    End end = end_;
-    // An exponent is out by the next term of the functions' series, and by the rounding of x.
-    const double doubt =
-        max(least_exponent, 128 * unit_) +
-        (is_absent_ ? 0 : (1e3 / size_) * end.distance + rounding() / end.distance);
-    if (std::abs(end.k) < doubt) end.k = 0;
-    if (std::abs(end.g) < doubt) end.g = 0;
-    if (is_walled) end = {End::Fate::returns, end.distance, min(end.k, -1.0), 0, end.m};
-    end.is_quick = time_growth_ < (is_absent_ ? -least_explosion : -doubt);
-    if (end.k <= 0) return end;
-    if (is_absent_ && end.is_quick) {
+    End end = classify_end(last_[0], last_[1], doubt(), reflects);
+    if (is_absent_ && end.pace > -least_explosion) {
+      end.is_quick = false;
+      if (end.k > 0) end.fate = End::Fate::escapes;
+    }
+    end.stops_short = is_absent_ || (is_walled && !is_near_wall());
+    if (is_walled || is_walled_in()) {
+      end.fate = End::Fate::returns;
+      end.k = min(end.k, -1.0);
+      end.g = 0;
+    }
+    if (is_absent_ && end.fate == End::Fate::exits) {
       throw BadFunction("the path explodes, reaching infinity in a finite time: give the problem " +
                         std::string(outward_ < 0 ? "a " : "an ") + name);
     }
-    if (reflects && end.is_quick && end.k + end.g > -doubt)
+    if (reflects && end.k > 0 && end.is_quick && end.k + end.g > -end.doubt)
       throw BadFunction(name + " cannot reflect at " + to_text(origin_) +
                         ", since a path that gets there never comes back");
-    if (!end.is_quick)
-      end.fate = End::Fate::escapes;
-    else if (!reflects)
-      end.fate = End::Fate::exits;
     return end;
   }
 
-  /// The relative error that closing there makes in a time, where doubles cannot go nearer.
-  [[nodiscard]] double error() const {
-    const double share = end_.m / (1 + std::abs(end_.k)) / longest_;
-    return is_absent_ || is_fenced() || !(time_growth_ < -least_explosion) ? 0 : share;
+  /// The relative error that closing with this end makes in a time, where doubles cannot go nearer.
+  /// The solvers have the time beyond to first order, unless the drift alone sets it.
+  [[nodiscard]] double error(const End& end) const {
+    const double share = last_[1].time() / longest_;
+    if (is_absent_ || is_fenced() || !(end.pace < -least_explosion)) return 0;
+    return std::abs(end.pace - end.g) < least_explosion ? share * (share + end.doubt) : share;
   }
 
 private:
   /// Rises of the potential: one whose chance underflows, and one whose chance is below any digit.
-  static constexpr double insurmountable = 750, steep = 60;
+  static constexpr double insurmountable = 750, steep = 60, absurd = 1e50;
   /// The greatest ratio of a distance and the size, at which a function's powers are still numbers.
   static constexpr double furthest_in_doubles = 1e60, furthest_in_floats = 1e12;
   /// A distance over the size, and a time over the longest so far.
@@ -99,16 +122,29 @@ private:
   /// An exponent below the first is 0. The time scale of a path that explodes falls by the second.
   static constexpr double least_exponent = 1e-9, least_explosion = 0.05;
 
-  struct Local {
-    double y, k, m;
-    /// To go a factor e in y.
-    [[nodiscard]] double time() const { return m / (1 + std::abs(k)); }
-  };
+  /// An exponent that changes by less than this is that of a power law.
+  static constexpr double steady = 1e-6;
 
-  [[nodiscard]] Local local(const ProfilePiece& piece, bool at_top) const {
+  using Readings = std::array<Reading, 2>; ///< at the two ends of a piece, outwards
+
+  [[nodiscard]] Reading reading(const ProfilePiece& piece, bool at_top) const {
     const double y = std::abs((at_top ? piece.to : piece.from) - origin_), u = at_top ? 1 : 0;
-    return {y, outward_ * Spectral::Rule::at(piece.p, u) * y + (is_absent_ ? -1 : 1),
-            Spectral::Rule::at(piece.q, u) * y * y};
+    return Reading::of(y, outward_ * Spectral::Rule::at(piece.p, u), Spectral::Rule::at(piece.q, u),
+                       is_absent_);
+  }
+
+  /// The powers of y that p y and q y^2 follow towards an absent end.
+  static std::array<double, 2> exponents(const Readings& r) {
+    const double step = std::log(r[1].y / r[0].y);
+    return {std::log((r[1].k + 1) / (r[0].k + 1)) / step, std::log(r[1].m / r[0].m) / step};
+  }
+
+  [[nodiscard]] bool has_no_drift() const { return std::abs(last_[1].k + 1) < steady; }
+
+  /// An exponent is out by the next term of the functions' series, and by the rounding of x.
+  [[nodiscard]] double doubt() const {
+    const double y = last_[1].y;
+    return max(least_exponent, 128 * unit_) + (is_absent_ ? 0 : 1e3 * y / size_ + rounding() / y);
   }
 
   /// A generous bound on the rounding of a place beside the wall.
@@ -119,8 +155,8 @@ private:
   bool is_absent_;
   double origin_, size_, reach_, unit_, furthest_;
   double potential_ = 0, lowest_ = 0; ///< the log of the scale density, and its least so far
-  double longest_ = 0, time_growth_ = 0, fallen_at_ = infinity, first_ = infinity;
-  End end_;
+  double longest_ = 0, fallen_at_ = infinity, first_ = infinity;
+  Readings last_{{{infinity, 0, 1}, {infinity, 0, 1}}}, earlier_ = last_;
 };
 
 } // namespace woms::detail

@@ -47,6 +47,7 @@ public:
 
   void ask(const ProblemView& problem, double t, Probe& values, Probe& watched) {
     if (is_done()) return;
+    if (edge_) return edge_->ask(problem, t, values);
     if (needs_survey()) begin_survey();
     if (survey_) survey_->ask(problem, t, values, watched);
     // What lies far out may never be needed.
@@ -65,6 +66,10 @@ public:
   }
 
   void take(const Probe& values, const Probe& watched) {
+    if (edge_) {
+      if (const std::optional<double> place = edge_->take(values)) restart(*place, first_fault_);
+      return;
+    }
     if (survey_) {
       const bool had_edges = survey_->has_edges();
       survey_->take(values, watched);
@@ -100,10 +105,14 @@ private:
   /// From this depth on a stretch likely holds a kink, and is split in four. One at a wall likely
   /// holds a singularity, and is halved so many times at once.
   static constexpr int rough_depth = 3, halvings = 12;
-  /// A stretch where the functions fail is halved so often, in case the path turns back before.
+  /// A stretch where the functions fail is split so often, in case the path turns back before.
   static constexpr int most_retreats = 12;
   /// The most error that a piece may add where doubles cannot split it.
   static constexpr double most_error = 1e-4;
+  /// The share of the time that may be left out where a steep drift sweeps the paths to a wall.
+  static constexpr double outflow_share = 1e-10;
+  /// A place that is nearer to 0 than this share of the size counts as 0.
+  static constexpr double tiny_share = 0x1p-190;
 
   struct Stretch {
     double near, far;
@@ -112,6 +121,7 @@ private:
     std::optional<std::size_t> request{};
     std::optional<PieceFit> fit{};
     bool is_remainder = false; ///< too near a singular wall to fit
+    bool is_pole = false;      ///< too rough to fit, though doubles cannot split it
   };
 
   [[nodiscard]] bool is_absent() const { return !is_finite(line_.wall); }
@@ -213,7 +223,8 @@ private:
       split(s, s.depth < rough_depth ? 2 : 4, s.depth + 1, out);
       return true;
     }
-    if (rough > most_error && line_.axis == Axis::position) fit.fault = too_rough(fit);
+    s.is_pole = rough > most_error && line_.axis == Axis::position;
+    if (s.is_pole) fit.fault = too_rough(fit);
     fit.accept();
     return false;
   }
@@ -232,26 +243,78 @@ private:
       const Stretch& s = pending_[i];
       if (!s.fit) break;
       if (s.is_remainder) return close();
-      if (!s.fit->fault.empty()) {
-        if (is_absent() || is_singular_ ? approach_.is_fenced() : approach_.is_walled_in())
-          return close(true);
-        if (!(is_absent() || is_singular_) || ++retreats_ > most_retreats) refuse(s.fit->fault);
-        std::vector<Stretch> halves;
-        split(s, 4, s.depth, halves);
-        pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
-        pending_.insert(pending_.begin(), halves.begin(), halves.end());
-        return;
-      }
+      if (!s.fit->fault.empty()) return meet_fault(i);
       if (s.fit->piece.is_rough) error += s.fit->rough_error(line_.size, s.usual_q);
       append(s.fit->piece, s.depth);
-      if (s.far == line_.wall) end.fate = line_.reflects ? End::Fate::returns : End::Fate::exits;
+      if (s.far == line_.wall) return meet_wall();
       if (approach_.pass(s.fit->piece) && (is_absent() || is_singular_)) return close();
       if (++passed_ > most_outside && is_absent()) return give_up();
-      if (passed_ > most_outside && approach_.is_walled_in() && s.far != line_.wall)
+      if (passed_ > most_outside ? approach_.is_walled_in() : approach_.is_beyond_reason())
         return close(true);
     }
     pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i));
     if (pending_.empty() && is_absent()) extend();
+  }
+
+  void meet_wall() {
+    if (!first_fault_.empty()) return approach_.is_fenced() ? close(true) : refuse(first_fault_);
+    end.fate = line_.reflects ? End::Fate::returns : End::Fate::exits;
+    cut_at_outflow();
+    pending_.clear();
+  }
+
+  /// The functions fail in the i-th pending stretch, and all before it have been accepted. That is
+  /// an error only if paths get there.
+  void meet_fault(std::size_t i) {
+    const Stretch s = pending_[i];
+    if (is_absent()) {
+      const double tiny = tiny_share * line_.size;
+      if (s.is_pole) return restart(std::abs(s.far) < tiny ? 0 : s.far, s.fit->fault);
+      if (approach_.is_fenced()) return close(true);
+      if (s.fit->may_have_overflowed && approach_.has_settled()) return extrapolate();
+      first_fault_ = s.fit->fault;
+      edge_.emplace(s.near, s.far, tiny);
+      return;
+    }
+    if (is_singular_ ? approach_.is_fenced() : approach_.is_walled_in()) return close(true);
+    if (s.fit->may_have_overflowed && first_fault_.empty() && cut_at_outflow())
+      return pending_.clear();
+    if (s.is_pole || ++retreats_ > most_retreats) refuse(s.fit->fault);
+    std::vector<Stretch> parts;
+    split(s, 4, s.depth, parts);
+    pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i) + 1);
+    pending_.insert(pending_.begin(), parts.begin(), parts.end());
+  }
+
+  /// Begins again, with the place where the functions end in place of the absent wall.
+  void restart(double wall, std::string fault) {
+    if (!(outward() * (wall - line_.anchor) > 0)) refuse(fault);
+    HalfLine line = line_;
+    line.wall = wall;
+    line.reflects = false;
+    *this = HalfFit(line, sight_, precision_);
+    first_fault_ = std::move(fault);
+  }
+
+  /// Goes on by the power law that the functions had settled into before they overflowed.
+  void extrapolate() {
+    do {
+      pieces.push_back(approach_.extrapolate());
+    } while (!approach_.pass(pieces.back()));
+    close();
+  }
+
+  /// Drops the last pieces if a steep drift sweeps the paths through them to an absorbing wall.
+  /// Returns whether it has.
+  bool cut_at_outflow() {
+    if (line_.reflects || line_.axis == Axis::time) return false;
+    const auto outflow = find_outflow(pieces.begin(), pieces.end(), outward(),
+                                      line_.anchor + outward() * line_.reach, outflow_share);
+    if (!outflow) return false;
+    pieces.resize(outflow->pieces);
+    end.fate = End::Fate::exits;
+    end.stops_short = true;
+    return true;
   }
 
   /// The first cut in four and the search for a kink leave needless pieces, which are joined again.
@@ -272,13 +335,16 @@ private:
 
   void close(bool is_walled = false) {
     end = approach_.close(line_.reflects, name(), is_walled);
-    error += approach_.error();
+    if (!first_fault_.empty() && end.fate == End::Fate::exits) refuse(first_fault_);
+    if (!first_fault_.empty() && !end.stops_short) end.natural_wall = line_.wall;
+    error += approach_.error(end);
     pending_.clear();
   }
 
   /// Functions that never settle, such as a sine, are followed only so far.
   void give_up() {
     end.fate = approach_.has_fallen() ? End::Fate::escapes : End::Fate::returns;
+    end.stops_short = true;
     is_cut_off = !approach_.has_fallen() && !approach_.is_fenced();
     pending_.clear();
   }
@@ -286,7 +352,7 @@ private:
   [[noreturn]] void refuse(const std::string& fault) const {
     const std::string advice = std::string(". The path has no ") + name() +
                                " boundary: give it one where the functions end";
-    throw BadFunction(is_absent() ? fault + advice : fault);
+    throw BadFunction(is_absent() || !first_fault_.empty() ? fault + advice : fault);
   }
 
   HalfLine line_;
@@ -299,6 +365,9 @@ private:
   int doublings_ = 0, retreats_ = 0, last_depth_ = 0, surveys_ = 0;
   std::size_t passed_ = 0;
   bool is_singular_ = false;
+  /// With no wall given, the first fault on the way, and the search for its place.
+  std::string first_fault_;
+  std::optional<DomainEdge> edge_;
 };
 
 } // namespace woms::detail

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <utility>
+#include <vector>
 
 #include "../base/numeric/roots.hpp"
 #include "linear.hpp"
@@ -46,6 +47,25 @@ private:
     return infinity;
   }
 };
+
+/// A few times after t0 that show what the functions will be: within the next pieces of each of
+/// their parameters, and at many scales if they take the time.
+inline std::vector<double> times_to_come(const ProblemView& problem) {
+  constexpr int most_pieces = 16, most_octaves = 10;
+  std::vector<double> times;
+  problem.functions->for_each_parameter(problem.variant, [&](const CurveView& curve) {
+    double t = problem.t0;
+    for (int k = 0; k < most_pieces && curve.table != nullptr && t < infinity; ++k) {
+      const double end = curve.from(t).end;
+      times.push_back(end < infinity ? t + (end - t) / 2 : t);
+      t = end;
+    }
+    if (curve.last_time() > t) times.push_back(curve.last_time());
+  });
+  for (int k = -most_octaves; k <= most_octaves && problem.takes_time(); ++k)
+    times.push_back(problem.t0 + std::ldexp(1.3, k));
+  return times;
+}
 
 /// Whether each wall is ever there to absorb, from t0 on.
 inline std::array<bool, 2> walls_ahead(const ProblemView& problem) {

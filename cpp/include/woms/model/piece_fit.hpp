@@ -25,7 +25,9 @@ public:
     for (std::size_t k = 0; k < Spectral::size; ++k) {
       const bool is_valid =
           probe.sigma(request)[k] > 0 && q[k] > 1 / largest && std::abs(p[k]) + q[k] < largest;
-      if (!is_valid && fault.empty()) fault = probe.fault(request, k);
+      if (is_valid || !fault.empty()) continue;
+      fault = probe.fault(request, k);
+      may_have_overflowed = !(probe.sigma(request)[k] <= 0);
     }
     if (!fault.empty()) return;
     const auto [least, greatest] = span_of(q);
@@ -64,7 +66,8 @@ public:
   }
 
   ProfilePiece piece;
-  std::string fault; ///< if a function makes no sense there
+  std::string fault;                ///< if a function makes no sense there
+  bool may_have_overflowed = false; ///< whether that fault is a NaN or a number too large
 
   /// Compares the polynomials with a survey's checks, which may lie in a feature that no node has
   /// met.
@@ -101,7 +104,7 @@ public:
   /// Whether the drift is so much stronger in one part, as towards a far wall, that its errors
   /// there would swamp it in another.
   [[nodiscard]] bool is_lopsided() const {
-    return strongest() > most_variation * max(weakest_, 1 / piece.length());
+    return strongest() > most_lopsided * max(weakest_, 1 / piece.length());
   }
 
   [[nodiscard]] bool blames_sigma() const {
@@ -129,7 +132,7 @@ public:
   }
 
 private:
-  static constexpr double largest = 1e280, most_variation = 1e3;
+  static constexpr double largest = 1e280, most_variation = 1e3, most_lopsided = 1e4;
   static constexpr double noise_factor = 4, most_corrected = 1e-3;
   /// The misfit is an estimate, so the true error at a check may be this many times the tolerance.
   static constexpr double check_slack = 50;
@@ -145,9 +148,10 @@ private:
   void fit(const Values& p, const Values& q) {
     p_ = span_of(p);
     q_ = span_of(q);
-    for (const double value : p) weakest_ = min(std::abs(value), weakest_);
     piece.p = Spectral::times(Spectral::get().to_series, p);
     piece.q = q_[0] == q_[1] ? Values{q[0]} : Spectral::times(Spectral::get().to_series, q);
+    weakest_ = 2 * std::abs(piece.p[0]);
+    for (const double term : piece.p) weakest_ -= std::abs(term);
     p_misfit_ = Spectral::Rule::misfit(piece.p);
     q_misfit_ = Spectral::Rule::misfit(piece.q);
   }
@@ -162,7 +166,7 @@ private:
 
   Precision precision_;
   std::array<double, 2> p_{}, q_{}; ///< least and greatest
-  double weakest_ = infinity;       ///< the least size of p at a node
+  double weakest_ = 0;              ///< a lower bound on the size of p
   double p_misfit_ = 0, q_misfit_ = 0;
   bool has_missed_ = false; ///< whether p has failed a check
 };

@@ -32,7 +32,7 @@ struct ProfilePiece {
 ///
 /// At a singular or absent end that is a power law. Let y be the distance to the end, or from the
 /// start, and z = |log y| grow outwards. There u'' + k u' = s m u in z, where m = q y^2 grows as
-/// exp(g z). Feller's tests are the signs of k and g.
+/// exp(g z). Feller's tests are the signs of k and of the pace, which is g unless k grows too.
 struct End {
   enum class Fate : std::uint8_t { exits, returns, escapes };
 
@@ -40,6 +40,13 @@ struct End {
   double distance = 0;       ///< y; 0 at a regular wall
   double k = 0, g = 0, m = 0;
   bool is_quick = true; ///< whether the time spent near it is finite
+  double pace = 0;      ///< the time to go a factor e in y grows as exp(pace z)
+  double doubt = 0;     ///< the error of these exponents
+  /// Whether the pieces end well short of any wall. Beyond them no path goes, or none that matters,
+  /// or else a steep drift sweeps every path out at once.
+  bool stops_short = false;
+  /// With no wall given, the place where the functions end, if no path reaches it. Otherwise NaN.
+  double natural_wall = not_a_number;
 
   [[nodiscard]] bool is_regular() const { return distance == 0; }
   /// The inward slope of log u, times y, at s = 0.

@@ -26,7 +26,8 @@ public:
   struct Outflow {
     AtStages rate, noise; ///< times exp(decay t)
     double mass, noise_mass;
-    bool is_possible; ///< whether any path could leave by that wall
+    bool is_possible;   ///< whether any path could leave by that wall
+    bool has_slackened; ///< whether the drift at an outflow has become too weak for it
   };
   std::array<Outflow, 2> outflows{};
   double decay = 0;
@@ -41,7 +42,7 @@ public:
       wall.c0 = 0;
       const Range<double> range = wall.over(span).value;
       const double distance = max(-range.low, range.high);
-      if (!domain.borders[side].follows_wall() &&
+      if (!domain.borders[side].follows_wall() && is_nan(domain.borders[side].outflow.place) &&
           domain.gap(side, domain.edge(side)) < 2 * distance)
         domain.reach_wall(side);
       if (domain.uncovers_kink(side, side == 0 ? -range.low : range.high)) return false;
@@ -138,8 +139,8 @@ public:
       }
     }
     for (const std::size_t side : {0U, 1U}) {
-      Domain::Border& b = domain.borders[side];
-      b.wall = curves.wall(side, end_offset).c0;
+      Border& b = domain.borders[side];
+      if (!b.is_natural) b.wall = curves.wall(side, end_offset).c0;
       domain.lumps[side] = step_.ends[side].lump;
       if (b.reach == Domain::Reach::on_wall)
         (side == 0 ? domain.elements.front().from : domain.elements.back().to) = b.wall;
@@ -152,6 +153,8 @@ private:
   /// Of the error allowed. That of the iteration is not squared.
   static constexpr double iteration_share = 1e-3;
   static constexpr double least_exponent = 1e-6, least_rate = 1e-100;
+  /// An outflow serves while its drift keeps this share of its strength.
+  static constexpr double least_pull_share = 0.1;
 
   using BySide = std::array<AtStages, 2>;
 
@@ -163,14 +166,17 @@ private:
            (weights_[1][i + 1] - weights_[1][i]) * of[1][k];
   }
 
-  /// The distance from a singular wall at which its power law is read.
-  static double reading_distance(const Domain& domain, std::size_t side) {
-    const Domain::Border& b = domain.borders[side];
-    return b.reach == Domain::Reach::at_singularity ? domain.gap(side, domain.edge(side))
-                                                    : b.closest;
+  /// The distances from a singular wall at which the functions are read. The first is that of the
+  /// mesh's edge, and the others are as near as the profile's own last readings.
+  static std::array<double, 3> reading_distances(const Domain& domain, std::size_t side) {
+    const Border& b = domain.borders[side];
+    const double nearest = min(b.end.distance, b.closest);
+    return {b.reach == Domain::Reach::at_singularity ? domain.gap(side, domain.edge(side))
+                                                     : b.closest,
+            2 * nearest, nearest};
   }
 
-  /// Evaluates the functions at every node and stage, and then at two places beside each singular
+  /// Evaluates the functions at every node and stage, and then at three places beside each singular
   /// wall.
   void sample(const Domain& domain, const Coefficients& curves, double offset, double span) {
     const ElementValues& nodes = ElementRule::get().nodes;
@@ -189,10 +195,10 @@ private:
     }
     for (const std::size_t side : {0U, 1U}) {
       readings_[side] = samples_.x.size();
-      for (std::size_t k = 0; k < 2 * Radau::stages && domain.borders[side].is_singular; ++k) {
-        const double y = reading_distance(domain, side) * (k < Radau::stages ? 1 : 2);
-        samples_.x.push_back(domain.borders[side].wall + shifts_[side][k % Radau::stages] -
-                             Domain::outward(side) * y);
+      if (!domain.borders[side].is_singular) continue;
+      for (const double y : reading_distances(domain, side)) {
+        for (const double shift : shifts_[side])
+          samples_.x.push_back(domain.borders[side].wall + shift - Domain::outward(side) * y);
       }
     }
     AtStages times = Radau::get().nodes;
@@ -226,33 +232,62 @@ private:
     }
   }
 
-  /// Sets the condition at one end. Beside a singular wall, k and g are those of End.
+  /// Sets the condition at one end.
   void close(const Domain& domain, std::size_t side, double span) {
     using Reach = Domain::Reach;
-    const Domain::Border& b = domain.borders[side];
-    const double outward = Domain::outward(side);
+    const Border& b = domain.borders[side];
     RadauStep::End& end = step_.ends[side];
     end = {b.absorbs(), {}, {}, {}, {}, 0};
     outflows[side].is_possible = !b.reflects && is_finite(b.wall) && !b.is_singular;
+    outflows[side].has_slackened = false;
     const RadauStep::Cell& c = step_.cells[side * (step_.cells.size() - 1)];
-    // Where paths escape they leak out so gently that no layer forms.
+    // Where paths escape or are swept out, they leak so gently that no layer forms.
     const double scale = b.is_singular ? domain.gap(side, domain.edge(side)) : domain.length();
     for (std::size_t k = 0; k < Radau::stages; ++k) {
-      if (b.reach == Reach::at_escape)
-        end.leak[k] = 1 / scale + max(outward * c.peclet[side * (element_nodes - 1)][k], 0.0) *
-                                      c.inverse_length[k];
-      if (!b.is_singular) continue;
-      const std::size_t near = readings_[side] + k, far = near + Radau::stages;
-      const double y = reading_distance(domain, side), q = 1 / samples_.diffusivity[near];
-      const double slope = outward * (samples_.drift[near] - speeds_[side][k]) * q * y + 1;
-      const double growth = std::log2(q * samples_.diffusivity[far] / 4);
-      const double ratio =
-          b.reflects || slope < least_exponent || growth > -least_exponent ? 0 : slope;
-      outflows[side].is_possible = outflows[side].is_possible || ratio > 0;
-      if (b.reach != Reach::at_singularity) continue;
-      end.leak[k] = ratio / y;
-      end.capacity[k] = q * y / span / max(ratio - slope - growth, least_exponent);
+      const std::size_t j = side * (element_nodes - 1);
+      const double pull = Domain::outward(side) * c.peclet[j][k] * c.inverse_length[k];
+      if (b.reach == Reach::at_escape) end.leak[k] = 1 / scale + max(pull, 0.0);
+      if (b.reach == Reach::at_outflow) {
+        // The last node is short of the edge, and the drift grows fast.
+        double at_edge = 0, diffusivity = 0;
+        for (std::size_t n = 0; n < element_nodes; ++n) {
+          at_edge += ElementCalculus::get().value[side][n] * c.peclet[n][k];
+          diffusivity += ElementCalculus::get().value[side][n] * c.rate[n][k];
+        }
+        end.leak[k] = max(Domain::outward(side) * at_edge * c.inverse_length[k], 0.0);
+        end.capacity[k] =
+            b.outflow.length * c.inverse_length[k] * c.inverse_length[k] / diffusivity;
+        if (end.leak[k] < least_pull_share * b.outflow.pull) outflows[side].has_slackened = true;
+      }
+      if (b.is_singular) close_at_singular_wall(domain, side, k, span);
     }
+  }
+
+  /// At stage k, by the same tests as the profile's.
+  void close_at_singular_wall(const Domain& domain, std::size_t side, std::size_t k, double span) {
+    const Border& b = domain.borders[side];
+    const std::array<double, 3> distances = reading_distances(domain, side);
+    std::array<Reading, 3> read{};
+    for (std::size_t n = 0; n < read.size(); ++n) {
+      const std::size_t i = readings_[side] + n * Radau::stages + k;
+      const double q = 1 / samples_.diffusivity[i];
+      read[n] = Reading::of(distances[n],
+                            Domain::outward(side) * (samples_.drift[i] - speeds_[side][k]) * q, q);
+    }
+    const End now = classify_end(read[1], read[2], b.end.doubt, b.reflects);
+    const bool exits = now.fate == End::Fate::exits;
+    if (exits && b.is_natural) {
+      throw BadFunction("the path can reach x=" + to_text(b.wall) +
+                        ", where the functions end: give the problem " +
+                        (side == 0 ? "a lower" : "an upper") + " boundary there");
+    }
+    outflows[side].is_possible = outflows[side].is_possible || exits;
+    if (b.reach != Domain::Reach::at_singularity) return;
+    const auto [y, slope, m] = read[0];
+    const double ratio = exits ? max(slope, 0.0) : 0;
+    RadauStep::End& end = step_.ends[side];
+    end.leak[k] = ratio / y;
+    end.capacity[k] = m / y / span / max(ratio - slope - now.pace, least_exponent);
   }
 
   Simd simd_;

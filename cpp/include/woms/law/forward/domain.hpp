@@ -2,11 +2,12 @@
 // how it is refined.
 //
 // It covers only where paths have got to. An open end grows while the density there matters, until
-// it meets a wall. Towards a singular wall its elements shrink geometrically, until a power law
-// stands for the rest.
+// it meets a wall or one of the other ends of a Border. Towards a singular wall its elements shrink
+// geometrically, until a power law stands for the rest.
 #pragma once
 
 #include "../../model/profile_fit.hpp"
+#include "border.hpp"
 #include "density.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -42,19 +43,11 @@ struct LocalTolerance {
 
 class Domain : public Density {
 public:
-  struct Border {
-    enum class Reach : std::uint8_t { open, on_wall, at_singularity, at_escape };
+  Domain() = default;
+  Domain(const Domain&) = default;
+  Domain& operator=(const Domain&) = default;
+  virtual ~Domain() = default;
 
-    Reach reach = Reach::open;
-    double wall = 0;
-    bool reflects = false, is_singular = false;
-    double closest = 0;             ///< how near a singular wall the mesh goes; 0 for no limit
-    double escape = not_a_number;   ///< from where no path comes back
-    double furthest = not_a_number; ///< that the mesh has been
-
-    [[nodiscard]] bool absorbs() const { return reach == Reach::on_wall && !reflects; }
-    [[nodiscard]] bool follows_wall() const { return reach == Reach::on_wall || is_singular; }
-  };
   using Reach = Border::Reach;
 
   std::array<Border, 2> borders;
@@ -94,27 +87,25 @@ public:
   /// Whether a jump in the functions has been seen to move. No edge follows it, so it costs digits.
   [[nodiscard]] bool has_moving_jump() const { return has_moving_jump_; }
 
-  /// Takes note of whether a wall is singular. Paths are this far from it, or further.
-  void classify(std::size_t side, const End& end, double distance) {
-    Border& b = borders[side];
-    b.is_singular = is_finite(b.wall) && !end.is_regular();
-    if (!b.is_singular) return;
-    // The power law leaves out the next term of the functions, and the time spent beyond.
-    const double share = std::pow(closure_error, 1 / std::clamp(-end.g, 0.05, 1.0));
-    b.closest =
-        max(end.is_quick ? share * distance : 0, max(0x1p-32 * std::abs(b.wall), end.distance));
-    b.closest = min(b.closest, distance / 64);
-  }
-
   /// Adds one element at an open end, or all that are needed to reach a near wall.
   void grow(std::size_t side) {
     Border& b = borders[side];
-    const double room = gap(side, edge(side)), wanted = growth * outermost(side).length();
-    const double to_escape = outward(side) * (b.escape - edge(side));
-    if (!b.is_singular && room < near_wall * length()) return reach_wall(side);
-    if (to_escape <= min(wanted, singular_share * room)) {
-      if (to_escape > wanted / 16) extend(side, b.escape);
-      b.reach = Reach::at_escape;
+    const double wanted = growth * outermost(side).length();
+    const auto room_to = [&](double x) { return outward(side) * (x - edge(side)); };
+    if (room_to(b.limit) < min(wanted, room_to(b.wall))) look_beyond(side, wanted);
+    const double room = room_to(b.wall);
+    if (is_near_wall(side)) return reach_wall(side);
+    const auto stop_at = [&](double x, Reach reach) {
+      if (!(room_to(x) <= min(wanted, singular_share * room))) return false;
+      if (room_to(x) > wanted / 16) extend(side, x);
+      b.reach = reach;
+      return true;
+    };
+    if (room_to(b.outflow.place) <= wanted) {
+      extend(side, b.outflow.place);
+      b.reach = Reach::at_outflow;
+    } else if (stop_at(b.escape, Reach::at_escape) || stop_at(b.limit, Reach::at_limit)) {
+      return;
     } else if (b.is_singular && room - b.closest < wanted &&
                (1 - singular_share) * room < 1.5 * b.closest) {
       if (room > 1.2 * b.closest) extend(side, b.wall - outward(side) * b.closest);
@@ -159,8 +150,7 @@ public:
     for (const std::size_t side : {0U, 1U}) {
       Border& b = borders[side];
       const bool has_paths = Element::size(outermost(side).values) > empty * floor;
-      const bool is_near = !b.is_singular && gap(side, edge(side)) < near_wall * length();
-      if (b.reach == Reach::open && (has_paths || is_near)) grow(side);
+      if (b.reach == Reach::open && (has_paths || is_near_wall(side))) grow(side);
       if (!(outward(side) * (b.furthest - edge(side)) > 0)) b.furthest = edge(side);
     }
     conform(walls_move);
@@ -293,7 +283,17 @@ public:
       weights[nth(j)] = (anchor - place(nth(j))) / (anchor - edge(side));
   }
 
+protected:
+  /// Surveys the functions at least this far beyond an edge of the mesh, which may move its limit.
+  virtual void look_beyond(std::size_t side, double distance) = 0;
+
 private:
+  [[nodiscard]] bool is_near_wall(std::size_t side) const {
+    const Border& b = borders[side];
+    return !b.is_singular && is_nan(b.outflow.place) && !(gap(side, b.limit) > 0) &&
+           gap(side, edge(side)) < near_wall * length();
+  }
+
   /// Each new element is this many times as long as the last, and takes at most this share of the
   /// gap to a singular wall.
   static constexpr double growth = 2.5, singular_share = 0.75;
@@ -302,7 +302,7 @@ private:
   /// As a share of the floor, an element that is empty; and of its neighbour, one that is too
   /// short.
   static constexpr double empty = 1e-3, sliver = 1e-9;
-  static constexpr double closure_error = 1e-7, layer_excess = 300;
+  static constexpr double layer_excess = 300;
   /// An element spans so few edges of the functions' pieces that it cannot miss a feature.
   static constexpr std::ptrdiff_t most_marks = 3;
   /// A kink is let go when a wall that moves is within this share of the mesh, and of the length in

@@ -21,7 +21,8 @@ public:
   ForwardStepper(const ProblemView& problem, double x0_range, double depth, const Escapes& escapes,
                  Simd simd, Poll poll)
       : problem_(problem), curves_(problem), attempt_(std::make_shared<Attempt>(simd)),
-        poll_(std::move(poll)), escapes_(escapes), depth_(depth), paths_(problem, x0_range, poll_) {
+        poll_(std::move(poll)), escapes_(escapes), depth_(depth),
+        paths_(problem, x0_range, escapes.outflow_share, poll_) {
     problem.for_each_curve([this](const CurveView& curve) {
       if (curve.table != nullptr)
         work_left_ += work_a_knot * static_cast<double>(curve.table->count(curve.row));
@@ -101,6 +102,7 @@ private:
   /// whether the march can go on.
   bool look_ahead() {
     const Functions& functions = *problem_.functions;
+    paths_.now = time_;
     if (!(time_ < latest_time) || (elapsed_ > 0 && diffusivity_ < least_diffusivity)) return false;
     bool may_have_changed = false;
     if (!(time_ < phase_.end)) {
@@ -201,6 +203,11 @@ private:
     work_left_ -= static_cast<double>(paths_.elements.size());
     poll_();
     if (!attempt_->solve(paths_, curves_, offset, span, hazard, wanted)) return false;
+    for (const std::size_t side : {0U, 1U}) {
+      if (!attempt_->outflows[side].has_slackened) continue;
+      paths_.reopen(side);
+      return false;
+    }
     diffusivity_ = attempt_->diffusivity;
     drift_ = attempt_->drift;
     return true;

@@ -66,6 +66,7 @@ struct GeneralLongRun : LongRun {
 
   GeneralLongRun(const ProblemView& problem, const Poll& poll)
       : LongRun{true, true, true, true, false, 0, 3e-7, {2, 2}} {
+    escapes.outflow_share = 3e-5; // the exits are delayed to match, so the error is its square
     if (problem.is_open() && closing_time(problem) == infinity) {
       is_sure = is_confined = false;
       is_open = has_walls = has_lasting_wall(problem);

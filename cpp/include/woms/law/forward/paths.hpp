@@ -2,6 +2,7 @@
 // jump.
 #pragma once
 
+#include "../../model/periodicity.hpp"
 #include "coefficients.hpp"
 #include "domain.hpp"
 
@@ -14,21 +15,27 @@ struct Escapes {
   double from = infinity;
   bool repeats = false;
   std::array<double, 2> places{not_a_number, not_a_number};
+  /// The share of the time that paths may spend beyond an outflow, where they count as at its
+  /// place.
+  double outflow_share = 1e-7;
 };
 
-class Paths : public Domain {
+class Paths final : public Domain {
 public:
   /// The start is uniform on a range of this width around x0.
-  Paths(const ProblemView& problem, double x0_range, Poll poll)
-      : problem_(problem), poll_(std::move(poll)) {
+  Paths(const ProblemView& problem, double x0_range, double outflow_share, Poll poll)
+      : problem_(problem), poll_(std::move(poll)), outflow_share_(outflow_share) {
+    now = problem.t0;
     for (const std::size_t side : {0U, 1U}) {
       borders[side].wall = problem.wall(side).at(problem.t0);
       borders[side].reflects = problem.reflects(side);
     }
     survey(problem.t0, problem.x0, x0_range / 2, true);
+    for (const std::size_t side : {0U, 1U}) foresee_singularity(side);
     begin(problem.x0, x0_range);
   }
 
+  double now = 0;               ///< the time, which the stepper keeps
   std::array<bool, 2> cliffs{}; ///< whether the density is cut off at each absorbing wall
 
   [[nodiscard]] bool is_rough() const { return !rough_.empty(); }
@@ -61,7 +68,7 @@ public:
       const Range<double> range = problem_.wall(side).extremes(from, min(to, 1e308)).value;
       const double wall = side == 0 ? range.low : range.high;
       widest.curves[Field::lower + side] = {nullptr, 0, 1, wall};
-      if (is_finite(wall) || !elements.empty()) needed[side] = is_finite(wall) ? wall : edge(side);
+      if (is_finite(wall)) needed[side] = wall;
       is_known = is_known && outward(side) * (needed[side] - known_[side]) <= 0;
     }
     if (is_known) return;
@@ -83,9 +90,16 @@ public:
   /// A generous guess at where the paths will be within this time, but for the walls.
   [[nodiscard]] Range<double> likely_range(double span) const {
     constexpr double deviations = 6;
-    if (!elements.empty()) return {edge(0) - length(), edge(1) + length()};
-    const double reach = deviations * std::sqrt(2 * spreads_[0] * span);
-    return {rough_[0].x - reach, rough_[0].x + reach};
+    const double reach =
+        elements.empty() ? deviations * std::sqrt(2 * spreads_[0] * span) : length();
+    const auto end = [&](std::size_t side) {
+      const Border& b = borders[side];
+      double y = outward(side) * (elements.empty() ? rough_[0].x : edge(side)) + reach;
+      for (const double x : {b.limit, b.outflow.place, b.is_natural ? b.wall : not_a_number})
+        y = min(outward(side) * x, y);
+      return outward(side) * y;
+    };
+    return {end(0), end(1)};
   }
 
   /// The longest in which no rough place spreads too far, or is carried further than it spreads.
@@ -129,7 +143,8 @@ public:
   }
 
   [[nodiscard]] bool has_jumped(std::size_t side, double wall) const {
-    return problem_.wall(side).is_step() && wall != borders[side].wall;
+    return problem_.wall(side).is_step() && wall != borders[side].wall &&
+           (is_finite(wall) || !borders[side].is_natural);
   }
 
   struct Jump {
@@ -166,6 +181,12 @@ public:
     return found;
   }
 
+  /// Gives up an outflow whose drift has slackened, so that the mesh grows on from there.
+  void reopen(std::size_t side) {
+    borders[side].outflow = {};
+    borders[side].reach = Reach::open;
+  }
+
   /// A repeating drift may bring paths back by as far as they have ever ranged.
   void place_escapes(Escapes& escapes) {
     const double range = borders[1].furthest - borders[0].furthest;
@@ -187,6 +208,9 @@ private:
   /// A jump or a range below this share of the lengths around it leaves nothing to resolve.
   static constexpr double least_jump = 1e-9;
 
+  /// An outermost element with less than this share of the survivors may be left at its limit.
+  static constexpr double thin = 1e-9;
+
   /// Where the density is not smooth, and the most that an opening may spread it.
   struct Rough {
     double x, deviation;
@@ -198,15 +222,93 @@ private:
     note_features(profile);
     known_ = {profile.pieces.front().from, profile.pieces.back().to};
     for (const std::size_t side : {0U, 1U}) {
-      const double to_wall = gap(side, x);
-      const double width = min(gap(0, x) + gap(1, x), max(std::abs(x), 1.0));
-      if (classifies) classify(side, profile.ends[side], to_wall > 0 ? to_wall : 1e-6 * width);
-      if (borders[side].is_singular) known_[side] = outward(side) * infinity;
+      Border& b = borders[side];
+      const End& end = profile.ends[side];
+      const bool meets_natural_wall = is_finite(end.natural_wall) && !is_finite(b.wall);
+      if (meets_natural_wall) b.wall = end.natural_wall;
+      b.is_natural = b.is_natural || meets_natural_wall;
+      if (classifies || meets_natural_wall) b.classify(end, distance_to_wall(side, x));
+      const bool has_limit = end.stops_short && !profile.exits(side) && !b.is_singular;
+      b.limit = has_limit ? known_[side] : not_a_number;
+      if (b.reach == Reach::at_limit && !(outward(side) * (b.limit - edge(side)) <= 0))
+        b.reach = Reach::open;
+      if (b.reach == Reach::open) note_outflow(side, profile, x, reach);
+      if (b.is_singular || end.stops_short)
+        known_[side] = b.is_singular ? outward(side) * infinity : view.wall(side).at(t);
     }
     peaks_ = profile.peaks;
     if (problem_.functions->along_position.is_opaque)
       profile.add_narrow_places(elements.empty() ? known_[1] - known_[0] : length(), peaks_);
     std::sort(peaks_.begin(), peaks_.end());
+  }
+
+  [[nodiscard]] double distance_to_wall(std::size_t side, double x) const {
+    const double width = min(gap(0, x) + gap(1, x), max(std::abs(x), 1.0));
+    return gap(side, x) > 0 ? gap(side, x) : 1e-6 * width;
+  }
+
+  /// An outflow lies beyond the mesh, and short of wherever its wall will go.
+  void note_outflow(std::size_t side, const Profile& profile, double x, double reach) {
+    Border& b = borders[side];
+    b.outflow = {};
+    if (!profile.exits(side) || !profile.ends[side].is_regular()) return;
+    const auto find = [&](auto first, auto end) {
+      const auto found =
+          find_outflow(first, end, outward(side), x + outward(side) * reach, outflow_share_);
+      if (!found && !profile.ends[side].stops_short) return;
+      // The profile itself may have been cut at an outflow, where no time is left.
+      const ProfilePiece& last =
+          *((found ? first + static_cast<std::ptrdiff_t>(found->pieces) : end) - 1);
+      const double place = side == 0 ? last.from : last.to, share = static_cast<double>(side);
+      const double pull = outward(side) * Spectral::Rule::at(last.p, share);
+      const Range<double> wall = problem_.wall(side).extremes(now, 1e308).value;
+      if (outward(side) * ((side == 0 ? wall.high : wall.low) - place) > 0 &&
+          (elements.empty() || outward(side) * (place - edge(side)) > 0))
+        b.outflow = {place, pull,
+                     found ? found->time * pull / Spectral::Rule::at(last.q, share) : 0};
+    };
+    const auto start = static_cast<std::ptrdiff_t>(profile.spot(x).piece);
+    if (side == 0)
+      find(profile.pieces.rend() - start, profile.pieces.rend());
+    else
+      find(profile.pieces.begin() + start, profile.pieces.end());
+  }
+
+  void look_beyond(std::size_t side, double distance) override {
+    const double x = edge(0) + length() / 2;
+    try {
+      survey(problem_, now, x, length() / 2 + 2 * distance, false);
+    } catch (const BadFunction&) { // which matters only if paths do get there
+      if (Element::size(outermost(side).values) > thin) throw;
+    }
+  }
+
+  /// A wall that is regular at the start counts as singular throughout if it will become so.
+  void foresee_singularity(std::size_t side) {
+    const Border& b = borders[side];
+    if (problem_.functions == nullptr || !problem_.functions->has_curves() || b.is_singular ||
+        !is_finite(b.wall) || problem_.wall(side).table != nullptr)
+      return;
+    const double distance = distance_to_wall(side, problem_.x0);
+    Probe::Values places;
+    places.fill(b.wall - outward(side) * max(0x1p-20 * distance, 0x1p-40 * std::abs(b.wall)));
+    places[1] = b.wall + (places[0] - b.wall) / 1024;
+    Probe probe;
+    const std::vector<double> times = times_to_come(problem_);
+    for (const double t : times) probe.ask(problem_, t, places);
+    try {
+      probe.evaluate();
+      for (std::size_t i = 0; i < times.size() && !b.is_singular; ++i) {
+        const Probe::Values &drift = probe.drift(i), &sigma = probe.sigma(i);
+        const bool grows = std::abs(drift[1]) > 2 * std::abs(drift[0]) ||
+                           std::abs(std::log(sigma[1] / sigma[0])) > ln2;
+        if (grows)
+          borders[side].classify(fit_profile(problem_, times[i], 0, poll_).ends[side], distance);
+      }
+    } catch (const std::logic_error&) { // the functions need not be defined so late
+      return;
+    }
+    if (b.is_singular) known_[side] = outward(side) * infinity;
   }
 
   /// Puts all the mass on a range around x, just inside any singular wall.
@@ -249,8 +351,9 @@ private:
     if (elements.empty()) return {};
     const double old = edge(side), room = gap(side, old), length = outermost(side).length();
     const bool was_near = b.reach != Reach::open;
-    b.is_singular = false;
+    b.is_singular = b.is_natural = false;
     b.reach = Reach::open;
+    b.outflow = {};
     if (gap(side, edge(1 - side)) <= 0) { // it has passed them all
       const Mass all = total();
       elements.clear();
@@ -280,6 +383,7 @@ private:
 
   ProblemView problem_;
   Poll poll_;
+  double outflow_share_;
   std::array<double, 2> known_{-infinity, infinity}; ///< how far the functions have been surveyed
   std::vector<double> peaks_;
   std::vector<Rough> rough_;

@@ -123,6 +123,12 @@ private:
     return {sides_[profile_.escapes(0) ? 0 : 1].whole().times().log_mass(), 0};
   }
 
+  /// Whether any of the survivors lie between the last piece and a wall.
+  [[nodiscard]] bool has_singular_wall(std::size_t side) const {
+    const End& end = profile_.ends[side];
+    return is_finite(walls_[side]) && end.is_quick && !end.is_regular() && !end.stops_short;
+  }
+
   /// Beyond the last piece before a singular wall, the survivors' mass goes as this power of y.
   [[nodiscard]] double power(std::size_t side) const {
     const End& end = profile_.ends[side];
@@ -131,7 +137,7 @@ private:
 
   /// That mass at x, or with `extra` -1 its density, over the same at the last piece.
   [[nodiscard]] double power_law(std::size_t side, double x, double extra) const {
-    if (!is_finite(walls_[side]) || !profile_.ends[side].is_quick) return 0;
+    if (!has_singular_wall(side)) return 0;
     return std::pow(std::abs(x - walls_[side]) / profile_.ends[side].distance, power(side) + extra);
   }
 
@@ -172,7 +178,7 @@ private:
     std::array<double, 2> beyond{};
     for (const std::size_t side : {0U, 1U}) {
       const End& end = profile_.ends[side];
-      if (!end.is_regular() && end.is_quick && is_finite(walls_[side]))
+      if (has_singular_wall(side))
         beyond[side] = std::exp(density(side * (edges.size() - 2), static_cast<double>(side))) *
                        end.distance / power(side);
     }

@@ -26,7 +26,10 @@ inline bool is_walked(const StripTable& table, double t0, double t_max, std::int
                       bool may_decline) {
   constexpr double worth_inverting = 2e4, hopeless = 30; // attempts; and those over max_steps
   if (t_max == infinity && !table.is_sure) throw_endless();
-  if (may_decline) return table.obstacle == nullptr && table.attempts(t_max - t0) < worth_inverting;
+  if (may_decline) {
+    return table.obstacle == nullptr && table.attempts(t_max - t0) < worth_inverting &&
+           table.most_attempts(t_max - t0) < 10 * worth_inverting;
+  }
   if (table.obstacle != nullptr) refuse_to_walk(table.obstacle);
   if (table.attempts(t_max - t0) > hopeless * static_cast<double>(max_steps)) {
     throw AdvisedError<StepLimitError>(

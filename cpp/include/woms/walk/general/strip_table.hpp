@@ -29,7 +29,7 @@ public:
     for (const std::size_t side : {0U, 1U}) {
       const End& end = profile.ends[side];
       absorbs[side] = profile.exits(side);
-      is_wall_[side] = end.is_regular() && is_finite(problem.wall(side).offset);
+      is_wall_[side] = end.is_regular() && (absorbs[side] || !end.stops_short);
       if (profile.escapes(side)) obstacle = "its paths may drift away for ever";
       if (!is_wall_[side] && (absorbs[side] || problem.x0 == problem.wall(side).offset))
         obstacle = reaches_an_end;
@@ -48,14 +48,18 @@ public:
   [[nodiscard]] const Strip<double>* first() const { return nearest(start_ + strips.data(), 0); }
 
   /// About how many attempts a sample takes, if it may last so long.
-  [[nodiscard]] double attempts(double time) const {
-    constexpr double each = 3; // for a move to the next node
-    return side_at_once != 0
-               ? 0
-               : each * min(moves_, static_cast<double>(strips.size()) + time / usual_life_);
+  [[nodiscard]] double attempts(double time) const { return attempts(moves_, time / usual_life_); }
+  /// The same for the few samples that stray to the worst place, such as a very narrow feature.
+  [[nodiscard]] double most_attempts(double time) const {
+    return attempts(most_moves_, time / least_life_);
   }
 
 private:
+  [[nodiscard]] double attempts(double moves, double lives) const {
+    constexpr double each = 3; // for a move to the next node
+    return side_at_once != 0 ? 0 : each * min(moves, static_cast<double>(strips.size()) + lives);
+  }
+
   static constexpr Obstacle reaches_an_end =
       "its paths come too near an end that is singular or absent";
   static constexpr std::size_t most_cells = 4096;
@@ -175,7 +179,7 @@ private:
 
   /// Halves the longer cell of any strip that fits badly, or that would keep too few attempts.
   template <class V> WOMS_INLINE bool fit_strips() {
-    constexpr double least_log_factor = -3, shortest_cell = 1e-7;
+    constexpr double least_log_factor = -3, shortest_cell = 1e-7, least_cell = 1e-11;
     strips.assign(1, {});
     for (std::size_t i = 1; i + 1 < nodes_.size();) {
       const double low = nodes_[i - 1], node = nodes_[i], high = nodes_[i + 1];
@@ -188,8 +192,13 @@ private:
       }
       const std::size_t at = node - low > high - node ? i : i + 1;
       const double middle = (nodes_[at - 1] + nodes_[at]) / 2;
-      if (!(middle - nodes_[at - 1] > shortest_cell * (nodes_.back() - nodes_.front())))
-        obstacle = Lamperti::not_smooth;
+      // Towards an end that is no wall, the cells shrink with the distance to that end.
+      double room = nodes_.back() - nodes_.front();
+      if (!is_wall_[0]) room = min(middle - scale.pieces.front().from, room);
+      if (!is_wall_[1]) room = min(scale.pieces.back().to - middle, room);
+      const double half = middle - nodes_[at - 1];
+      if (!(half > max(shortest_cell * room, least_cell * std::abs(middle))))
+        obstacle = half > shortest_cell * room ? reaches_an_end : Lamperti::not_smooth;
       if (nodes_.size() > most_cells) obstacle = too_fine;
       if (obstacle != nullptr) return false;
       nodes_.insert(nodes_.begin() + static_cast<std::ptrdiff_t>(at), middle);
@@ -227,6 +236,8 @@ private:
   void count_moves() {
     const std::size_t last = nodes_.size() - 1;
     start_ = 1;
+    least_life_ = infinity;
+    sweep_.clear();
     // A node's mean is `own`, and all but the share `lost` of the next one's.
     double own = 0, lost = absorbs[0] ? 1 : 0, total = 0, kept = 1, potential = 0,
            lowest = infinity;
@@ -239,6 +250,8 @@ private:
       const double down = odds / (1 + odds), up = 1 / (1 + odds), leaves = up + down * lost;
       own = (1 + down * own) / leaves;
       lost = down * lost / leaves;
+      sweep_.push_back({own, lost});
+      least_life_ = min(s.life, least_life_);
       if (nodes_[i] <= 0) start_ = i;
       total = start_ == i ? own : total + kept * own;
       kept = start_ == i ? 1 - lost : kept * (1 - lost);
@@ -248,6 +261,10 @@ private:
     }
     moves_ = total + (absorbs[1] ? 0 : kept * (1 + own) / lost);
     if (is_nan(moves_)) moves_ = infinity;
+    double mean = absorbs[1] ? 0 : (1 + own) / lost;
+    most_moves_ = moves_;
+    for (auto node = sweep_.rbegin(); node != sweep_.rend(); ++node)
+      most_moves_ = max(mean = (*node)[0] + (1 - (*node)[1]) * mean, most_moves_);
   }
 
   /// Subnormal numbers are slow, so 0 is not followed by one.
@@ -261,7 +278,8 @@ private:
   std::vector<Sample> samples_;
   std::vector<double> nodes_;
   std::size_t start_ = 1;
-  double moves_ = 0, usual_life_ = 1;
+  std::vector<std::array<double, 2>> sweep_; ///< `own` and `lost` at each node
+  double moves_ = 0, most_moves_ = 0, usual_life_ = 1, least_life_ = 1;
 };
 
 } // namespace woms::detail

@@ -3,7 +3,7 @@
 
 #include "../../model/timeline.hpp"
 #include "../tolerances.hpp"
-#include "paths.hpp"
+#include "mesh/paths.hpp"
 
 #include "../../base/config/enter.hpp"
 

@@ -14,7 +14,7 @@
 #include "../../base/numeric/complex.hpp"
 #include "../../base/numeric/radau.hpp"
 #include "../../base/simd/dispatch.hpp"
-#include "element_calculus.hpp"
+#include "mesh/element_calculus.hpp"
 
 #include "../../base/config/enter.hpp"
 

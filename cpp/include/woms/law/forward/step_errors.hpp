@@ -2,7 +2,7 @@
 // are allowed.
 #pragma once
 
-#include "domain.hpp"
+#include "mesh/domain.hpp"
 #include "radau_step.hpp"
 
 #include "../../base/config/enter.hpp"

@@ -1,9 +1,9 @@
 // One end of the forward equation's mesh: what it has met, and what lies ahead of it.
 #pragma once
 
-#include "../../model/ends.hpp"
+#include "../../../model/ends.hpp"
 
-#include "../../base/config/enter.hpp"
+#include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -55,4 +55,4 @@ struct Border {
 
 } // namespace woms::detail
 
-#include "../../base/config/leave.hpp"
+#include "../../../base/config/leave.hpp"

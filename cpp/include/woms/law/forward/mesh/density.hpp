@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <vector>
 
-#include "../../base/numeric/quadrature.hpp"
-#include "../../base/numeric/roots.hpp"
-#include "../../base/simd/math.hpp"
+#include "../../../base/numeric/quadrature.hpp"
+#include "../../../base/numeric/roots.hpp"
+#include "../../../base/simd/math.hpp"
 
-#include "../../base/config/enter.hpp"
+#include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -254,4 +254,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/config/leave.hpp"
+#include "../../../base/config/leave.hpp"

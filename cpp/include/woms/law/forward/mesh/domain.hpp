@@ -6,11 +6,11 @@
 // geometrically, until a power law stands for the rest.
 #pragma once
 
-#include "../../model/profile_fit.hpp"
+#include "../../../model/profile_fit.hpp"
 #include "border.hpp"
 #include "density.hpp"
 
-#include "../../base/config/enter.hpp"
+#include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -395,4 +395,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/config/leave.hpp"
+#include "../../../base/config/leave.hpp"

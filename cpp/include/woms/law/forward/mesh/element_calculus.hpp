@@ -3,7 +3,7 @@
 
 #include "density.hpp"
 
-#include "../../base/config/enter.hpp"
+#include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -60,4 +60,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/config/leave.hpp"
+#include "../../../base/config/leave.hpp"

@@ -2,11 +2,11 @@
 // jump.
 #pragma once
 
-#include "../../model/periodicity.hpp"
-#include "coefficients.hpp"
+#include "../../../model/periodicity.hpp"
+#include "../coefficients.hpp"
 #include "domain.hpp"
 
-#include "../../base/config/enter.hpp"
+#include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -393,4 +393,4 @@ private:
 
 } // namespace woms::detail
 
-#include "../../base/config/leave.hpp"
+#include "../../../base/config/leave.hpp"

@@ -182,7 +182,10 @@ def _against_no_lapse(model, rt, choice):
         model.ask("8 trials", decision.log_likelihood, rt, choice, lapse=lapse, lapse_max=10)
         for lapse in (0, 1e-4)
     )
-    if not np.allclose(np.logaddexp(plain + np.log1p(-1e-4), np.log(5e-6)), mixed, 0, 1e-4):
+    lapses = decision.log_likelihood(build(**model.parameters), rt, choice, lapse=1, lapse_max=10)
+    if not np.allclose(
+        np.logaddexp(plain + np.log1p(-1e-4), lapses + np.log(1e-4)), mixed, 0, 1e-4
+    ):
         yield "a rare lapse"
 
 

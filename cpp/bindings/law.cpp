@@ -44,7 +44,7 @@ struct Laws {
     }
     caches = std::move(own);
     last = report;
-    return py::make_tuple(report.inaccurate, report.first, report.worst);
+    return py::make_tuple(report.inaccurate, report.first, report.worst, report.cause);
   }
 
   py::tuple answer(const std::string& name, const py::list& asked, const Shape& shape,

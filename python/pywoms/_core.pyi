@@ -8,7 +8,7 @@ _Floats = NDArray[np.float64]
 _Arrays = list[float | _Floats]
 _Shape = Sequence[int]
 _Out = tuple[NDArray[Any] | None, ...]
-_Shortfall = tuple[int, int, float]
+_Shortfall = tuple[int, int, float, str]
 
 VERSION: str
 COMPILER: str

@@ -189,7 +189,7 @@ def _fill(
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, r.caller)
         raise
-    return 0, 0, 0.0
+    return 0, 0, 0.0, ""
 
 
 def trace(model: Packed, request: Request) -> dict[str, Any]:

@@ -13,7 +13,10 @@ HEADERS = {path.relative_to(ROOT).as_posix(): path for path in sorted(ROOT.rglob
 VALUES = ("model/", "problem.hpp", "diffusion.hpp", "curve.hpp", "options.hpp", "exit.hpp")
 
 
-DOOR = ("law/solver", "law/pointwise_solver", "law/estimate", "law/quantile", "law/tolerances")
+DOOR = tuple(
+    f"law/{name}"
+    for name in ("solver", "pointwise_solver", "estimate", "quantile", "tolerances", "causes")
+)
 SERIES = ("law/linear/wiener/",)
 
 

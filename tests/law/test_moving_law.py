@@ -238,7 +238,7 @@ def test_each_element_has_its_own_curves():
 
 
 def test_a_failure_is_never_a_plausible_number():
-    with pytest.warns(pw.AccuracyWarning, match="by an unknown amount"):
+    with pytest.warns(pw.AccuracyWarning, match="could not be computed.*earlier time"):
         assert np.isnan(cases.build(0.5, 1e-30, drift=Curve([0], [1]), upper=1).cdf(2))
 
 

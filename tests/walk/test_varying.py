@@ -11,7 +11,13 @@ from scipy import integrate, stats
 
 import pywoms as pw
 from validation import cases
-from validation.checks import assert_cdf, assert_identical, assert_mean, assert_share
+from validation.checks import (
+    assert_cdf,
+    assert_follows,
+    assert_identical,
+    assert_mean,
+    assert_share,
+)
 
 
 @pytest.mark.parametrize("name", cases.VARYING)

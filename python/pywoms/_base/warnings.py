@@ -10,8 +10,8 @@ import numpy as np
 
 from pywoms._base.checks import Numbers, Shape, at
 
-#: How many answers may be inaccurate, the flat index of the first, and the worst error.
-Shortfall: TypeAlias = tuple[int, int, float]
+#: How many answers may be inaccurate, the flat index of the first, the worst error and its cause.
+Shortfall: TypeAlias = tuple[int, int, float, str]
 
 
 class AccuracyWarning(RuntimeWarning):
@@ -19,7 +19,7 @@ class AccuracyWarning(RuntimeWarning):
 
 
 def warn_if_inaccurate(shortfall: Shortfall, what: str, shape: Shape, **arguments: Numbers) -> None:
-    count, first, worst = shortfall
+    count, first, worst, cause = shortfall
     if not count:
         return
     index = tuple(map(int, np.unravel_index(first, shape)))
@@ -27,9 +27,12 @@ def warn_if_inaccurate(shortfall: Shortfall, what: str, shape: Shape, **argument
         f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in arguments.items()
     )
     where = at(index) + (f" ({shown})" if shown else "")
-    size = f"by up to about {worst:.0e}" if worst < math.inf else "by an unknown amount"
     which = f" for {count} elements, first" if count > 1 else ""
-    warn(f"{what} may have missed its stated accuracy{which}{where}, {size}")
+    if worst < math.inf:
+        fact = f"may have missed its stated accuracy{which}{where}, by up to about {worst:.0e}"
+    else:
+        fact = f"could not be computed{which}{where}"
+    warn(f"{what} {fact}. {cause}.")
 
 
 def warn_of_cut(cut: tuple[float, str], what: str) -> None:

@@ -134,10 +134,15 @@ public:
   }
 
   /// One solution's answer.
-  Estimate ask(Solver& law, const MixtureQuestion& question, double floor) const {
-    return mean_over_delay(law, problem_, question, gaps_[question.side < 0 ? 0 : 1], floor,
-                           place_.simd);
+  Estimate ask(Solver& law, const MixtureQuestion& question, double floor) {
+    const Estimate found = mean_over_delay(law, problem_, question,
+                                           gaps_[question.side < 0 ? 0 : 1], floor, place_.simd);
+    if (!(found.error < law.log_accuracy())) trouble_ = law.trouble();
+    return found;
   }
+
+  /// That of the last solution whose answer fell short.
+  [[nodiscard]] Cause trouble() const { return trouble_; }
 
   [[nodiscard]] const ProblemView& problem() const { return problem_; }
   [[nodiscard]] std::size_t trials() const { return extent_.trials; }
@@ -160,6 +165,7 @@ private:
   double sigma_;
   std::array<double, 2> gaps_{};
   double cell_; ///< the width in drift of the first interpolation
+  Cause trouble_ = nullptr;
   std::map<Key, std::unique_ptr<Solver>> solvers_, older_;
 };
 

@@ -209,7 +209,7 @@ private:
   /// A shorter panel would confine a gross error that only some nodes have. It would also keep a
   /// weight that is narrower than the nodes' spacing from drawing on all of them.
   void inherit(const std::array<Estimate, N>& found, bool is_narrow) {
-    constexpr double notable = -3, unevenness = 100, gross_error = 0.01;
+    constexpr double notable = -3, unevenness = 100, gross_error = 0.01, most_hidden = 100;
     const auto highest =
         static_cast<std::size_t>(std::max_element(logs.begin(), logs.end()) - logs.begin());
     worst_inherited = found[highest].error;
@@ -217,9 +217,11 @@ private:
     for (std::size_t k = 0; k < N; ++k) {
       if (logs[k] > logs[highest] + notable) least = min(found[k].error, least);
       if (!(found[k].error > 2 * share) || logs[k] == -infinity) continue;
-      const double say = is_narrow
-                             ? 0.1 * exponential_term(min(found[k].log - found[highest].log, 0.0))
-                             : exponential_term(logs[k] - logs[highest]);
+      // A log with an error above 1 may be too low by all but that 1.
+      const double hidden = found[k].error < most_hidden ? max(found[k].error - 1, 0.0) : 0;
+      const double fall =
+          is_narrow ? min(found[k].log - found[highest].log, 0.0) : logs[k] - logs[highest];
+      const double say = (is_narrow ? 0.1 : 1) * exponential_term(min(fall + hidden, 0.0));
       share = max(min(found[k].error, 1.0) * say, share);
     }
     const bool is_confined = share > max(unevenness * least, gross_error);

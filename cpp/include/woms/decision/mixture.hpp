@@ -14,6 +14,8 @@ public:
 
   [[nodiscard]] Route last_route() const { return route_; }
 
+  [[nodiscard]] Cause trouble() const { return family_ ? family_->trouble() : nullptr; }
+
   /// It declines unless the start or the series gives the answer. A log below `floor` need only be
   /// rough.
   Estimate in_closed_form(const ProblemView& problem, const MixtureQuestion& question,

@@ -226,12 +226,15 @@ private:
       error = is_nan(value) ? infinity : e.error;
       if (!is_nan(value)) allowed = stated_error_of_mean(value, accuracy);
     }
+    const Cause why = mixture.trouble() != nullptr ? mixture.trouble()
+                      : is_nan(value)              ? cause::little_noise
+                                                   : cause::far_tail;
     report[law.last_route()] += 1;
     report[Route::repeated] += run.end - run.first - 1;
     for (std::size_t k = run.first; k < run.end; ++k) {
       const std::uint64_t place = trials_[keys_[k].trial].place;
       answers_[place] = value;
-      if (error > allowed) report.add({1, place, error});
+      if (error > allowed) report.add({1, place, error, why});
     }
   }
 

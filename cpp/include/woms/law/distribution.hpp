@@ -28,9 +28,19 @@ public:
   double take_error() { return std::exchange(error_, 0); }
   [[nodiscard]] Route last_route() const { return route_; }
 
+  /// The likeliest cause of the last error.
+  [[nodiscard]] Cause last_cause() const {
+    for (const Solver* own :
+         std::array<const Solver*, 3>{whole_.get(), pointwise_.get(), survivors_.get()}) {
+      if (own != nullptr && own->trouble() != nullptr) return own->trouble();
+    }
+    return is_in_tail_ ? cause::far_tail : moves_ ? cause::rare_exit : cause::little_noise;
+  }
+
   /// `x` is the question's time, level or rate, if it has one. Not for a gradient or a sample.
   double answer(Question question, const Router& router, double x, int side) {
     router_ = &router;
+    is_in_tail_ = false;
     if (question == Question::log_likelihood) {
       if (const Estimate e = closed_form(x, side); !e.is_declined()) return checked_log(e);
     }
@@ -151,6 +161,7 @@ private:
 
   double checked_log(const Estimate& e) {
     const double share = moves_ ? stated::log_tail_with_curves : stated::log_tail;
+    is_in_tail_ = e.log < log_negligible_share / 2;
     const double accuracy = solver_ != nullptr ? solver_->log_accuracy() : stated::log_likelihood;
     if (e.error > accuracy + share * std::abs(e.log)) report_error(e.error);
     return e.log;
@@ -361,6 +372,7 @@ private:
   Route route_ = Route::inversion;
   Solver* solver_ = nullptr;
   double error_ = 0;
+  bool is_in_tail_ = false;
 };
 
 } // namespace woms::detail

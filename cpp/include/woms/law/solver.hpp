@@ -8,6 +8,7 @@
 #include "../base/config/require.hpp"
 #include "../base/simd/dispatch.hpp"
 #include "answers.hpp"
+#include "causes.hpp"
 #include "estimate.hpp"
 #include "tolerances.hpp"
 
@@ -78,6 +79,9 @@ public:
 
   /// An error that every answer may have, beside its own. Infinite if it is unknown.
   [[nodiscard]] double doubt() const { return doubt_; }
+
+  /// What has gone wrong so far, if the solver knows.
+  [[nodiscard]] virtual Cause trouble() const { return nullptr; }
 
   /// Where a side's exits between two times are densest, if they are so brief that a search through
   /// the solver's rough tails could miss them. Otherwise NaN.

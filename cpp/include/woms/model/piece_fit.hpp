@@ -102,9 +102,9 @@ public:
   }
 
   /// Whether the drift is so much stronger in one part, as towards a far wall, that its errors
-  /// there would swamp it in another.
+  /// there would swamp it in another, or that the piece would hide where it becomes steep.
   [[nodiscard]] bool is_lopsided() const {
-    return strongest() > most_lopsided * max(weakest_, 1 / piece.length());
+    return strongest() > most_lopsided * max(weakest_, mild_fall / piece.length());
   }
 
   [[nodiscard]] bool blames_sigma() const {
@@ -132,7 +132,8 @@ public:
   }
 
 private:
-  static constexpr double largest = 1e280, most_variation = 1e3, most_lopsided = 1e4;
+  static constexpr double largest = 1e280, most_variation = 1e3, most_lopsided = 100,
+                          mild_fall = 10;
   static constexpr double noise_factor = 4, most_corrected = 1e-3;
   /// The misfit is an estimate, so the true error at a check may be this many times the tolerance.
   static constexpr double check_slack = 50;

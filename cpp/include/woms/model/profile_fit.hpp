@@ -19,6 +19,14 @@ public:
       : ProfileFit(problem, t, {half_line(problem, t, reach, 0), half_line(problem, t, reach, 1)}) {
   }
 
+  /// At time t, for paths that have spread around x0, at least `reach` towards an absent wall.
+  static ProfileFit of_paths(const ProblemView& problem, double t, double reach) {
+    const auto half = [&](std::size_t side) {
+      return half_line(problem, t, is_finite(problem.wall(side).at(t)) ? 0 : reach, side);
+    };
+    return {problem, t, {half(0), half(1)}};
+  }
+
   /// Along these lines, to at most this tolerance.
   ProfileFit(const ProblemView& problem, double t, const std::array<HalfLine, 2>& lines,
              double least_tolerance = 0)

@@ -78,13 +78,15 @@ public:
   }
 
   /// The part of a stretch of y that is surely clear of the edges at its two ends. It is nearly
-  /// all of the stretch, so that a fit still meets a pole that lies on an edge.
+  /// all of the stretch, so that a fit still meets a pole that lies on an edge. A stretch that
+  /// is wholly within an edge's doubt has no such part, and is left whole.
   [[nodiscard]] std::array<double, 2> clear_of_edges(double from, double to) const {
     const auto edge_from = [this](double y) {
       return std::partition_point(edges.begin(), edges.end(),
                                   [y](const Edge& edge) { return edge.after < y; });
     };
     const auto first = edge_from(from), last = edge_from(to);
+    if (first != edges.end() && first->before <= from && to <= first->after) return {from, to};
     const double most = (to - from) / 1024;
     return {first != edges.end() && first->before <= from ? min(first->after, from + most) : from,
             last != edges.end() && last->before <= to ? max(last->before, to - most) : to};

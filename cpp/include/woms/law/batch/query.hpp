@@ -20,6 +20,7 @@ struct BatchReport {
   std::size_t inaccurate = 0;              ///< answers that may have missed their stated accuracy
   std::uint64_t first = ~std::uint64_t{0}; ///< the place in the output of the first of them
   double worst = 0;
+  Cause cause = "";                                     ///< of the worst
   std::array<std::size_t, route_names.size()> routes{}; ///< the answers that each gave
 
   std::size_t& operator[](Route route) { return routes[static_cast<std::size_t>(route)]; }
@@ -27,6 +28,7 @@ struct BatchReport {
   void add(const BatchReport& more) {
     inaccurate += more.inaccurate;
     first = std::min(first, more.first);
+    if (more.worst > worst) cause = more.cause;
     worst = max(worst, more.worst);
     for (std::size_t j = 0; j < routes.size(); ++j) routes[j] += more.routes[j];
   }
@@ -131,7 +133,8 @@ public:
   /// Call it after answering this many elements from i on.
   void note(Distribution& law, std::size_t i, std::size_t answers = 1) {
     report[law.last_route()] += answers;
-    if (const double error = law.take_error(); error > 0) report.add({answers, places[i], error});
+    if (const double error = law.take_error(); error > 0)
+      report.add({answers, places[i], error, law.last_cause()});
   }
 
   /// Fills in the NaN among these log-likelihoods, where a constant problem needs no Distribution.

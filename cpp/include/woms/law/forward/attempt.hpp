@@ -2,7 +2,7 @@
 // for the stages, and finds what flows out.
 #pragma once
 
-#include "coefficients.hpp"
+#include "mesh/motion.hpp"
 #include "step_errors.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -27,6 +27,7 @@ public:
     AtStages rate, noise; ///< times exp(decay t)
     double mass, noise_mass;
     bool is_possible;   ///< whether any path could leave by that wall
+    bool is_escape;     ///< whether the paths that leave the mesh here never exit
     bool has_slackened; ///< whether the drift at an outflow has become too weak for it
   };
   std::array<Outflow, 2> outflows{};
@@ -34,32 +35,16 @@ public:
   /// Where most survivors are.
   double diffusivity = 0, drift = 0;
 
-  /// Whether the walls leave the elements near enough to their lengths for one iteration to serve.
-  bool plan(Domain& domain, const Coefficients& curves, double offset, double span, double floor) {
-    const AtStages& nodes = Radau::get().nodes;
-    for (const std::size_t side : {0U, 1U}) {
-      Cubic<double> wall = curves.wall(side, offset);
-      wall.c0 = 0;
-      const Range<double> range = wall.over(span).value;
-      const double distance = max(-range.low, range.high);
-      if (!domain.borders[side].follows_wall() && is_nan(domain.borders[side].outflow.place) &&
-          domain.gap(side, domain.edge(side)) < 2 * distance)
-        domain.reach_wall(side);
-      if (domain.uncovers_kink(side, side == 0 ? -range.low : range.high)) return false;
-      for (std::size_t k = 0; k < Radau::stages; ++k) {
-        const Cubic<double> then = wall.from(span * nodes[k]);
-        shifts_[side][k] = then.c0;
-        speeds_[side][k] = then.c1;
-      }
-      distances_[side] = distance;
-    }
-    for (const std::size_t side : {0U, 1U})
-      domain.weigh_motion(side, distances_[side], floor, weights_[side]);
+  /// Whether the motion leaves the elements near enough to their lengths for one iteration to
+  /// serve. `course` is as in MeshMotion.
+  bool plan(Domain& domain, const Coefficients& curves, double offset, double span,
+            const Cubic<double>& course, double floor) {
+    if (!motion_.plan(domain, curves, offset, span, course, floor)) return false;
     step_.cells.resize(domain.elements.size());
     for (std::size_t i = 0; i < step_.cells.size(); ++i) {
       const double length = domain.elements[i].length();
       for (std::size_t k = 0; k < Radau::stages; ++k) {
-        const double own = length + stretch(shifts_, i, k);
+        const double own = length + motion_.stretch(i, k);
         if (!(own * most_stretch > length && own < most_stretch * length)) return false;
         step_.cells[i].inverse_length[k] = 1 / own;
       }
@@ -125,13 +110,44 @@ public:
     }
   }
 
+  /// After `solve`, the shift that the mean of the paths will have after the step's end, as its
+  /// last stages show. It is 0 unless the drift carries them much faster than they spread.
+  [[nodiscard]] Cubic<double> course(const Domain& domain, double span) const {
+    constexpr double least_peclet = 12; // over two deviations of the paths
+    constexpr std::array<std::size_t, 3> late{Radau::stages - 1, Radau::stages - 3,
+                                              Radau::stages - 5};
+    const double least_width = least_peclet * diffusivity / std::abs(drift);
+    if (!(domain.length() > 4 * least_width &&
+          domain.place_of(0.84) - domain.place_of(0.16) > least_width))
+      return {};
+    std::array<double, late.size()> speeds{}, masses{}, times{};
+    for (std::size_t i = 0; i < step_.cells.size(); ++i) {
+      for (std::size_t j = 0; j < element_nodes; ++j) {
+        for (std::size_t n = 0; n < late.size(); ++n) {
+          const double mass = ElementRule::get().weights[j] * step_.cells[i].values[j][late[n]];
+          masses[n] += mass;
+          speeds[n] += mass * samples_.drift[(i * element_nodes + j) * Radau::stages + late[n]];
+        }
+      }
+    }
+    for (std::size_t n = 0; n < late.size(); ++n) {
+      speeds[n] /= masses[n];
+      times[n] = (Radau::get().nodes[late[n]] - 1) * span;
+    }
+    // The speed is the parabola through those three, by divided differences.
+    const double slope = (speeds[1] - speeds[0]) / times[1];
+    const double bend = ((speeds[2] - speeds[0]) / times[2] - slope) / (times[2] - times[1]);
+    return is_finite(bend) ? Cubic<double>{0, speeds[0], (slope - bend * times[1]) / 2, bend / 3}
+                           : Cubic<double>{};
+  }
+
   /// Moves the domain to the step's end, where its density is times exp(decay).
   void commit(Domain& domain, const Coefficients& curves, double end_offset) const {
     constexpr std::size_t last = Radau::stages - 1;
     for (std::size_t i = 0; i < domain.elements.size(); ++i) {
       Element& e = domain.elements[i];
-      e.from += motion(shifts_, i, last);
-      e.to += motion(shifts_, i + 1, last);
+      e.from += motion_.shift(i, last);
+      e.to += motion_.shift(i + 1, last);
       e.grain = errors.grain(i) / e.length();
       for (std::size_t j = 0; j < element_nodes; ++j) {
         e.values[j] = step_.cells[i].values[j][last];
@@ -156,16 +172,6 @@ private:
   /// An outflow serves while its drift keeps this share of its strength.
   static constexpr double least_pull_share = 0.1;
 
-  using BySide = std::array<AtStages, 2>;
-
-  [[nodiscard]] double motion(const BySide& of, std::size_t edge, std::size_t k) const {
-    return weights_[0][edge] * of[0][k] + weights_[1][edge] * of[1][k];
-  }
-  [[nodiscard]] double stretch(const BySide& of, std::size_t i, std::size_t k) const {
-    return (weights_[0][i + 1] - weights_[0][i]) * of[0][k] +
-           (weights_[1][i + 1] - weights_[1][i]) * of[1][k];
-  }
-
   /// The distances from a singular wall at which the functions are read. The first is that of the
   /// mesh's edge, and the others are as near as the profile's own last readings.
   static std::array<double, 3> reading_distances(const Domain& domain, std::size_t side) {
@@ -176,8 +182,8 @@ private:
             2 * nearest, nearest};
   }
 
-  /// Evaluates the functions at every node and stage, and then at three places beside each singular
-  /// wall.
+  /// Evaluates the functions at every node and stage, and then at each outflow and at three places
+  /// beside each singular wall.
   void sample(const Domain& domain, const Coefficients& curves, double offset, double span) {
     const ElementValues& nodes = ElementRule::get().nodes;
     const std::size_t count = step_.cells.size();
@@ -186,8 +192,8 @@ private:
     for (std::size_t i = 0; i < count; ++i) {
       AtStages from, length;
       for (std::size_t k = 0; k < Radau::stages; ++k) {
-        from[k] = domain.elements[i].from + motion(shifts_, i, k);
-        length[k] = domain.elements[i].length() + stretch(shifts_, i, k);
+        from[k] = domain.elements[i].from + motion_.shift(i, k);
+        length[k] = domain.elements[i].length() + motion_.stretch(i, k);
       }
       for (const double node : nodes) {
         for (std::size_t k = 0; k < Radau::stages; ++k) *x++ = from[k] + node * length[k];
@@ -195,9 +201,11 @@ private:
     }
     for (const std::size_t side : {0U, 1U}) {
       readings_[side] = samples_.x.size();
+      if (domain.borders[side].reach == Domain::Reach::at_outflow)
+        samples_.x.insert(samples_.x.end(), Radau::stages, domain.edge(side));
       if (!domain.borders[side].is_singular) continue;
       for (const double y : reading_distances(domain, side)) {
-        for (const double shift : shifts_[side])
+        for (const double shift : motion_.wall_shifts(side))
           samples_.x.push_back(domain.borders[side].wall + shift - Domain::outward(side) * y);
       }
     }
@@ -214,12 +222,12 @@ private:
         heaviest = mass;
         constexpr std::size_t middle = (element_nodes / 2 + 1) * Radau::stages - 1;
         diffusivity = spread[middle];
-        drift = drifts[middle] - motion(speeds_, i, Radau::stages - 1);
+        drift = drifts[middle] - motion_.speed_with_walls(i);
       }
       AtStages speed, spreading;
       for (std::size_t k = 0; k < Radau::stages; ++k) {
-        speed[k] = motion(speeds_, i, k);
-        spreading[k] = stretch(speeds_, i, k);
+        speed[k] = motion_.speed(i, k);
+        spreading[k] = motion_.spreading(i, k);
       }
       for (std::size_t j = 0; j < element_nodes;
            ++j, drifts += Radau::stages, spread += Radau::stages) {
@@ -239,6 +247,7 @@ private:
     RadauStep::End& end = step_.ends[side];
     end = {b.absorbs(), {}, {}, {}, {}, 0};
     outflows[side].is_possible = !b.reflects && is_finite(b.wall) && !b.is_singular;
+    outflows[side].is_escape = b.reach == Reach::at_escape;
     outflows[side].has_slackened = false;
     const RadauStep::Cell& c = step_.cells[side * (step_.cells.size() - 1)];
     // Where paths escape or are swept out, they leak so gently that no layer forms.
@@ -248,15 +257,9 @@ private:
       const double pull = Domain::outward(side) * c.peclet[j][k] * c.inverse_length[k];
       if (b.reach == Reach::at_escape) end.leak[k] = 1 / scale + max(pull, 0.0);
       if (b.reach == Reach::at_outflow) {
-        // The last node is short of the edge, and the drift grows fast.
-        double at_edge = 0, diffusivity = 0;
-        for (std::size_t n = 0; n < element_nodes; ++n) {
-          at_edge += ElementCalculus::get().value[side][n] * c.peclet[n][k];
-          diffusivity += ElementCalculus::get().value[side][n] * c.rate[n][k];
-        }
-        end.leak[k] = max(Domain::outward(side) * at_edge * c.inverse_length[k], 0.0);
-        end.capacity[k] =
-            b.outflow.length * c.inverse_length[k] * c.inverse_length[k] / diffusivity;
+        const double q = 1 / samples_.diffusivity[readings_[side] + k];
+        end.leak[k] = max(Domain::outward(side) * samples_.drift[readings_[side] + k] * q, 0.0);
+        end.capacity[k] = b.outflow.length * q / span;
         if (end.leak[k] < least_pull_share * b.outflow.pull) outflows[side].has_slackened = true;
       }
       if (b.is_singular) close_at_singular_wall(domain, side, k, span);
@@ -271,8 +274,9 @@ private:
     for (std::size_t n = 0; n < read.size(); ++n) {
       const std::size_t i = readings_[side] + n * Radau::stages + k;
       const double q = 1 / samples_.diffusivity[i];
-      read[n] = Reading::of(distances[n],
-                            Domain::outward(side) * (samples_.drift[i] - speeds_[side][k]) * q, q);
+      read[n] = Reading::of(
+          distances[n],
+          Domain::outward(side) * (samples_.drift[i] - motion_.wall_speeds(side)[k]) * q, q);
     }
     const End now = classify_end(read[1], read[2], b.end.doubt, b.reflects);
     const bool exits = now.fate == End::Fate::exits;
@@ -284,17 +288,17 @@ private:
     outflows[side].is_possible = outflows[side].is_possible || exits;
     if (b.reach != Domain::Reach::at_singularity) return;
     const auto [y, slope, m] = read[0];
-    const double ratio = exits ? max(slope, 0.0) : 0;
+    const double ratio = now.fate == End::Fate::returns ? 0 : max(slope, 0.0);
     RadauStep::End& end = step_.ends[side];
     end.leak[k] = ratio / y;
+    outflows[side].is_escape = now.fate == End::Fate::escapes;
+    if (outflows[side].is_escape) return;
     end.capacity[k] = m / y / span / max(ratio - slope - now.pace, least_exponent);
   }
 
   Simd simd_;
   Samples samples_;
-  BySide shifts_{}, speeds_{}; ///< of the walls
-  std::array<double, 2> distances_{};
-  std::array<std::vector<double>, 2> weights_;
+  MeshMotion motion_;
   std::array<std::size_t, 2> readings_{};
   std::vector<double> allowed_;
 };

@@ -23,6 +23,11 @@ public:
 
   [[nodiscard]] double log_accuracy() const override { return trusted; }
 
+  /// The deeper marches only add digits, so the first one's trouble is the cause of any other's.
+  [[nodiscard]] Cause trouble() const override {
+    return solvers_[0] ? solvers_[0]->trouble() : nullptr;
+  }
+
   /// It is 0 only if no path can leave there, so that a rare side's moments can be asked for.
   Answer probability(std::size_t side) override {
     constexpr std::size_t cheap_march = 400;
@@ -228,12 +233,13 @@ private:
                                  ? found.log
                                  : early_ceiling(m.march(), t, side, trusted, early_share);
       is_sound = !is_nan(ceiling);
+      const double highest = std::log((1 + action->low) / (t - t0_)) - action->low + 3;
       // A bound gains a little error where it is folded into a cycle.
       const bool is_bound = std::abs(found.error / ExitPanel::unresolved_error - 1.25) <= 0.25;
       if (!is_sound && !is_bound) return found;
       const double low =
           min(estimate(t, side, x, action->high, is_sound ? ceiling : found.log), found.log);
-      return Estimate{low, 1 + (found.log - low)};
+      return Estimate{low, 1 + max(min(found.log, highest) - low, 0.0)};
     });
   }
 

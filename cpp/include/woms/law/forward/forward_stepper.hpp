@@ -32,6 +32,10 @@ public:
   }
 
   [[nodiscard]] State state() const override { return state_; }
+  [[nodiscard]] Cause trouble() const override {
+    if (paths_.has_moving_jump()) return cause::moving_jump;
+    return state_ == State::stuck && paths_.is_rough() ? cause::little_noise : nullptr;
+  }
   [[nodiscard]] double log_pending() const override { return book_.log_inside(); }
   [[nodiscard]] double time() const { return time_; }
   /// Its total is 1.
@@ -74,8 +78,6 @@ public:
   }
 
 private:
-  using Reach = Domain::Reach;
-
   /// The most elements that it may solve, which is some seconds' work; and more for each knot of
   /// a curve, and for each kink in time, of which there may be no end.
   static constexpr double most_work = 2e5, work_a_knot = 2000, work_a_kink = 50;
@@ -97,13 +99,19 @@ private:
   static constexpr int most_quiet_phases = 4;
   /// Below this diffusivity, as after a long annealing, no path will move again.
   static constexpr double least_diffusivity = 1e-200;
+  /// A mesh that is this long has followed paths that run off, and the functions will soon
+  /// overflow.
+  static constexpr double longest_mesh = 1e100;
 
   /// Keeps the next step within a phase of the functions, and their features on the mesh. Returns
   /// whether the march can go on.
   bool look_ahead() {
     const Functions& functions = *problem_.functions;
     paths_.now = time_;
-    if (!(time_ < latest_time) || (elapsed_ > 0 && diffusivity_ < least_diffusivity)) return false;
+    if (!(time_ < latest_time)) return false;
+    if (elapsed_ > 0 && (diffusivity_ < least_diffusivity ||
+                         (!paths_.elements.empty() && paths_.length() > longest_mesh)))
+      return false;
     bool may_have_changed = false;
     if (!(time_ < phase_.end)) {
       phase_ = lookout_.next(problem_, time_, curves_.next_knot(), paths_, poll_);
@@ -147,6 +155,7 @@ private:
     constexpr double retreat = 1.0 / 16, share_of_last = 1e-3;
     const double longest = min(min(opening_span(), share_of_last * next_span_), min(room, 1e300));
     const Paths before = paths_;
+    course_ = {};
     LocalTolerance wanted = tolerance(opening_depth);
     wanted.floor = max(wanted.floor * paths_.rough_share(), wanted.last_floor);
     for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
@@ -199,7 +208,7 @@ private:
   }
 
   bool solve(double offset, double span, double hazard, const LocalTolerance& wanted) {
-    if (!attempt_->plan(paths_, curves_, offset, span, wanted.floor)) return false;
+    if (!attempt_->plan(paths_, curves_, offset, span, course_, wanted.floor)) return false;
     work_left_ -= static_cast<double>(paths_.elements.size());
     poll_();
     if (!attempt_->solve(paths_, curves_, offset, span, hazard, wanted)) return false;
@@ -222,14 +231,14 @@ private:
     double retreat = 0.5; // it falls with each failure
     for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
       if (surprises_ >= most_surprises) {
-        paths_.survey(time_, paths_.place_of(0.5), 0, false);
+        paths_.survey_ahead(time_, time_, time_, true);
         surprises_ = 0;
         if (paths_.has_moving_jump()) book_.doubt(moving_jump_error);
       }
       paths_.tend(wanted.floor, walls_move());
       double span = min(next_span_, most_decay / hazard_);
       span = room < most_stretch * span ? room : min(span, room / 2);
-      while (span > 1e-300 && !attempt.plan(paths_, curves_, offset_, span, wanted.floor))
+      while (span > 1e-300 && !attempt.plan(paths_, curves_, offset_, span, course_, wanted.floor))
         span *= 0.7;
       if (!(span > 1e-300 && (span > 1e-15 * offset_ || span == room))) break;
       const auto shorten = [&](double gain) {
@@ -254,8 +263,7 @@ private:
         for (const std::size_t side : {0U, 1U}) {
           panels_[side] = ExitPanel::of_step(attempt.outflows[side], attempt.decay, span_, wanted);
           outflows_[side] = attempt.outflows[side].mass;
-          if (paths_.borders[side].reach != Reach::at_escape)
-            excess = max(panels_[side].excess, excess);
+          if (!attempt.outflows[side].is_escape) excess = max(panels_[side].excess, excess);
         }
         if (excess <= accepted) {
           accept(span, span == room,
@@ -279,6 +287,7 @@ private:
 
   void accept(double span, bool was_cut_short, double gain, const LocalTolerance& wanted) {
     const Attempt& attempt = *attempt_;
+    course_ = attempt.course(paths_, span);
     attempt.commit(paths_, curves_, offset_ + span);
     const double total = paths_.total().value;
     hazard_ =
@@ -297,7 +306,7 @@ private:
     const double factor = std::exp(-std::exchange(decay_, 0));
     double escaped = 0;
     for (const std::size_t side : {0U, 1U}) {
-      if (paths_.borders[side].reach != Reach::at_escape) continue;
+      if (!attempt_->outflows[side].is_escape) continue;
       escaped += outflows_[side];
       panels_[side] = ExitPanel::none();
     }
@@ -334,6 +343,7 @@ private:
   double elapsed_ = 0, first_span_ = 0, next_span_ = infinity, span_after_kink_ = infinity;
   bool is_after_kink_ = false;
   double hazard_ = 0, diffusivity_ = 0, drift_ = 0;
+  Cubic<double> course_{}; ///< of the paths, as in MeshMotion
 
   // The step in hand.
   Span span_{};

@@ -23,6 +23,12 @@ public:
     expect(profile->error < stated::cdf, profile->error);
   }
 
+  [[nodiscard]] Cause trouble() const override {
+    return profile_.is_cut_off ? cause::unsettled_end
+           : doubt() > 0       ? cause::rough_function
+                               : nullptr;
+  }
+
   Answer probability(std::size_t side) override {
     if (!profile_.exits(side)) return {0};
     return {std::exp(sides_[side].whole().times().log_mass()),

@@ -128,6 +128,15 @@ public:
            work_.back() >= most_work_;
   }
 
+  [[nodiscard]] Cause trouble() const {
+    constexpr double deep = 100;
+    if (marcher_->trouble() != nullptr) return marcher_->trouble();
+    const bool has_ended = is_stuck() || marcher_->state() != Marcher::State::going;
+    if (has_ended && long_run.is_open && log_pending() > log_thin) return cause::survivors_remain;
+    if (is_stuck()) return cause::long_march;
+    return bulk_ && long_run.depth > deep ? cause::deep_well : nullptr;
+  }
+
   /// The error of the first `count` entries, as in Answer. If they are all there is and the march
   /// is stuck, the paths still inside are unaccounted for.
   double error_of(std::size_t count) {

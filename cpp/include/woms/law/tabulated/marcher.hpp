@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "../../model/periodicity.hpp"
+#include "../causes.hpp"
 #include "solved_exits.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -85,6 +86,9 @@ public:
   /// Why it can go no further.
   enum class State : std::uint8_t { going, spent, stuck };
   [[nodiscard]] virtual State state() const = 0;
+
+  /// What has gone wrong, if that is more than a lack of steps.
+  [[nodiscard]] virtual Cause trouble() const { return nullptr; }
 
   /// Adds a panel that ends no later than `pause`, and the jump that follows it if there is one.
   virtual void advance(double pause, std::vector<Entry>& entries) = 0;

@@ -17,6 +17,8 @@ public:
 
   March& march() { return march_; }
 
+  [[nodiscard]] Cause trouble() const override { return march_.trouble(); }
+
   Effort effort(Quantity quantity, double t, std::size_t side) override {
     return march_.effort(quantity, t, side);
   }

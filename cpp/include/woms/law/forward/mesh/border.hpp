@@ -32,9 +32,10 @@ struct Border {
   double furthest = not_a_number; ///< that the mesh has been
 
   /// From this place a steep drift sweeps the paths to the wall, while p is about `pull` there. The
-  /// paths on their way are as many as the density there would put on this length.
+  /// paths on their way are as many as the density there would put on this length. The drift is
+  /// already steep at `rapids`, where the mesh must not linger with an open end.
   struct {
-    double place = not_a_number, pull = 0, length = 0;
+    double place = not_a_number, pull = 0, length = 0, rapids = not_a_number;
   } outflow;
 
   [[nodiscard]] bool absorbs() const { return reach == Reach::on_wall && !reflects; }

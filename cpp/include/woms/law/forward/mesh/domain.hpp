@@ -151,6 +151,7 @@ public:
       Border& b = borders[side];
       const bool has_paths = Element::size(outermost(side).values) > empty * floor;
       if (b.reach == Reach::open && (has_paths || is_near_wall(side))) grow(side);
+      while (b.reach == Reach::open && is_as_good_as_at_wall(side)) grow(side);
       if (!(outward(side) * (b.furthest - edge(side)) > 0)) b.furthest = edge(side);
     }
     conform(walls_move);
@@ -259,28 +260,20 @@ public:
     });
   }
 
-  /// The share of a wall's motion that each edge takes, if the wall goes this far. They fall
-  /// linearly to the nearest kink, or to where the paths begin if those are far off.
-  void weigh_motion(std::size_t side, double distance, double floor,
-                    std::vector<double>& weights) const {
-    const std::size_t count = elements.size();
-    weights.assign(count + 1, 0);
-    if (distance == 0 || !borders[side].follows_wall()) return;
-    const auto place = [&](std::size_t k) {
-      return k < count ? elements[k].from : elements.back().to;
+  /// The distance from an open end to whatever its edge must not pass unseen: a wall or another
+  /// end, a kink, or so many marks that an element would be split.
+  [[nodiscard]] double clearance(std::size_t side) const {
+    const Border& b = borders[side];
+    double least = infinity;
+    const auto meet = [&](double x) {
+      if (const double room = outward(side) * (x - edge(side)); room >= 0) least = min(room, least);
     };
-    const auto nth = [&](std::size_t k) { return side == 0 ? k : count - k; };
-    const auto is_empty = [&](std::size_t k) {
-      return Element::size(elements[nth(k) - side].values) < floor;
-    };
-    const bool is_far = is_empty(0) && !borders[side].is_singular;
-    std::size_t k = 1;
-    for (; k < count && !elements[nth(k)].is_pinned; ++k) {
-      if (is_far && !is_empty(k) && std::abs(place(nth(k)) - edge(side)) > 8 * distance) break;
-    }
-    const double anchor = place(nth(k));
-    for (std::size_t j = 0; j < k; ++j)
-      weights[nth(j)] = (anchor - place(nth(j))) / (anchor - edge(side));
+    for (const double x : {b.wall, b.escape, b.limit, b.outflow.place}) meet(x);
+    for (const Kink& kink : kinks_) meet(kink.x);
+    const auto [first, end] =
+        side == 0 ? marks_within(-infinity, edge(0)) : marks_within(edge(1), infinity);
+    if (end - first >= most_marks) meet(side == 0 ? end[-most_marks] : first[most_marks - 1]);
+    return least;
   }
 
 protected:
@@ -292,6 +285,14 @@ private:
     const Border& b = borders[side];
     return !b.is_singular && is_nan(b.outflow.place) && !(gap(side, b.limit) > 0) &&
            gap(side, edge(side)) < near_wall * length();
+  }
+
+  /// Whether paths get from an open end to its wall in next to no time. A mass there that is too
+  /// small to count may then carry the whole flux.
+  [[nodiscard]] bool is_as_good_as_at_wall(std::size_t side) const {
+    const Border& b = borders[side];
+    return b.is_singular ? b.end.is_quick && near_wall * gap(side, edge(side)) < length()
+                         : outward(side) * (edge(side) - b.outflow.rapids) > 0;
   }
 
   /// Each new element is this many times as long as the last, and takes at most this share of the

@@ -208,6 +208,9 @@ private:
   /// A jump or a range below this share of the lengths around it leaves nothing to resolve.
   static constexpr double least_jump = 1e-9;
 
+  /// From the rapids on, paths spend at most this many times the least that they take to get there.
+  static constexpr double rapids_share = 2;
+
   /// An outermost element with less than this share of the survivors may be left at its limit.
   static constexpr double thin = 1e-9;
 
@@ -218,7 +221,8 @@ private:
 
   void survey(ProblemView view, double t, double x, double reach, bool classifies) {
     view.x0 = x;
-    const Profile profile = fit_profile(view, t, reach, poll_);
+    const Profile profile = fit_profile(
+        classifies ? ProfileFit(view, t, reach) : ProfileFit::of_paths(view, t, reach), poll_);
     note_features(profile);
     known_ = {profile.pieces.front().from, profile.pieces.back().to};
     for (const std::size_t side : {0U, 1U}) {
@@ -232,7 +236,7 @@ private:
       b.limit = has_limit ? known_[side] : not_a_number;
       if (b.reach == Reach::at_limit && !(outward(side) * (b.limit - edge(side)) <= 0))
         b.reach = Reach::open;
-      if (b.reach == Reach::open) note_outflow(side, profile, x, reach);
+      if (b.reach == Reach::open) note_outflow(side, profile, x, classifies ? reach : 0);
       if (b.is_singular || end.stops_short)
         known_[side] = b.is_singular ? outward(side) * infinity : view.wall(side).at(t);
     }
@@ -250,11 +254,14 @@ private:
   /// An outflow lies beyond the mesh, and short of wherever its wall will go.
   void note_outflow(std::size_t side, const Profile& profile, double x, double reach) {
     Border& b = borders[side];
-    b.outflow = {};
     if (!profile.exits(side) || !profile.ends[side].is_regular()) return;
     const auto find = [&](auto first, auto end) {
-      const auto found =
-          find_outflow(first, end, outward(side), x + outward(side) * reach, outflow_share_);
+      const double beyond = x + outward(side) * reach;
+      const auto found = find_outflow(first, end, outward(side), beyond, outflow_share_);
+      if (const auto rapids = find_outflow(first, end, outward(side), beyond, rapids_share)) {
+        const ProfilePiece& piece = first[static_cast<std::ptrdiff_t>(rapids->pieces)];
+        b.outflow.rapids = side == 0 ? piece.to : piece.from;
+      }
       if (!found && !profile.ends[side].stops_short) return;
       // The profile itself may have been cut at an outflow, where no time is left.
       const ProfilePiece& last =
@@ -265,7 +272,8 @@ private:
       if (outward(side) * ((side == 0 ? wall.high : wall.low) - place) > 0 &&
           (elements.empty() || outward(side) * (place - edge(side)) > 0))
         b.outflow = {place, pull,
-                     found ? found->time * pull / Spectral::Rule::at(last.q, share) : 0};
+                     found ? found->time * pull / Spectral::Rule::at(last.q, share) : 0,
+                     b.outflow.rapids};
     };
     const auto start = static_cast<std::ptrdiff_t>(profile.spot(x).piece);
     if (side == 0)

@@ -24,6 +24,9 @@ public:
     return max(max(resolved, rounding()), size_ / furthest_);
   }
 
+  /// Takes note that the wall is a pole of the functions, whose place is known less well.
+  void blur_wall() { blur_ = 16; }
+
   /// Takes the next piece outwards. Returns whether that is far enough.
   bool pass(const ProfilePiece& piece) {
     const Reading near = reading(piece, outward_ < 0), far = reading(piece, outward_ > 0);
@@ -144,7 +147,8 @@ private:
   /// An exponent is out by the next term of the functions' series, and by the rounding of x.
   [[nodiscard]] double doubt() const {
     const double y = last_[1].y;
-    return max(least_exponent, 128 * unit_) + (is_absent_ ? 0 : 1e3 * y / size_ + rounding() / y);
+    return max(least_exponent, 128 * unit_) +
+           (is_absent_ ? 0 : 1e3 * y / size_ + blur_ * rounding() / y);
   }
 
   /// A generous bound on the rounding of a place beside the wall.
@@ -154,6 +158,7 @@ private:
   double outward_;
   bool is_absent_;
   double origin_, size_, reach_, unit_, furthest_;
+  double blur_ = 1;                   ///< the error of the wall's place, in roundings
   double potential_ = 0, lowest_ = 0; ///< the log of the scale density, and its least so far
   double longest_ = 0, fallen_at_ = infinity, first_ = infinity;
   Readings last_{{{infinity, 0, 1}, {infinity, 0, 1}}}, earlier_ = last_;

@@ -294,6 +294,7 @@ private:
     line.reflects = false;
     *this = HalfFit(line, sight_, precision_);
     first_fault_ = std::move(fault);
+    approach_.blur_wall();
   }
 
   /// Goes on by the power law that the functions had settled into before they overflowed.

@@ -105,8 +105,7 @@ private:
                         Spectral::misfit(speed) / Spectral::mean(speed)) < tolerance;
         c.log_scale = std::log(mean * c.length);
         c.growth = 1 / scale.back();
-      } else if ((c.least_drift >= least_stiffness || !c.can_split()) &&
-                 c.greatest_drift < 2.01 * c.least_drift) {
+      } else if (c.least_drift >= least_stiffness && c.greatest_drift < 2.01 * c.least_drift) {
         c.integrate_stiffly<V>();
       }
     }

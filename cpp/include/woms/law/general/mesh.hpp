@@ -38,6 +38,9 @@ public:
       ProfileCell& c = **leaf;
       const double low = c.spot(0) < from ? from.share : c.from,
                    high = to < c.spot(1) ? to.share : c.to;
+      // A spot within rounding of a stiff cell's edge leaves a sliver that no method could cross.
+      constexpr double sliver = 0x1p-45;
+      if (c.is_stiff && high < 1 && high - low < sliver * high) continue;
       collect(low == c.from && high == c.to ? c
                                             : own.emplace_back(*profile_, c.piece, low, high, simd),
               out, own);

@@ -51,8 +51,8 @@ struct Outflow {
 /// The pieces run outwards from the start. The time that is left out is at most this share of about
 /// the least time in which paths get that far, from `beyond` on.
 template <class Iterator>
-std::optional<Outflow> find_outflow(Iterator first, Iterator end, double outward, double beyond,
-                                    double share) {
+std::optional<Outflow> find_outflow(const Iterator& first, const Iterator& end, double outward,
+                                    double beyond, double share) {
   constexpr double least_fall = 40; // of the potential over a piece, so that no path comes back
   const auto pull_on = [outward](const ProfilePiece& piece) {
     const auto [least, greatest] = span_of(Spectral::sample(piece.p, 0, 1));

@@ -57,7 +57,7 @@ public:
       if (s.fit) continue;
       Probe::Values nodes = Probe::nodes_inside(min(s.near, s.far), max(s.near, s.far));
       if (survey_ && !survey_->edges.empty()) {
-        const auto [first, last] = clear_part(s);
+        const auto [first, last] = clear_part(*survey_, s);
         for (double& x : nodes) x = outward() * min(max(outward() * x, first), last);
       }
       s.request = values.ask(problem, t, nodes);
@@ -73,7 +73,7 @@ public:
     if (survey_) {
       const bool had_edges = survey_->has_edges();
       survey_->take(values, watched);
-      if (!had_edges) return survey_->has_edges() ? cut_at_edges() : void();
+      if (!had_edges) return survey_->has_edges() ? cut_at_edges(*survey_) : void();
     }
     std::vector<Stretch> next;
     next.reserve(pending_.size());
@@ -82,7 +82,7 @@ public:
         PieceFit& fit =
             s.fit.emplace(min(s.near, s.far), max(s.near, s.far), values, *request, precision_);
         if (survey_ && fit.fault.empty()) {
-          const auto [from, to] = clear_part(s);
+          const auto [from, to] = clear_part(*survey_, s);
           const auto [first, last] = survey_->checks_within(from, to);
           fit.verify(first, last);
         }
@@ -157,10 +157,10 @@ private:
   }
 
   /// Splits the pending stretches at the survey's edges, and at its end.
-  void cut_at_edges() {
-    surveyed_ = survey_->end();
-    for (const double y : survey_->peaks) peaks.push_back(outward() * y);
-    std::vector<Edge> cuts = survey_->edges;
+  void cut_at_edges(const Survey& survey) {
+    surveyed_ = survey.end();
+    for (const double y : survey.peaks) peaks.push_back(outward() * y);
+    std::vector<Edge> cuts = survey.edges;
     for (std::size_t i = 1; i < cuts.size(); ++i)
       peaks.push_back(outward() * (cuts[i - 1].at + (cuts[i].at - cuts[i - 1].at) / 2));
     cuts.push_back({surveyed_, surveyed_, surveyed_});
@@ -178,8 +178,8 @@ private:
     pending_ = std::move(parts);
   }
 
-  [[nodiscard]] std::array<double, 2> clear_part(const Stretch& s) const {
-    return survey_->clear_of_edges(outward() * s.near, outward() * s.far);
+  [[nodiscard]] std::array<double, 2> clear_part(const Survey& survey, const Stretch& s) const {
+    return survey.clear_of_edges(outward() * s.near, outward() * s.far);
   }
 
   /// Adds as many doublings as there have been.
@@ -243,7 +243,7 @@ private:
       const Stretch& s = pending_[i];
       if (!s.fit) break;
       if (s.is_remainder) return close();
-      if (!s.fit->fault.empty()) return meet_fault(i);
+      if (!s.fit->fault.empty()) return meet_fault(i, *s.fit);
       if (s.fit->piece.is_rough) error += s.fit->rough_error(line_.size, s.usual_q);
       append(s.fit->piece, s.depth);
       if (s.far == line_.wall) return meet_wall();
@@ -265,21 +265,21 @@ private:
 
   /// The functions fail in the i-th pending stretch, and all before it have been accepted. That is
   /// an error only if paths get there.
-  void meet_fault(std::size_t i) {
+  void meet_fault(std::size_t i, const PieceFit& fit) {
     const Stretch s = pending_[i];
     if (is_absent()) {
       const double tiny = tiny_share * line_.size;
-      if (s.is_pole) return restart(std::abs(s.far) < tiny ? 0 : s.far, s.fit->fault);
+      if (s.is_pole) return restart(std::abs(s.far) < tiny ? 0 : s.far, fit.fault);
       if (approach_.is_fenced()) return close(true);
-      if (s.fit->may_have_overflowed && approach_.has_settled()) return extrapolate();
-      first_fault_ = s.fit->fault;
+      if (fit.may_have_overflowed && approach_.has_settled()) return extrapolate();
+      first_fault_ = fit.fault;
       edge_.emplace(s.near, s.far, tiny);
       return;
     }
     if (is_singular_ ? approach_.is_fenced() : approach_.is_walled_in()) return close(true);
-    if (s.fit->may_have_overflowed && first_fault_.empty() && cut_at_outflow())
+    if (fit.may_have_overflowed && first_fault_.empty() && cut_at_outflow())
       return pending_.clear();
-    if (s.is_pole || ++retreats_ > most_retreats) refuse(s.fit->fault);
+    if (s.is_pole || ++retreats_ > most_retreats) refuse(fit.fault);
     std::vector<Stretch> parts;
     split(s, 4, s.depth, parts);
     pending_.erase(pending_.begin(), pending_.begin() + static_cast<std::ptrdiff_t>(i) + 1);

@@ -47,7 +47,7 @@ public:
   void ask(const ProblemView& problem, double t, Probe& values, Probe& watched) {
     if (stage_ == Stage::done) return;
     const bool watches = stage_ == Stage::watching;
-    const std::vector<double>& y = watches ? landmarks_->nodes : places_;
+    const std::vector<double>& y = watches && landmarks_ ? landmarks_->nodes : places_;
     Probe& probe = watches ? watched : values;
     request_ = probe.size();
     for (std::size_t first = 0; first < y.size(); first += Spectral::size) {
@@ -59,8 +59,8 @@ public:
   }
 
   void take(const Probe& values, const Probe& watched) {
-    if (stage_ == Stage::watching)
-      take_signals(watched);
+    if (stage_ == Stage::watching && landmarks_)
+      take_signals(*landmarks_, watched);
     else if (stage_ == Stage::gauging)
       lay_scan(values);
     else if (stage_ == Stage::checking)
@@ -115,18 +115,18 @@ private:
     std::reverse(places_.begin(), places_.end());
   }
 
-  void take_signals(const Probe& watched) {
-    if (!landmarks_->take(watched.signals(), request_ * Spectral::size,
-                          watched.size() * Spectral::size))
+  void take_signals(Landmarks& landmarks, const Probe& watched) {
+    if (!landmarks.take(watched.signals(), request_ * Spectral::size,
+                        watched.size() * Spectral::size))
       return;
-    edges = std::move(landmarks_->edges);
-    peaks = std::move(landmarks_->peaks);
-    if (landmarks_->is_cut_short()) {
-      stretch_.to = landmarks_->nodes.back();
+    edges = std::move(landmarks.edges);
+    peaks = std::move(landmarks.peaks);
+    if (landmarks.is_cut_short()) {
+      stretch_.to = landmarks.nodes.back();
       lay_ladder();
     }
     stage_ = sight_.is_opaque ? Stage::gauging : Stage::checking;
-    if (!sight_.is_opaque) places_ = std::move(landmarks_->nodes);
+    if (!sight_.is_opaque) places_ = std::move(landmarks.nodes);
   }
 
   [[nodiscard]] Check check_at(const Probe& values, std::size_t i) const {

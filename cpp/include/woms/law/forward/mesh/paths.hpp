@@ -255,7 +255,7 @@ private:
   void note_outflow(std::size_t side, const Profile& profile, double x, double reach) {
     Border& b = borders[side];
     if (!profile.exits(side) || !profile.ends[side].is_regular()) return;
-    const auto find = [&](auto first, auto end) {
+    const auto find = [&](const auto& first, const auto& end) {
       const double beyond = x + outward(side) * reach;
       const auto found = find_outflow(first, end, outward(side), beyond, outflow_share_);
       if (const auto rapids = find_outflow(first, end, outward(side), beyond, rapids_share)) {

@@ -6,7 +6,7 @@ the linear one, where 5% may warn, since many of those times lie absurdly far in
 --nonlinear it checks the general walk against the general law. With --forward it checks the forward
 equation against the integral equation, on disguised problems with curves, where 15% may warn. With
 --features it checks the law and the sampler on narrow features, against the scale function or a
-change of time.
+change of time. With --ends it checks singular, absent and steep ends, where 1% may warn.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from validation import (
     curved_disguises,
     curved_problems,
     disguises,
+    end_problems,
     narrow_features,
     nonlinear_problems,
     response_models,
@@ -39,8 +40,10 @@ def check_disguise(seed: int) -> response_models.Outcome:
     return response_models.Outcome([question] if miss > 1 and not messages else [], messages)
 
 
-def check_features(seed: int) -> response_models.Outcome:
-    return response_models.Outcome(*narrow_features.compare(seed))
+def check_exactly(
+    compare: Callable[[int], tuple[list[str], list[str]]], seed: int
+) -> response_models.Outcome:
+    return response_models.Outcome(*compare(seed))
 
 
 def check_forward(seeds: list[int]) -> int:
@@ -50,7 +53,7 @@ def check_forward(seeds: list[int]) -> int:
         if outcome.faults:
             print(f"seed {seed}:", {name: outcome.misses[name] for name in outcome.faults})
     rows = []
-    for name in ("cdf", "log_likelihood", "probability", "mean", "std"):
+    for name in ("cdf", *curved_disguises.LOGS, "quantiles", "probability", "mean", "std"):
         asked = [(o.misses[name], bool(o.warnings[name])) for o in outcomes if name in o.misses]
         silent = [miss for miss, warns in asked if not warns]
         shares = (f"{x:.1e}" for x in np.quantile(silent, [0.5, 0.99, 1]))
@@ -76,6 +79,7 @@ def main() -> int:
     parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
     parser.add_argument("--forward", action="store_true", help="check the forward equation instead")
     parser.add_argument("--features", action="store_true", help="check narrow features instead")
+    parser.add_argument("--ends", action="store_true", help="check the ends instead")
     args = parser.parse_args()
     seeds = list(range(args.first, args.first + args.problems))
     if args.forward:
@@ -84,7 +88,8 @@ def main() -> int:
     walk = nonlinear_problems.compare if args.nonlinear else curved
     check = response_models.compare if args.responses else partial(check_walk, walk)
     check = check_disguise if args.disguises else check
-    check = check_features if args.features else check
+    check = partial(check_exactly, narrow_features.compare) if args.features else check
+    check = partial(check_exactly, end_problems.compare) if args.ends else check
     wrong, warned, slowest = 0, 0, []
     with ProcessPoolExecutor() as pool:
         for seed, outcome in zip(seeds, pool.map(check, seeds, chunksize=2), strict=True):
@@ -96,7 +101,8 @@ def main() -> int:
         rows = [(duration(s), *rest) for s, *rest in sorted(slowest, reverse=True)[:10]]
         table("The ten slowest calls", ["CPU time", "Call", "Answers", "Seed"], rows)
     print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
-    return int(wrong > 0 or warned > (0.05 if args.disguises else 0.005) * len(seeds))
+    may_warn = 0.05 if args.disguises else 0.01 if args.ends else 0.005
+    return int(wrong > 0 or warned > may_warn * len(seeds))
 
 
 if __name__ == "__main__":

@@ -7,14 +7,17 @@ only where the change is a line, so there it is bent only between the walls' ran
 import time
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 import pywoms as pw
+from pywoms import decision
 from validation import curved_problems
 from validation.disguises import Disguise
 
 SIDES = np.array([[-1], [0], [1]])
+LOGS = ("log_likelihood", "fast responses")
 
 
 @dataclass(frozen=True)
@@ -95,29 +98,55 @@ def _miss(name, found, exact):
                 / 1e-3
             )
         else:
-            error = abs(found - exact) / (1e-3 if name == "log_likelihood" else 1e-6)
+            error = abs(found - exact) / (1e-3 if name in LOGS else 1e-6)
     same = (found == exact) | (np.isnan(found) & np.isnan(exact))
     return float(np.nan_to_num(np.where(same, 0, error), nan=np.inf).max(initial=0))
 
 
-def compare(seed):
-    """Questions on which the linear law itself warns are left out."""
+def _ask_decision(answers, problems, early, median):
+    """Quantiles of the commoner choice, and responses that are faster than nearly all of them."""
+    chances = answers[0].values["probability"][::2, 0]
+    choice, delay = int(np.argmax(chances)), {"non_decision": median, "non_decision_sd": early / 8}
+    if not (chances[choice] > 0.05 and 0 < early < median):
+        return
+    rt = median + early * np.array([-0.3, -0.1, 0.1, 0.3, 1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        logs = decision.log_likelihood(problems[0], np.append(rt, 2 * median), choice, **delay)
+    rt = rt[logs[:-1] > logs.max() + np.log(1e-12)]
+    for own, problem in zip(answers, problems, strict=True):
+        own.ask("fast responses", partial(decision.log_likelihood, **delay), problem, rt, choice)
+        own.ask("quantiles", decision.quantile, problem, [0.01, 0.1, 0.5, 0.9], choice)
+        # A quantile is judged by the exact cdf on each side of it, since it may lie at a jump.
+        around = np.outer([1 - 1e-9, 1 + 1e-9], own.values["quantiles"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            before, after = decision.cdf(problems[0], around, choice)
+        wanted = chances[choice] * np.array([0.01, 0.1, 0.5, 0.9])
+        own.values["quantiles"] = np.clip(wanted, before, after)
+
+
+def compare(seed, is_whole=True):
+    """Questions on which the linear law itself warns are left out.
+
+    Only a whole comparison asks for the late tail of a rare side, and for the answers of
+    `decision`, since those may take a minute.
+    """
     linear, general, t_max = draw(seed)
     t0 = linear.t0
     pilot = linear.sample(200, rng=seed, t_max=t_max, threads=1)
     times = np.quantile(pilot.time, [0.02, 0.2, 0.5, 0.8, 0.98], method="lower")
     times = np.append(times, t0 + (t_max - t0) * np.array([0.03, 0.3, 1]))
-    grid = np.concatenate([times, t0 + (times[0] - t0) * np.array([0.01, 0.1, 0.3])])
+    grid = np.concatenate([times, t0 + (times[0] - t0) * np.array([0.01, 0.1, 0.2, 0.3, 0.5])])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         logs = draw(seed)[0].log_likelihood(grid, SIDES)
-    # The promise is for densities near their peak, and for the late tail down to -200.
+    # The promise is for densities above 1e-12 of their peak, and for the late tail down to -200.
     is_late = grid >= grid[np.argmax(logs, axis=1)][:, None]
-    is_main = logs.max(axis=1, keepdims=True) > logs[::2].max() - 14
-    is_owed = (logs > logs.max(axis=1, keepdims=True) - 13.8) | (
-        is_late & is_main & (logs < logs[1] + 50)
-    )
-    is_owed &= (logs > -200) & (logs > logs[1] - 60)
+    peaks = logs.max(axis=1, keepdims=True)
+    is_main = (peaks > logs[::2].max() - 14) & (logs < logs[1] + 50)
+    is_owed = (logs > peaks + np.log(1e-12)) | (is_late & (is_whole | is_main))
+    is_owed &= (logs > -200) & (is_whole | (logs > logs[1] - 60))
     t, side = np.broadcast_arrays(grid, SIDES)
     is_early = ~is_owed & ~is_late & (side != 0) & (logs < -20)
     answers = [Answers(), Answers()]
@@ -135,6 +164,8 @@ def compare(seed):
         for own, problem in zip(answers, (linear, general), strict=True):
             own.ask("mean", problem.mean)
             own.ask("std", problem.std)
+    if is_whole and ends_soon and t0 == 0:
+        _ask_decision(answers, (linear, general), times[0], times[2])
     exact, found = answers
     for own in answers:  # a mean is counted from the start
         own.values["mean"] = own.values.get("mean", np.nan) - t0

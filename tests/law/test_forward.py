@@ -314,7 +314,7 @@ def test_what_cannot_be_done_says_why():
     ids=str,
 )
 def test_generated_problems_in_disguise(seeds):
-    outcomes = [curved_disguises.compare(seed) for seed in seeds]
+    outcomes = [curved_disguises.compare(seed, is_whole=False) for seed in seeds]
     assert not [seed for seed, outcome in zip(seeds, outcomes, strict=True) if outcome.faults]
     warned = sum(any(outcome.warnings.values()) for outcome in outcomes)
     assert warned <= (4 if seeds == HARD else len(seeds) / 4)

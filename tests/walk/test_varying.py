@@ -264,3 +264,10 @@ def test_a_long_walk_that_will_end_goes_on(upper, t_max, size):
     exits = problem.sample(size, rng=19, t_max=t_max, max_steps=10**5)
     assert (exits.time == 3e4).all()
     assert exits.steps.min() > 8192
+
+
+def test_paths_that_are_carried_on_may_keep_their_seed():
+    process, walls = pw.OrnsteinUhlenbeck(theta=0, sigma=1, drift=1), {"lower": -1, "upper": 1}
+    first = pw.ExitProblem(process, x0=0, **walls).sample(200_000, rng=1, t_max=0.3)
+    rest = pw.ExitProblem(process, x0=first.position, t0=first.time, **walls).sample(rng=1)
+    assert np.mean(rest.side == -1) == pytest.approx(1 / (1 + np.e**2), abs=0.003)

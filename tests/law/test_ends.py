@@ -113,7 +113,7 @@ def test_the_walk_beside_an_entrance():
 
 
 #: Seeds with an early flux into a singular wall, a far wall, or a pole that is not given.
-HARD = (6, 14, 40, 154, 196, 202, 208, 821, 885)
+HARD = (6, 14, 40, 154, 196, 202, 208, 821, 885, 1836)
 
 
 @pytest.mark.parametrize(

@@ -294,6 +294,8 @@ private:
     outflows[side].is_escape = now.fate == End::Fate::escapes;
     if (outflows[side].is_escape) return;
     end.capacity[k] = m / y / span / max(ratio - slope - now.pace, least_exponent);
+    // Near Feller's border many paths come back from the edge, so the delay of the others counts.
+    end.filled = exits && ratio < -2 * now.pace ? now.pace / (now.pace - ratio) : 1;
   }
 
   Simd simd_;

@@ -51,6 +51,9 @@ public:
     AtStages leak, capacity;
     AtStages outflow, noise_outflow; ///< found
     double lump;                     ///< found, at the step's end
+    /// The share of that mass which the mesh fills. The rest is withheld from the leak, which it
+    /// delays.
+    double filled = 1;
   };
 
   std::vector<Cell> cells;
@@ -201,7 +204,8 @@ private:
       const End* end = end_at(f);
       Complex<V> pivot = 0.0, lower = 0.0, upper = 0.0;
       if (end != nullptr)
-        pivot = growth * (end->capacity[middle] * face.unit) + end->leak[middle] * face.unit;
+        pivot = growth * (end->filled * end->capacity[middle] * face.unit) +
+                end->leak[middle] * face.unit;
       if (f < cells.size()) {
         pivot = pivot + get<V>(cells[f].flux_by_face[0][0], m);
         upper = get<V>(cells[f].flux_by_face[0][1], m);
@@ -352,11 +356,11 @@ private:
           gains[k] =
               (f > 0 ? s.cells[f - 1].flux[1][k] : 0) - (f < count ? s.cells[f].flux[0][k] : 0);
           if (end == nullptr) continue;
-          lumps[k] = end->capacity[k] * face.unit * face.value[k];
+          lumps[k] = end->filled * end->capacity[k] * face.unit * face.value[k];
           gains[k] += s.decay_ * lumps[k] - end->leak[k] * face.unit * face.value[k];
         }
-        face.work =
-            residual<V>(gains, lumps, end == nullptr ? 0 : s.density_->lumps[f > 0 ? 1 : 0]);
+        face.work = residual<V>(
+            gains, lumps, end == nullptr ? 0 : end->filled * s.density_->lumps[f > 0 ? 1 : 0]);
       }
       s.correct_all<V>();
       for (Cell& c : s.cells) {
@@ -387,9 +391,10 @@ private:
     const Cell& c = cells[side * (cells.size() - 1)];
     AtStages found;
     for (std::size_t k = 0; k < stages; ++k) {
-      found[k] = ends[side].absorbs
-                     ? (side == 0 ? -1 : 1) * (flux[k] + c.flux_change[side][k])
-                     : ends[side].leak[k] * faces_[side * cells.size()].unit * values[k];
+      const End& end = ends[side];
+      const double arriving = (side == 0 ? -1 : 1) * (flux[k] + c.flux_change[side][k]),
+                   leaking = end.leak[k] * faces_[side * cells.size()].unit * values[k];
+      found[k] = end.absorbs ? arriving : leaking - (1 / end.filled - 1) * (arriving - leaking);
     }
     return found;
   }

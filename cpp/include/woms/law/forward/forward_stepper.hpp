@@ -230,7 +230,7 @@ private:
     Attempt& attempt = *attempt_;
     double retreat = 0.5; // it falls with each failure
     for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
-      if (surprises_ >= most_surprises) {
+      if (surprises_ >= most_surprises && problem_.functions != nullptr) {
         paths_.survey_ahead(time_, time_, time_, true);
         surprises_ = 0;
         if (paths_.has_moving_jump()) book_.doubt(moving_jump_error);

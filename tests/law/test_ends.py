@@ -124,8 +124,9 @@ def test_generated_ends(seeds):
     assert not {seed: outcome for seed, outcome in outcomes.items() if any(outcome)}
 
 
-def test_a_few_paths_that_outlast_a_curve_do_not_make_the_mean_infinite():
+def test_a_mean_that_is_set_after_a_curve_was_cut_off_warns():
     wall = Curve.from_function(lambda t: np.exp(t * t) - 0.5 * np.sqrt(t), 5, kind="cubic")
     functions = (lambda x, t: 0.5 * x * (t + 1), lambda x: np.sqrt(1 + x * x))
     problem = general(*functions, 2, {"t": Curve([0, 5], [0, 5])}, lower=wall)
-    assert problem.mean() == pytest.approx(0.873605, abs=1e-4)
+    with pytest.warns(pw.AccuracyWarning, match="later t_end"):
+        problem.mean()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import pywoms as pw
 from pywoms import Curve
-from validation import end_problems
+from validation import curved_disguises, end_problems
 
 FLAT = Curve([0, 100], [1, 1 + 1e-12])  # which sends a problem to the forward equation
 
@@ -130,3 +130,9 @@ def test_a_mean_that_is_set_after_a_curve_was_cut_off_warns():
     problem = general(*functions, 2, {"t": Curve([0, 5], [0, 5])}, lower=wall)
     with pytest.warns(pw.AccuracyWarning, match="later t_end"):
         problem.mean()
+
+
+def test_a_barrier_before_a_repeating_wall_does_not_hide_that_wall():
+    linear, disguised, _ = curved_disguises.draw(340)
+    times = linear.t0 + np.array([0.5, 1.2, 4])
+    assert_allclose(disguised.cdf(times), linear.cdf(times), 0, 1e-6)

@@ -74,8 +74,20 @@ inline Functions mean_functions(const ProblemView& problem,
   }};
 }
 
-/// Its profile, between the walls at their innermost. There is none if those meet, as they must
-/// if the long run is open.
+/// A start between these walls. The fit takes its scale of length from the gap to a lone wall, so a
+/// start that the wall will reach or pass is moved as far inside as the wall's own range.
+inline double start_between(const ProblemView& problem, const std::array<double, 2>& walls) {
+  const double x0 = problem.x0;
+  if (walls[0] < x0 && x0 < walls[1]) return x0;
+  const std::size_t side = x0 <= walls[0] ? 0 : 1;
+  const double first = problem.wall(side).at(problem.t0);
+  const double range = std::abs((is_finite(first) ? first : x0) - walls[side]);
+  const double gap = min(range, (walls[1] - walls[0]) / 2);
+  return side == 0 ? walls[0] + gap : walls[1] - gap;
+}
+
+/// The long run's profile, between the walls at their innermost. There is none if those meet, as
+/// they must if the long run is open.
 inline std::optional<Profile> long_run_profile(const ProblemView& problem, const Poll& poll) {
   const Periodicity periodicity(problem);
   const std::array<double, 2> walls{problem.wall(0).ending().range.high,
@@ -84,7 +96,7 @@ inline std::optional<Profile> long_run_profile(const ProblemView& problem, const
   ProblemView constant = problem;
   for (const std::size_t side : {0U, 1U})
     constant.curves[Field::lower + side] = {nullptr, 0, 1, walls[side]};
-  constant.x0 = std::clamp(problem.x0, walls[0], walls[1]);
+  constant.x0 = start_between(problem, walls);
   if (periodicity.period == 0) return fit_profile(constant, periodicity.start, 0, poll);
 
   // A narrow feature hardly changes the long run, and a scan of every phase would be slow.

@@ -84,13 +84,6 @@ struct GeneralLongRun : LongRun {
       return !profile.exits(side) || profile.ends[side].is_regular();
     };
     if (has_walls && is_plain(0) && is_plain(1)) depth = deepest_well(profile);
-    // A barrier before a wall that moves may stop the profile, and yet paths may be beyond it.
-    for (const std::size_t side : {0U, 1U}) {
-      const Range<double> places = problem.wall(side).ending().range;
-      if (profile.ends[side].stops_short && !problem.reflects(side) &&
-          is_finite(side == 0 ? places.high : places.low))
-        has_walls = true;
-    }
     escapes.repeats = periodicity.period > 0;
     escapes.from = periodicity.start + periodicity.period;
     for (const std::size_t side : {0U, 1U}) {

@@ -48,11 +48,12 @@ struct Outflow {
   double time;        ///< from there to the wall
 };
 
-/// The pieces run outwards from the start. The time that is left out is at most this share of about
-/// the least time in which paths get that far, from `beyond` on.
-template <class Iterator>
-std::optional<Outflow> find_outflow(const Iterator& first, const Iterator& end, double outward,
-                                    double beyond, double share) {
+/// The pieces run outwards from the start. The time that is left out is at most a share of about
+/// the least time in which paths get that far, from `beyond` on. Each share gets its own outflow.
+template <class Iterator, std::size_t N>
+std::array<std::optional<Outflow>, N> find_outflows(const Iterator& first, const Iterator& end,
+                                                    double outward, double beyond,
+                                                    const std::array<double, N>& shares) {
   constexpr double least_fall = 40; // of the potential over a piece, so that no path comes back
   const auto pull_on = [outward](const ProfilePiece& piece) {
     const auto [least, greatest] = span_of(Spectral::sample(piece.p, 0, 1));
@@ -72,7 +73,7 @@ std::optional<Outflow> find_outflow(const Iterator& first, const Iterator& end, 
         times.back() +
         (counts ? length * length * piece->q[0] / (2 + length * max(-least, greatest)) : 0));
   }
-  std::optional<Outflow> found;
+  std::array<std::optional<Outflow>, N> found;
   double time = 0;
   for (auto i = static_cast<std::size_t>(end - first); i-- > 0;) {
     const ProfilePiece& piece = first[static_cast<std::ptrdiff_t>(i)];
@@ -81,8 +82,10 @@ std::optional<Outflow> find_outflow(const Iterator& first, const Iterator& end, 
     const Spectral::Values p = Spectral::sample(piece.p, 0, 1);
     for (std::size_t k = 0; k < Spectral::size; ++k) slowness[k] /= outward * p[k];
     time += Spectral::mean(slowness) * piece.length();
-    if (!(time < share * times[i])) break;
-    found = {i, time};
+    if (!(time < *std::max_element(shares.begin(), shares.end()) * times[i])) break;
+    for (std::size_t k = 0; k < N; ++k) {
+      if (time < shares[k] * times[i]) found[k] = {i, time};
+    }
   }
   return found;
 }

@@ -309,8 +309,9 @@ private:
   /// Returns whether it has.
   bool cut_at_outflow() {
     if (line_.reflects || line_.axis == Axis::time) return false;
-    const auto outflow = find_outflow(pieces.begin(), pieces.end(), outward(),
-                                      line_.anchor + outward() * line_.reach, outflow_share);
+    const auto [outflow] =
+        find_outflows(pieces.begin(), pieces.end(), outward(),
+                      line_.anchor + outward() * line_.reach, std::array{outflow_share});
     if (!outflow) return false;
     pieces.resize(outflow->pieces);
     end.fate = End::Fate::exits;

@@ -2,40 +2,21 @@
 // jump.
 #pragma once
 
-#include "../../../model/periodicity.hpp"
 #include "../coefficients.hpp"
-#include "domain.hpp"
+#include "surveyed_domain.hpp"
 
 #include "../../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// From where no path comes back, once the long run has begun. NaN if there is no such place.
-struct Escapes {
-  double from = infinity;
-  bool repeats = false;
-  std::array<double, 2> places{not_a_number, not_a_number};
-  /// The share of the time that paths may spend beyond an outflow, where they count as at its
-  /// place.
-  double outflow_share = 1e-7;
-};
-
-class Paths final : public Domain {
+class Paths final : public SurveyedDomain {
 public:
   /// The start is uniform on a range of this width around x0.
   Paths(const ProblemView& problem, double x0_range, double outflow_share, Poll poll)
-      : problem_(problem), poll_(std::move(poll)), outflow_share_(outflow_share) {
-    now = problem.t0;
-    for (const std::size_t side : {0U, 1U}) {
-      borders[side].wall = problem.wall(side).at(problem.t0);
-      borders[side].reflects = problem.reflects(side);
-    }
-    survey(problem.t0, problem.x0, x0_range / 2, true);
-    for (const std::size_t side : {0U, 1U}) foresee_singularity(side);
+      : SurveyedDomain(problem, x0_range / 2, outflow_share, std::move(poll)) {
     begin(problem.x0, x0_range);
   }
 
-  double now = 0;               ///< the time, which the stepper keeps
   std::array<bool, 2> cliffs{}; ///< whether the density is cut off at each absorbing wall
 
   [[nodiscard]] bool is_rough() const { return !rough_.empty(); }
@@ -51,41 +32,6 @@ public:
       share = min(Element::size(elements[find(rough_[i].x)].values) + lumps[0] + lumps[1], share);
     return share;
   }
-
-  /// Fits the functions as they are at time t, around x.
-  void survey(double t, double x, double reach, bool classifies) {
-    if (problem_.functions != nullptr) survey(problem_, t, x, reach, classifies);
-  }
-
-  /// Surveys the functions at time t, wherever the paths or the walls may go from `from` to `to`,
-  /// unless that is known already and they have not changed.
-  void survey_ahead(double from, double t, double to, bool may_have_changed) {
-    ProblemView widest = problem_;
-    std::array<double, 2> needed = known_;
-    bool is_known = !may_have_changed;
-    for (const std::size_t side : {0U, 1U}) {
-      if (borders[side].is_singular) continue;
-      const Range<double> range = problem_.wall(side).extremes(from, min(to, 1e308)).value;
-      const double wall = side == 0 ? range.low : range.high;
-      widest.curves[Field::lower + side] = {nullptr, 0, 1, wall};
-      if (is_finite(wall)) needed[side] = wall;
-      is_known = is_known && outward(side) * (needed[side] - known_[side]) <= 0;
-    }
-    if (is_known) return;
-    const double x = elements.empty() ? rough_[0].x : place_of(0.5);
-    // The functions need make sense only between the walls, and only where paths do go.
-    for (const ProblemView* view : {&widest, &problem_}) {
-      try {
-        return survey(*view, view == &widest ? t : from, x, elements.empty() ? 0 : 2 * length(),
-                      false);
-      } catch (const std::logic_error&) {
-        known_ = needed;
-      }
-    }
-  }
-
-  /// Places inside the functions' narrow features, rising.
-  [[nodiscard]] const std::vector<double>& peaks() const { return peaks_; }
 
   /// A generous guess at where the paths will be within this time, but for the walls.
   [[nodiscard]] Range<double> likely_range(double span) const {
@@ -181,143 +127,21 @@ public:
     return found;
   }
 
-  /// Gives up an outflow whose drift has slackened, so that the mesh grows on from there.
-  void reopen(std::size_t side) {
-    borders[side].outflow = {};
-    borders[side].reach = Reach::open;
-  }
-
-  /// A repeating drift may bring paths back by as far as they have ever ranged.
-  void place_escapes(Escapes& escapes) {
-    const double range = borders[1].furthest - borders[0].furthest;
-    if (is_nan(range)) return;
-    escapes.from = infinity;
-    for (const std::size_t side : {0U, 1U}) {
-      Border& b = borders[side];
-      const double sign = outward(side), place = escapes.places[side];
-      if (is_nan(place)) continue;
-      b.escape = sign * max(sign * place, sign * edge(side));
-      if (escapes.repeats && !b.is_singular) b.escape += sign * range;
-    }
-  }
-
 private:
+  [[nodiscard]] double middle() const override {
+    return elements.empty() ? rough_[0].x : place_of(0.5);
+  }
+
   /// An opening's deviation is at most these shares of the gap to a wall, and of the length over
   /// which a density that a wall has cut is smooth.
   static constexpr double gap_share = 1.0 / 8, cliff_share = 3e-3;
   /// A jump or a range below this share of the lengths around it leaves nothing to resolve.
   static constexpr double least_jump = 1e-9;
 
-  /// From the rapids on, paths spend at most this many times the least that they take to get there.
-  static constexpr double rapids_share = 2;
-
-  /// An outermost element with less than this share of the survivors may be left at its limit.
-  static constexpr double thin = 1e-9;
-
   /// Where the density is not smooth, and the most that an opening may spread it.
   struct Rough {
     double x, deviation;
   };
-
-  void survey(ProblemView view, double t, double x, double reach, bool classifies) {
-    view.x0 = x;
-    const Profile profile = fit_profile(
-        classifies ? ProfileFit(view, t, reach) : ProfileFit::of_paths(view, t, reach), poll_);
-    note_features(profile);
-    known_ = {profile.pieces.front().from, profile.pieces.back().to};
-    for (const std::size_t side : {0U, 1U}) {
-      Border& b = borders[side];
-      const End& end = profile.ends[side];
-      const bool meets_natural_wall = is_finite(end.natural_wall) && !is_finite(b.wall);
-      if (meets_natural_wall) b.wall = end.natural_wall;
-      b.is_natural = b.is_natural || meets_natural_wall;
-      if (classifies || meets_natural_wall) b.classify(end, distance_to_wall(side, x));
-      const bool has_limit = end.stops_short && !profile.exits(side) && !b.is_singular;
-      b.limit = has_limit ? known_[side] : not_a_number;
-      if (b.reach == Reach::at_limit && !(outward(side) * (b.limit - edge(side)) <= 0))
-        b.reach = Reach::open;
-      if (b.reach == Reach::open) note_outflow(side, profile, x, classifies ? reach : 0);
-      if (b.is_singular || end.stops_short)
-        known_[side] = b.is_singular ? outward(side) * infinity : view.wall(side).at(t);
-    }
-    peaks_ = profile.peaks;
-    if (problem_.functions->along_position.is_opaque)
-      profile.add_narrow_places(elements.empty() ? known_[1] - known_[0] : length(), peaks_);
-    std::sort(peaks_.begin(), peaks_.end());
-  }
-
-  [[nodiscard]] double distance_to_wall(std::size_t side, double x) const {
-    const double width = min(gap(0, x) + gap(1, x), max(std::abs(x), 1.0));
-    return gap(side, x) > 0 ? gap(side, x) : 1e-6 * width;
-  }
-
-  /// An outflow lies beyond the mesh, and short of wherever its wall will go.
-  void note_outflow(std::size_t side, const Profile& profile, double x, double reach) {
-    Border& b = borders[side];
-    if (!profile.exits(side) || !profile.ends[side].is_regular()) return;
-    const auto find = [&](const auto& first, const auto& end) {
-      const double beyond = x + outward(side) * reach;
-      const auto found = find_outflow(first, end, outward(side), beyond, outflow_share_);
-      if (const auto rapids = find_outflow(first, end, outward(side), beyond, rapids_share)) {
-        const ProfilePiece& piece = first[static_cast<std::ptrdiff_t>(rapids->pieces)];
-        b.outflow.rapids = side == 0 ? piece.to : piece.from;
-      }
-      if (!found && !profile.ends[side].stops_short) return;
-      // The profile itself may have been cut at an outflow, where no time is left.
-      const ProfilePiece& last =
-          *((found ? first + static_cast<std::ptrdiff_t>(found->pieces) : end) - 1);
-      const double place = side == 0 ? last.from : last.to, share = static_cast<double>(side);
-      const double pull = outward(side) * Spectral::Rule::at(last.p, share);
-      const Range<double> wall = problem_.wall(side).extremes(now, 1e308).value;
-      if (outward(side) * ((side == 0 ? wall.high : wall.low) - place) > 0 &&
-          (elements.empty() || outward(side) * (place - edge(side)) > 0))
-        b.outflow = {place, pull,
-                     found ? found->time * pull / Spectral::Rule::at(last.q, share) : 0,
-                     b.outflow.rapids};
-    };
-    const auto start = static_cast<std::ptrdiff_t>(profile.spot(x).piece);
-    if (side == 0)
-      find(profile.pieces.rend() - start, profile.pieces.rend());
-    else
-      find(profile.pieces.begin() + start, profile.pieces.end());
-  }
-
-  void look_beyond(std::size_t side, double distance) override {
-    const double x = edge(0) + length() / 2;
-    try {
-      survey(problem_, now, x, length() / 2 + 2 * distance, false);
-    } catch (const BadFunction&) { // which matters only if paths do get there
-      if (Element::size(outermost(side).values) > thin) throw;
-    }
-  }
-
-  /// A wall that is regular at the start counts as singular throughout if it will become so.
-  void foresee_singularity(std::size_t side) {
-    const Border& b = borders[side];
-    if (problem_.functions == nullptr || !problem_.functions->has_curves() || b.is_singular ||
-        !is_finite(b.wall) || problem_.wall(side).table != nullptr)
-      return;
-    const double distance = distance_to_wall(side, problem_.x0);
-    Probe::Values places;
-    places.fill(b.wall - outward(side) * max(0x1p-20 * distance, 0x1p-40 * std::abs(b.wall)));
-    places[1] = b.wall + (places[0] - b.wall) / 1024;
-    Probe probe;
-    const std::vector<double> times = times_to_come(problem_);
-    for (const double t : times) probe.ask(problem_, t, places);
-    try {
-      probe.evaluate();
-      for (std::size_t i = 0; i < times.size() && !b.is_singular; ++i) {
-        const Probe::Values &drift = probe.drift(i), &sigma = probe.sigma(i);
-        const bool grows = std::abs(drift[1]) > 2 * std::abs(drift[0]) ||
-                           std::abs(std::log(sigma[1] / sigma[0])) > ln2;
-        if (grows)
-          borders[side].classify(fit_profile(problem_, times[i], 0, poll_).ends[side], distance);
-      }
-    } catch (const std::logic_error&) { // the functions need not be defined so late
-      return;
-    }
-    if (b.is_singular) known_[side] = outward(side) * infinity;
-  }
 
   /// Puts all the mass on a range around x, just inside any singular wall.
   void begin(double x, double range) {
@@ -371,7 +195,7 @@ private:
       return all;
     }
     if (room >= 0) {
-      if (outward(side) * (b.wall - known_[side]) >= 0) survey(t, place_of(0.5), 0, true);
+      if (!is_surveyed(side, b.wall)) survey(t, place_of(0.5), 0, true);
       if (was_near && room > least_jump * length)
         rough_.push_back({old, gap_share * min(room_to(side, old), length)});
       // Paths may be further out than the mesh, but no more than the least mass that it follows.
@@ -389,11 +213,6 @@ private:
     return passed;
   }
 
-  ProblemView problem_;
-  Poll poll_;
-  double outflow_share_;
-  std::array<double, 2> known_{-infinity, infinity}; ///< how far the functions have been surveyed
-  std::vector<double> peaks_;
   std::vector<Rough> rough_;
   std::vector<double> spreads_; ///< the diffusivity at each of those
   double stray_noise_ = 0;      ///< of a mass that is all at one point

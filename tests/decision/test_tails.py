@@ -62,3 +62,16 @@ def test_generated_quantiles_and_fast_responses(seed):
     assert outcome.misses["quantiles"] <= 1
     assert outcome.misses["fast responses"] <= 1
     assert not outcome.faults
+
+
+def test_a_flux_that_dips_behind_a_retreating_wall_keeps_its_digits():
+    exact, disguised, _ = curved_disguises.draw(279)
+    times = np.linspace(3e-4, 7e-4, 41)
+    assert_allclose(disguised.log_likelihood(times, -1), exact.log_likelihood(times, -1), 0, 1e-3)
+
+
+def test_an_estimate_behind_a_retreating_wall_errs_low():
+    exact, disguised, _ = curved_disguises.draw(251)
+    with pytest.warns(pw.AccuracyWarning, match="too far in a tail"):
+        found = disguised.log_likelihood(0.54954245, -1)
+    assert -np.inf < found < exact.log_likelihood(0.54954245, -1)

@@ -8,10 +8,24 @@
 
 namespace woms::detail {
 
-/// Bounds on the action of going from x at t0 to a wall at time t. The upper is that of the
-/// straight path, against the least noise and the worst drift of that time; where the drift is
-/// faster than the path, that costs nothing. The lower is that of any path, with the most noise and
-/// the best drift.
+/// A bound on the speed at which a wall has drawn back in the run up to time t. A path that has not
+/// left earlier must be as fast to catch it then.
+inline double retreat_speed(const CurveView& wall, double outward, double since, double t) {
+  constexpr int halvings = 30;
+  double speed = 0;
+  for (int k = 0; k < halvings && wall.table != nullptr; ++k) {
+    const double span = std::ldexp(t - since, -k);
+    const Range<double> places = wall.extremes(t - span, t).value;
+    const double retreat = outward * (wall.before(t) - (outward > 0 ? places.low : places.high));
+    speed = max(retreat / (span / 2), speed);
+  }
+  return speed;
+}
+
+/// Bounds on the action of going from x at t0 to a wall at time t. The upper is that of a straight
+/// path that keeps up with the wall, against the least noise and the worst drift of that time;
+/// where the drift is faster than the path, that costs nothing. The lower is that of any path, with
+/// the most noise and the best drift.
 inline Range<double> action_of_exit(const ProblemView& problem, std::size_t side, double x,
                                     double t) {
   const double since = problem.t0;
@@ -49,7 +63,8 @@ inline Range<double> action_of_exit(const ProblemView& problem, std::size_t side
     best = max(drift.high / sigma.low, best);
     climb -= 2 * drift.high / sigma.high * (weights[k] / sigma.high);
   }
-  const double speed = length / (t - since),
+  const double chase = retreat_speed(problem.wall(side), outward, since, t) / std::abs(wall - x);
+  const double speed = length * max(1 / (t - since), chase),
                lag = max(shortest - max(best, 0.0) * (t - since), 0.0);
   double action = 0;
   for (std::size_t k = 0; k < size; ++k) {

@@ -12,8 +12,9 @@ namespace woms::detail {
 struct ExitPanel {
   Flux flux{};
   double mass = 0, noise = 0;
-  double error = 0;  ///< of its log density
-  double excess = 0; ///< of its fit's error, over that allowed
+  double error = 0;     ///< of its log density
+  double excess = 0;    ///< of its fit's error, over that allowed
+  double faintness = 0; ///< the error that an element below the floor may have, over `mass`
 
   /// The `error` of a density that is only a bound.
   static constexpr double unresolved_error = 1;
@@ -62,10 +63,8 @@ struct ExitPanel {
                     share + misfit,
                     misfit / allowed};
     if (panel.excess > StepErrors::most_accepted) panel.error += 30 * misfit;
-    // Below the floor no step is made shorter for its sake, so its small errors add up.
-    const double faintness = tolerance.rare * tolerance.last_floor / out.mass;
-    panel.error += faint_error * min(faintness, 1.0);
-    panel.excess /= max(faintness, 1.0);
+    panel.faintness = tolerance.rare * tolerance.last_floor / out.mass;
+    panel.excess /= max(panel.faintness, 1.0);
     panel.match_mass(span);
     return panel;
   }
@@ -98,7 +97,6 @@ private:
   static constexpr double most_misfit = 2e-5;
   /// What an opening's line leaves out is about the square of its slope.
   static constexpr double most_slope = 0.02;
-  static constexpr double faint_error = 0.01;
 
   /// Its density is a bound, and it holds no mass. So it must have held little.
   static ExitPanel unresolved(const Attempt::Outflow& out, const Span& span,

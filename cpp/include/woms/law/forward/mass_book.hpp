@@ -30,7 +30,7 @@ public:
       entry.flux[side] = panel.flux;
       entry.log_mass[side] = log_inside_ + std::log(panel.mass * fix);
       entry.log_noise[side] = log_inside_ + std::log(panel.noise);
-      entry.error[side] = panel.error + relapse_error(panel, side);
+      entry.error[side] = panel.error + faint_error(panel, side) + relapse_error(panel, side);
     }
     error_ += std::exp(log_inside_) *
               (std::abs(1 - gone - left.value) + panels[0].noise + panels[1].noise);
@@ -55,6 +55,15 @@ public:
 private:
   /// A march ends once this share of the survivors is noise. No log is out by more than the second.
   static constexpr double most_noise = 0.1, most_error = -log_floor;
+
+  /// No step is made shorter for the sake of a flux below the floor, so its small errors add up. A
+  /// rising flux outgrows them, but one that has fallen, as before a retreating wall, keeps them.
+  double faint_error(const ExitPanel& panel, std::size_t side) {
+    constexpr double share_if_rising = 0.01, share_if_fallen = 3, least_fall = 10;
+    largest_[side] = max(panel.mass, largest_[side]);
+    return least_fall * panel.mass < largest_[side] ? min(share_if_fallen * panel.faintness, 0.25)
+                                                    : share_if_rising * min(panel.faintness, 1.0);
+  }
 
   /// A flux that sinks back into its noise, as after a kink, may have errors of that size for some
   /// steps more, which its own envelope does not show.
@@ -81,6 +90,7 @@ private:
 
   double log_inside_ = 0, log_escaped_ = -infinity, error_ = 0;
   std::array<double, 2> relapse_{};
+  std::array<double, 2> largest_{}; ///< the most that one step has passed through each wall
   std::array<bool, 2> was_resolved_{};
 };
 

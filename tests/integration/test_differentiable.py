@@ -215,3 +215,10 @@ def test_the_shape_of_a_bound_for_each_trial():
     rt, scale = np.array([0.5, 1.6]), np.array([3.0, 2.0])
     found = jax.grad(lambda s: pw.jax.differentiable(each)(rt, s).sum())(scale)
     assert found[1] == pytest.approx((each(1.6, 2.01) - each(1.6, 1.99)) / 0.02, abs=1e-3)
+
+
+@pytest.mark.parametrize("offset", [-7e-6, 0, 4e-6])
+def test_a_change_of_method_does_not_reach_the_gradient(offset, x64):
+    stepped = differentiable(lambda x, mean: normal(x, mean, 1) - 2e-5 * (mean > 0.4))
+    slope = jax.grad(lambda mean: stepped(TIME, mean).sum())(0.4 + offset)
+    assert slope == pytest.approx((TIME - 0.4 - offset).sum(), rel=1e-6)

@@ -5,7 +5,8 @@ starts as a share of its argument's size, or of 1. It is then rescaled until the
 changes by a sensible amount, so the units of an argument do not matter.
 
 No difference uses the value at the point itself. A special point, such as no leak, has a method of
-its own, and the small gap between its error and its neighbours' would be magnified.
+its own, and the small gap between its error and its neighbours' would be magnified. A solver may
+also change its method between the two neighbours, and the difference then steps over that jump.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,6 +29,8 @@ FIRST_ORDER, SECOND_ORDER = 1e-5, 2e-4
 _MOST_CHANGE, _LEAST_CHANGE = 50.0, 1e-4
 #: The limits of one rescaling, and their greatest number.
 _LEAST_FACTOR, _MOST_FACTOR, _MOST_ROUNDS = 1e-4, 1e3, 8
+#: A second difference may hide a jump if it is over these shares of the rise and of the value.
+_MOST_BEND, _LEAST_JUMP = 3e-3, 3e-8
 
 
 def differentiate(
@@ -96,6 +99,26 @@ def _rescaling(centre: Floats, pair: tuple[Floats, Floats], shape: Shape, share:
     return np.where(excess > _MOST_CHANGE, np.maximum(1 / excess, _LEAST_FACTOR), 1.0)
 
 
+def _central(
+    evaluate: Evaluate,
+    arrays: Arrays,
+    j: int,
+    step: Floats,
+    centre: Floats,
+    pair: tuple[Floats, Floats],
+) -> Floats:
+    """The rise over two steps. If that holds a jump, the next step on each side serves."""
+    rise = pair[1] - pair[0]
+    bend = abs(pair[1][0] + pair[0][0] - 2 * centre[0])
+    most = _MOST_BEND * abs(rise[0]) + _LEAST_JUMP * np.maximum(abs(centre[0]), 1)
+    if not any_true(is_bent := bend > most):
+        return rise
+    lowest, highest = evaluate([_shifted(arrays, j, k * step) for k in (-2, 2)])
+    before, after = pair[0] - lowest, highest - pair[1]
+    has_jump = is_bent & (abs(rise - before - after)[0] > abs(after - before)[0])
+    return np.where(has_jump, before + after, rise)
+
+
 def _slope(
     evaluate: Evaluate,
     arrays: Arrays,
@@ -105,7 +128,7 @@ def _slope(
     pair: tuple[Floats, Floats],
 ) -> Floats:
     """It is 0 where the value is not finite, or neither neighbour's is."""
-    slope = (pair[1] - pair[0]) / (2 * step)
+    slope = _central(evaluate, arrays, j, step, centre, pair) / (2 * step)
     is_valid = np.isfinite(centre[0])
     is_central = is_valid & np.isfinite(slope[0])
     if all_true(is_central):

@@ -102,9 +102,9 @@ private:
       const bool is_stuck = is_lost || is_spent() || panels_.size() >= most_panels ||
                             !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
-        const double log_tails =
-            min(log_sum(log_normal_tail(low, 0, 1), log_normal_tail(high, N - 1, N - 2)),
-                log_mass + log_tolerance + 1);
+        const double log_tails = min(log_sum(log_tail(low, 0, 1, low.from - lowest),
+                                             log_tail(high, N - 1, N - 2, highest - high.to)),
+                                     log_mass + log_tolerance + 1);
         const double log_most = max(log_mass + 1e3, log_mass / 2); // as an error, all that matters
         return result(log_sum(log_mass, log_tails),
                       log_sum(log_sum(log_error, min(log_ends, log_most)), log_inherited),
@@ -181,11 +181,18 @@ private:
     return p.logs[end] + slope * deviation * slope * deviation / 2 + guess_log(2.6 * deviation);
   }
 
-  /// The log of the mass that the weight leaves beyond an end, if the function's log goes on
-  /// straight. It is below the tolerance, but without it the mean would jump where the deviation
-  /// becomes 0.
-  [[nodiscard]] double log_normal_tail(const Fit& p, std::size_t end, std::size_t next) const {
-    if (weight_.is_flat() || !is_finite(p.logs[end] - p.logs[next])) return -infinity;
+  /// The log of the mass that lies within `room` beyond an end, if the function's log goes on
+  /// straight. That mass is below the tolerance. Without it, the mean would jump by as much where
+  /// an end moves outwards, or where a weight's deviation becomes 0.
+  [[nodiscard]] double log_tail(const Fit& p, std::size_t end, std::size_t next,
+                                double room) const {
+    if (!is_finite(p.logs[end] - p.logs[next])) return -infinity;
+    if (weight_.is_flat()) {
+      const double rate =
+          (p.logs[next] - p.logs[end]) / ((p.to - p.from) * Chebyshev<N>::get().nodes[1]);
+      return rate > 0 && room > 0 ? p.logs[end] + std::log(-std::expm1(-rate * room) / rate)
+                                  : -infinity;
+    }
     const double z = end == 0 ? -weight_.score(p.from) : weight_.score(p.to);
     const double step = (p.to - p.from) * Chebyshev<N>::get().nodes[1] / weight_.deviation;
     const double score = step / 2 - (p.logs[end] - p.logs[next]) / step; // of the tilted normal

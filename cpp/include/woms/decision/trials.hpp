@@ -226,9 +226,7 @@ private:
       error = is_nan(value) ? infinity : e.error;
       if (!is_nan(value)) allowed = stated_error_of_mean(value, accuracy);
     }
-    const Cause why = mixture.trouble() != nullptr ? mixture.trouble()
-                      : is_nan(value)              ? cause::little_noise
-                                                   : cause::far_tail;
+    const Cause why = likely_cause(mixture.trouble(), !is_nan(value), false);
     report[law.last_route()] += 1;
     report[Route::repeated] += run.end - run.first - 1;
     for (std::size_t k = run.first; k < run.end; ++k) {

@@ -21,8 +21,7 @@ inline constexpr Cause rare_exit =
     "The exits are too rare to follow: bring that boundary nearer, or raise sigma";
 inline constexpr Cause survivors_remain =
     "Some paths were still inside at the latest time that could be solved, and may never leave: "
-    "ask "
-    "about a finite time, or write the change in time as a Curve";
+    "ask about a finite time, or write the change in time as a Curve";
 inline constexpr Cause deep_well =
     "A few paths stay very long in a well after the curves have ended: ask about a finite time";
 inline constexpr Cause moving_jump =
@@ -33,6 +32,12 @@ inline constexpr Cause rough_function =
     "Doubles cannot resolve a jump or a singular end of the functions: shift the position so that "
     "it lies at 0";
 } // namespace cause
+
+/// The solver's own `trouble` if it knows of any, and otherwise the usual cause for such an answer.
+inline Cause likely_cause(Cause trouble, bool is_in_tail, bool has_curves) {
+  if (trouble != nullptr) return trouble;
+  return is_in_tail ? cause::far_tail : has_curves ? cause::rare_exit : cause::little_noise;
+}
 
 } // namespace woms::detail
 

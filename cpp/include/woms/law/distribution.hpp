@@ -30,11 +30,12 @@ public:
 
   /// The likeliest cause of the last error.
   [[nodiscard]] Cause last_cause() const {
+    Cause trouble = nullptr;
     for (const Solver* own :
          std::array<const Solver*, 3>{whole_.get(), pointwise_.get(), survivors_.get()}) {
-      if (own != nullptr && own->trouble() != nullptr) return own->trouble();
+      if (own != nullptr && trouble == nullptr) trouble = own->trouble();
     }
-    return is_in_tail_ ? cause::far_tail : moves_ ? cause::rare_exit : cause::little_noise;
+    return likely_cause(trouble, is_in_tail_, moves_);
   }
 
   /// `x` is the question's time, level or rate, if it has one. Not for a gradient or a sample.

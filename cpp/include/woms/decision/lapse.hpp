@@ -30,7 +30,7 @@ public:
         log_density_(std::log(max(shares[0], shares[1]) * chance_ / latest)) {}
 
   [[nodiscard]] bool is(double chance, double latest, const std::array<double, 2>& shares) const {
-    return chance == chance_ && latest == latest_ && shares == shares_;
+    return shares == shares_ && chance * (shares[0] + shares[1]) == chance_ && latest == latest_;
   }
   [[nodiscard]] double chance() const { return chance_; }
 

@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "drift_family.hpp"
+#include "../law/family/solutions.hpp"
 #include "drift_fronts.hpp"
 
 #include "../base/config/enter.hpp"

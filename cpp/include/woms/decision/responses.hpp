@@ -6,7 +6,7 @@
 
 #include "../law/quantile.hpp"
 #include "lapse.hpp"
-#include "pencil.hpp"
+#include "../law/family/family.hpp"
 
 #include "../base/config/enter.hpp"
 

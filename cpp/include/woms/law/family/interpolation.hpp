@@ -7,7 +7,7 @@
 
 #include "time_window.hpp"
 
-#include "../base/config/enter.hpp"
+#include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
@@ -57,4 +57,4 @@ Estimate interpolate(const At& at, double x, double from, double span, const Dem
 
 } // namespace woms::detail
 
-#include "../base/config/leave.hpp"
+#include "../../base/config/leave.hpp"

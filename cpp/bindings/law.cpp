@@ -54,9 +54,8 @@ struct Laws {
         question == Question::gradient ? woms::detail::words_in<woms::Gradient> : 1;
     auto* answers = buffer_of<double>(out, each * size_of(shape));
     return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
-      return question == Question::gradient         ? differentiate_all(all, answers)
-             : question == Question::log_likelihood ? log_likelihoods(all, answers)
-                                                    : answer_all(all, question, answers);
+      return question == Question::gradient ? differentiate_all(all, answers)
+                                            : answer_any(all, question, answers);
     });
   }
 
@@ -75,7 +74,7 @@ struct Laws {
     const auto question = named<ResponseQuestion>(woms::detail::response_question_names, name);
     auto* answers = buffer_of<double>(out, size_of(shape));
     return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
-      return woms::detail::TrialBatch(all, question, answers).run();
+      return respond_all(all, question, answers);
     });
   }
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pywoms as pw
 from pywoms import Curve, decision
@@ -75,3 +76,21 @@ def test_an_estimate_behind_a_retreating_wall_errs_low():
     with pytest.warns(pw.AccuracyWarning, match="too far in a tail"):
         found = disguised.log_likelihood(0.54954245, -1)
     assert -np.inf < found < exact.log_likelihood(0.54954245, -1)
+
+
+@pytest.mark.parametrize("is_general", [False, True])
+def test_a_smooth_delay_finds_every_spike_of_a_jagged_wall(is_general):
+    problems, rt, delay = curved_disguises.draw(235), 0.07289394, stats.norm(0.056, 0.007)
+    t = np.linspace(0, rt, 2_000_001)[1:]
+    exact = np.log(problems[0].pdf(t, 1) @ delay.pdf(rt - t) * t[0])
+    settings = {"non_decision": delay.mean(), "non_decision_sd": delay.std()}
+    found = decision.log_likelihood(problems[is_general], rt, 1, **settings)
+    assert found == pytest.approx(exact, abs=1e-3)
+
+
+def test_girsanovs_factor_keeps_the_spikes_of_a_jagged_wall():
+    upper = Curve([0, 0.3, 0.3001, 0.3002, 0.41, 0.4101, 0.4102], [2, 2, 0.5, 2, 2, 0.4, 2])
+    drifts, window = np.linspace(0, 1, 5), {"non_decision": 0.3, "non_decision_range": 0.4}
+    each = [linear(drift=d, lower=-2, upper=upper).cdf([0.15, 0.55], 1) for d in drifts]
+    found = decision.log_likelihood(linear(drift=drifts, lower=-2, upper=upper), 0.65, 1, **window)
+    assert_allclose(found, np.log(np.diff(each)[:, 0] / 0.4), 0, 1e-4)

@@ -25,7 +25,7 @@ struct WeightedTime {
 template <class At, class Place>
 Estimate integrate_weighted(const At& at, const Place& place, const double* edges,
                             std::size_t count, double lowest, double highest, double floor,
-                            Simd simd) {
+                            Budget& budget) {
   const auto f = [&](const WideNodes& nodes, double own_floor, WideLogs& found) {
     WideNodes times, weights, floors;
     for (std::size_t k = 0; k < wide_nodes; ++k) {
@@ -37,18 +37,19 @@ Estimate integrate_weighted(const At& at, const Place& place, const double* edge
     at(times, floors, found);
     for (std::size_t k = 0; k < wide_nodes; ++k) found[k].log += weights[k];
   };
-  return LogIntegral<wide_nodes, decltype(f)>(f, {}, floor, simd)
+  return LogIntegral<wide_nodes, decltype(f)>(f, {}, floor, budget)
       .over(edges, count, lowest, highest);
 }
 
 /// The integral from `from` to `to`, against that `kernel` of the window's delay. The integrand
-/// begins to matter about `onset` after `from`, and may have a spike at a known time.
+/// begins to matter about `onset` after `from`, and may have spikes at known times since t0.
 ///
 /// The variable is the logit of the way along. So a power at either end, as after a jump or from a
 /// gamma delay, becomes an exponential tail.
 template <class At>
 Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range<double> times,
-                  double onset, double floor, Simd simd, double spike = not_a_number) {
+                  double onset, double floor, Budget& budget,
+                  const std::vector<Spike>& spikes = {}) {
   constexpr double delay_reach = 6, usual_end = 3, latest_start = -3, earliest_start = -12;
   constexpr double shortest_share = 0.1;
   const double from = times.low, span = times.high - from, log_span = std::log(span);
@@ -62,35 +63,40 @@ Estimate convolve(const At& at, const TimeWindow& window, Quantity kernel, Range
                         log_near + log_far - log_span + window.delay->log_of(kernel, d, log_d)};
   };
   // The panels cover all times, since an early exit and a long delay may be a second peak.
-  std::array<double, 5> edges{min(max(std::log(onset / span), earliest_start), latest_start)};
-  std::size_t count = 1;
+  std::vector<double> edges;
+  edges.reserve(4 + spikes.size());
+  edges.push_back(min(max(std::log(onset / span), earliest_start), latest_start));
   for (const double score : {delay_reach, -delay_reach}) {
     // The panels must change smoothly as the shortest likely delay falls to 0, or so would not the
     // error, and a difference of two values would see that jump.
     const double shortest = window.delay->at_score(0) * shortest_share;
     const double d = max(window.delay->at_score(score), shortest) - rest;
     const double u = 0 < d && d < span ? std::log((span - d) / d) : -infinity;
-    if (u > edges[count - 1]) edges[count++] = u;
+    if (u > edges.back()) edges.push_back(u);
   }
-  if (edges[count - 1] < usual_end || count < 3) {
-    edges[count] = max(edges[count - 1] + 1, usual_end);
-    ++count;
-  }
-  if (const double u = std::log((spike - from) / (times.high - spike)); is_finite(u)) {
-    std::size_t i = count++;
-    for (; i > 0 && edges[i - 1] > u; --i) edges[i] = edges[i - 1];
-    edges[i] = u;
+  if (edges.back() < usual_end || edges.size() < 3)
+    edges.push_back(max(edges.back() + 1, usual_end));
+  // Each spike that can matter gets an edge, and so a node.
+  const auto log_share = [&](const Spike& s) {
+    return s.log_mass + window.delay->log_of(kernel, window.last - s.time);
+  };
+  double heaviest = -infinity;
+  for (const Spike& s : spikes) heaviest = max(log_share(s), heaviest);
+  for (const Spike& s : spikes) {
+    const double u = std::log((s.time - from) / (times.high - s.time));
+    if (is_finite(u) && !(log_share(s) < heaviest + 2 * log_mixture_tolerance))
+      edges.insert(std::lower_bound(edges.begin(), edges.end(), u), u);
   }
   // Nearer to a jump than this, a time is all rounding.
   const double lowest = from > 0 ? min(std::log(1e-14 * from / span), edges[0]) : -largest_exponent;
-  return integrate_weighted(at, place, edges.data(), count, lowest, infinity, floor, simd);
+  return integrate_weighted(at, place, edges.data(), edges.size(), lowest, infinity, floor, budget);
 }
 
 /// The cdf or the sf of the response time, from the density of decisions that all end by `end`. The
 /// first of them come about `onset`.
 template <class At>
 Estimate mass_from_density(const At& at, Quantity quantity, const TimeWindow& window, double onset,
-                           double end, double floor, Simd simd) {
+                           double end, double floor, Budget& budget) {
   constexpr double first_span = 4, least_span = 1, least_time = 1e-100, most_time = 1e90;
   // In the log of time, with a weight that is a line through 0 at `root`, or else flat.
   const auto between = [&](double from, double to, double root = infinity) {
@@ -106,7 +112,7 @@ Estimate mass_from_density(const At& at, Quantity quantity, const TimeWindow& wi
     };
     const double low = max(min(std::log(onset), highest - least_span), lowest);
     const std::array<double, 2> edges{low, min(low + first_span, highest)};
-    return integrate_weighted(at, place, edges.data(), 2, lowest, highest, floor, simd);
+    return integrate_weighted(at, place, edges.data(), 2, lowest, highest, floor, budget);
   };
   const bool is_cdf = quantity == Quantity::cdf;
   const double last = max(window.last, 0.0), first = window.first();
@@ -114,7 +120,7 @@ Estimate mass_from_density(const At& at, Quantity quantity, const TimeWindow& wi
   if (window.range == 0 || last == 0) return sure;
   floor = max(floor, sure.log + log_mixture_tolerance);
   return add(sure, window.delay != nullptr
-                       ? convolve(at, window, quantity, {0, min(last, end)}, onset, floor, simd)
+                       ? convolve(at, window, quantity, {0, min(last, end)}, onset, floor, budget)
                        : between(first, last, is_cdf ? last : last - window.range));
 }
 

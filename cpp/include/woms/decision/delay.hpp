@@ -11,12 +11,6 @@
 
 namespace woms::detail {
 
-/// The log of the standard normal tail beyond z.
-inline double log_normal_sf(double z) {
-  const double log_tail = std::log(mills_ratio(std::abs(z)) / std::sqrt(2 * pi)) - z * z / 2;
-  return z >= 0 ? log_tail : std::log1p(-std::exp(log_tail));
-}
-
 /// A delay that is positive. The normal is conditioned to be so, after its mean and deviation.
 class Delay {
 public:

@@ -105,7 +105,8 @@ private:
   }
 
   /// -1 if a higher drift is needed to give this cdf or survival a chance, 1 if a lower, or else 0.
-  int verdict(Quantity quantity, double t, double place) {
+  /// A solution that fails rules nothing out.
+  int verdict(Quantity quantity, double t, double place) try {
     Solver& law = laws_(place * unit_, quantity);
     const std::size_t side = question_.side < 0 ? 0 : 1;
     const double time = question_.window.range == 0 ? question_.time : problem_.t0 + t;
@@ -115,6 +116,8 @@ private:
     const double before = question_.quantity == Quantity::density ? just_before(time) : time;
     if (!(law.log_of(quantity, before, side, cut_).log < cut_)) return 0;
     return law.mass(Quantity::cdf, time, 1).value > 0.5 ? 1 : -1;
+  } catch (const Unsolved&) {
+    return 0;
   }
 
   /// The first place on the grid whose verdict is above `limit`, or one past the range. Each probe

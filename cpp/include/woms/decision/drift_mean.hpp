@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "../law/family/solutions.hpp"
+#include "../law/family/family_solver.hpp"
 #include "drift_fronts.hpp"
 
 #include "../base/config/enter.hpp"
@@ -18,86 +18,98 @@ namespace woms::detail {
 class DriftMean {
 public:
   /// A log below `floor` need only be rough.
-  static Estimate of(DriftFamily& family, const MixtureQuestion& question,
-                     const NormalWeight& drift, double floor) {
-    DriftMean mean(family, question, drift, floor);
-    Estimate found = mean.has_fronts_ ? mean.between_fronts() : Estimate::declined();
-    if (found.is_declined())
-      found = mean.integral(family.cells_of(drift.mean, drift.deviation), true,
-                            max(floor, family.lowest_floor()));
-    return mean.has_failure_ && !(found.error < most_guessed) ? Estimate::failed() : found;
+  static Estimate of(Solutions& family, const MixtureQuestion& question, const NormalWeight& drift,
+                     double floor) {
+    const auto mean_of = [&](const MixtureQuestion& own) {
+      return DriftMean(family, own, drift, floor).find();
+    };
+    // With a periodic curve, some drifts' last exits may be out of reach. An sf is then a side's
+    // total less its cdf, so that it has the same error at every time.
+    if (question.quantity == Quantity::sf && Periodicity(family.problem).period > 0) {
+      const Estimate total = unless_unsolved(
+          [&] { return mean_of({Quantity::cdf, question.side, {infinity, 0.0}, infinity}); });
+      const Estimate rest = difference(total, mean_of(question.about(Quantity::cdf)));
+      if (!rest.is_declined() && (is_accurate(rest, floor) || !is_accurate(total, floor)))
+        return rest;
+    }
+    return mean_of(question);
   }
 
 private:
-  /// In the work of Effort: the limits that a solution with a periodic curve may be given; and the
-  /// most that the usual one may take, if its exits have long been over and the trial is so late.
-  static constexpr double least_limit = 2048, most_limit = 32768, late_limit = 4096;
-  /// The budget of them all, beside that of so many usual solutions.
-  static constexpr double usual_budget = 100'000, late_budget = 25'000, usual_solutions = 25;
-  /// How many times as much work, or as much time, as the usual solution's is still usual.
-  /// With no periodic curve, a late trial costs little unless its numbers are wild.
-  static constexpr double leeway = 3, wild_lateness = 100;
-  /// Once so many times the budget has been used, a solution has only this limit.
-  static constexpr double most_overdraft = 1.5, hasty_limit = 128;
+  /// With a periodic curve, a solution may take `leeway` times the usual one's work, within these
+  /// limits. They are in the panels of Effort.
+  static constexpr double least_limit = 2048, most_limit = 32768, leeway = 3;
+  /// The budget gains the work of so many usual solutions.
+  static constexpr double usual_solutions = 25;
   /// A solution that reaches its limit is a sign of more to come, and is charged so many times.
   static constexpr double waste = 4;
+  /// Once so many times the budget has been used, the panels in hand are finished with this limit.
+  static constexpr double most_overdraft = 1.5, hasty_limit = 128;
   /// The share of a mean that may be a guess at solutions that failed.
   static constexpr double most_guessed = 1e-3;
 
-  DriftMean(DriftFamily& family, const MixtureQuestion& question, const NormalWeight& drift,
+  DriftMean(Solutions& family, const MixtureQuestion& question, const NormalWeight& drift,
             double floor)
-      : family_(family), problem_(family.problem()), question_(question), drift_(drift),
-        floor_(floor), side_(question.side < 0 ? 0 : 1) {
-    if (problem_.is_general()) return;
-    has_fronts_ =
-        DriftFronts::are_worth_finding(problem_, question, drift.mean, drift.deviation, floor);
+      : family_(family), problem_(family.problem), question_(question), drift_(drift),
+        floor_(floor), side_(question.side < 0 ? 0 : 1), budget_{family.place.simd},
+        has_fronts_(family.has_cheap_masses() &&
+                    DriftFronts::are_worth_finding(problem_, question, drift.mean, drift.deviation,
+                                                   floor)) {
     const bool is_periodic = Periodicity(problem_).period > 0;
-    budget_.allowed = usual_budget + usual_solutions * panels_for_knots(problem_);
-    if (!has_fronts_ && !is_periodic) return;
-    Effort usual = usual_effort(Quantity::cdf, most_limit);
-    const double time = question.window.last;
-    const double latest = (is_periodic ? leeway : wild_lateness) * (usual.end - problem_.t0);
-    if (usual.is_limited || (latest < time && time < infinity)) {
-      budget_.allowed += late_budget - usual_budget;
-      usual = usual_effort(Quantity::survival, late_limit);
-    }
-    const double work = usual.is_limited ? 0 : usual.work;
-    budget_.allowed += usual_solutions * work;
+    const double work =
+        family.has_cheap_masses() && (has_fronts_ || is_periodic) ? usual_work() : 0;
+    budget_.limit += usual_solutions * Budget::steps_in_panel * (work + panels_for_knots(problem_));
     while (is_periodic && limit_ / 2 >= max(leeway * work, least_limit)) limit_ /= 2;
   }
 
-  /// That up to the question's time, at a round drift, which trials share.
-  Effort usual_effort(Quantity quantity, double limit) {
+  /// The work of solving up to the question's time, or 0 if that is out of reach. The drift is
+  /// rounded, so that trials can share the solution.
+  double usual_work() {
     const double unit = std::ldexp(1.0, std::ilogb(drift_.deviation));
-    Solver& law = family_.solver(std::round(drift_.mean / unit) * unit, limit);
+    Solver& law = family_.solver(std::round(drift_.mean / unit) * unit, most_limit);
     const double time = problem_.t0 + question_.window.last;
-    const Effort lower = law.effort(quantity, time, 0), upper = law.effort(quantity, time, 1);
-    return lower.work > upper.work ? lower : upper;
+    const Effort lower = law.effort(Quantity::cdf, time, 0),
+                 upper = law.effort(Quantity::cdf, time, 1);
+    return lower.is_limited || upper.is_limited ? 0 : max(lower.work, upper.work);
+  }
+
+  Estimate find() {
+    Estimate found = has_fronts_ ? between_fronts() : Estimate::declined();
+    if (found.is_declined())
+      found = integral(family_.cells_of(drift_.mean, drift_.deviation), true,
+                       max(floor_, family_.lowest_floor()));
+    if (has_failure_ && !(found.error < most_guessed)) throw Unsolved();
+    return budget_.judged(found);
   }
 
   /// The solution at a drift, and what the quantity takes of it, which is charged to the budget.
   std::pair<Solver&, Effort> consult(double drift, Quantity quantity) {
-    const bool is_overdrawn = budget_.used > most_overdraft * budget_.allowed;
-    Solver& law = family_.solver(drift, is_overdrawn ? hasty_limit : limit_);
+    Solver& law =
+        family_.solver(drift, budget_.used > most_overdraft * budget_.limit ? hasty_limit : limit_);
     const Effort effort = law.effort(quantity, problem_.t0 + question_.window.last, side_);
-    budget_.used += effort.work * (effort.is_limited ? waste : 1);
+    budget_.used += Budget::steps_in_panel * effort.work * (effort.is_limited ? waste : 1);
     return {law, effort};
+  }
+
+  Estimate ask(Solver& law, const MixtureQuestion& question, double floor) {
+    return mean_over_delay(law, problem_, question, family_.gaps[side_], floor, budget_);
   }
 
   Estimate at(double drift, bool is_open, double floor) {
     const auto [law, effort] = consult(drift, question_.quantity);
-    const Estimate found = family_.ask(law, question_, floor);
-    // The rough values where it underflows can show no peak of a cdf, which is monotonic in the
-    // drift, and none that the fronts have not shown.
-    if ((question_.quantity == Quantity::cdf || !is_open) && found.log <= log_least_mass)
-      return {-infinity, 0};
-    if (!is_nan(found.log) || effort.end == infinity) return found;
-    if (!effort.is_limited && std::abs(drift_.score(drift)) < 1) return found;
-    if (!effort.is_limited) {
-      has_failure_ = true;
-      budget_.used += least_limit; // more failures are likely, and they are slow
+    try {
+      const Estimate found = ask(law, question_, floor);
+      // The rough values where it underflows can show no peak of a cdf, which is monotonic in the
+      // drift, and none that the fronts have not shown.
+      const bool is_lost =
+          (question_.quantity == Quantity::cdf || !is_open) && found.log <= log_least_mass;
+      return is_lost ? Estimate{-infinity, 0} : found;
+    } catch (const Unsolved&) {
+      if (effort.end == infinity || (!effort.is_limited && std::abs(drift_.score(drift)) < 1))
+        throw;
+      has_failure_ = has_failure_ || !effort.is_limited;
+      return guess(law, effort.end, floor);
     }
-    return guess(law, effort.end, floor);
   }
 
   /// From the survivors of a solution that goes no further than `end`.
@@ -112,14 +124,14 @@ private:
     const double doubt = std::exp(log_left) / 2;
     double mass = law.mass(Quantity::cdf, known, side_).value + doubt;
     if (question_.quantity == Quantity::sf)
-      mass -= std::exp(family_.ask(law, question_.about(Quantity::cdf), floor).log);
+      mass -= std::exp(ask(law, question_.about(Quantity::cdf), floor).log);
     return mass > 0 ? Estimate::of({mass, doubt}) : Estimate{log_left - ln2, 1};
   }
 
   Estimate integral(const std::vector<double>& edges, bool is_open, double floor) {
     const auto f =
         node_by_node([&](double drift, double own_floor) { return at(drift, is_open, own_floor); });
-    return LogIntegral<drift_nodes, decltype(f)>(f, drift_, floor, family_.simd(), &budget_)
+    return LogIntegral<interpolation_nodes, decltype(f)>(f, drift_, floor, budget_)
         .over(edges.data(), edges.size(), is_open ? -infinity : edges.front(),
               is_open ? infinity : edges.back());
   }
@@ -134,7 +146,7 @@ private:
     };
     for (double cut = first_cut;;) {
       const std::vector<double> edges = DriftFronts(law, problem_, question_, drift_.mean,
-                                                    drift_.deviation, cut, family_.trials())
+                                                    drift_.deviation, cut, family_.extent.trials)
                                             .edges();
       // The solutions have only bounds below log_least_mass, which must then be seen not to matter.
       const bool is_deep = cut < log_least_mass;
@@ -151,7 +163,7 @@ private:
     }
   }
 
-  DriftFamily& family_;
+  Solutions& family_;
   const ProblemView& problem_;
   const MixtureQuestion& question_;
   NormalWeight drift_;
@@ -159,7 +171,7 @@ private:
   std::size_t side_;
   double limit_ = most_limit; ///< on the work of each solution
   Budget budget_;
-  bool has_fronts_ = false, has_failure_ = false;
+  bool has_fronts_, has_failure_ = false;
 };
 
 } // namespace woms::detail

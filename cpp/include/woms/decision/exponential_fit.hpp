@@ -61,8 +61,8 @@ template <std::size_t N> struct ExponentialFit {
       least = min(own[k], least);
       sum += own[k];
     }
-    if (is_nan(sum)) log_mass = not_a_number;
-    if (is_nan(sum) || top == -infinity) return;
+    if (is_nan(sum)) throw Unsolved();
+    if (top == -infinity) return;
 
     double misfit = infinity;
     const double log_width = std::log(to - from);
@@ -138,7 +138,7 @@ private:
       };
       Estimate found = on(0, 1);
       if (found.is_declined()) found = add(on(0, 0.5), on(0.5, 1));
-      if (found.status() == Status::solved) return found.log;
+      if (!is_nan(found.log)) return found.log;
       const auto term = [this](double u) { return Term{at(u), 1}; };
       const double split = peak(), log_tolerance = log_mixture_tolerance - 2;
       return log_sum(log_integral(0, split, term, log_tolerance),

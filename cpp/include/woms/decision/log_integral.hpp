@@ -9,6 +9,7 @@
 #include <cmath>
 #include <vector>
 
+#include "../law/budget.hpp"
 #include "../law/tolerances.hpp"
 #include "exponential_fit.hpp"
 
@@ -26,27 +27,18 @@ inline bool is_only_a_bound(const Estimate& e) {
   return e.log < log_floor && e.error > max(-log_tail_tolerance * e.log, -log_floor);
 }
 
-/// The work that a mean may do, and has done. It counts what each value would cost if nothing were
-/// kept, so that an answer never depends on what was asked before it.
-struct Budget {
-  double allowed = infinity, used = 0;
-
-  [[nodiscard]] bool is_spent() const { return used > allowed; }
-};
-
 /// f(nodes, floor, found) gives the function's log and its error at N nodes. A log below `floor`
-/// need only be rough, and so need the result. Once any budget is spent, refining stops, and the
+/// need only be rough, and so need the result. Once the budget is spent, refining stops, and the
 /// error shows what is left.
 template <std::size_t N, class F> class LogIntegral {
 public:
-  LogIntegral(const F& f, const NormalWeight& weight, double floor, Simd simd,
-              const Budget* budget = nullptr)
-      : f_(f), weight_(weight), floor_(floor), node_floor_(floor), simd_(simd), budget_(budget) {}
+  LogIntegral(const F& f, const NormalWeight& weight, double floor, Budget& budget)
+      : f_(f), weight_(weight), floor_(floor), node_floor_(floor), budget_(budget) {}
 
   /// Starts with a panel between each two of these edges.
   Estimate over(const double* edges, std::size_t count, double lowest, double highest) {
     Estimate found = refine(edges, count, lowest, highest);
-    if (found.log < floor_ && floor_ > log_floor && has_bound_ && !is_spent()) {
+    if (found.log < floor_ && floor_ > log_floor && has_bound_ && !budget_.is_spent()) {
       // Values that are only bounds have the wrong slopes, so a narrow peak could lie unseen
       // between two of them.
       node_floor_ = -infinity;
@@ -61,9 +53,6 @@ public:
 private:
   using Fit = ExponentialFit<N>;
   static constexpr std::size_t most_panels = 64;
-  /// Bounds that are still this low after a few panels lead nowhere.
-  static constexpr std::size_t few_panels = 3;
-  static constexpr double hopeless = -1e4;
   static constexpr double log_tolerance = log_mixture_tolerance;
   /// How far below what matters a node's floor lies.
   static constexpr double log_margin = 3;
@@ -86,7 +75,6 @@ private:
     for (std::size_t i = 1; i + 1 < count; ++i) panels_.push_back(fit(edges[i], edges[i + 1]));
     for (;;) {
       const auto [log_mass, log_inherited, log_error, worst, heaviest] = totals();
-      if (is_nan(log_mass)) return Estimate::failed();
       const Fit &low = panels_.front(), &high = panels_.back();
       const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
       const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
@@ -97,9 +85,8 @@ private:
       const double enough = max(max(log_allowed(log_mass), floor_), log_doubt);
       const Fit& rough = panels_[worst];
       const double middle = rough.from + (rough.to - rough.from) / 2;
-      const bool is_lost = is_only_a_bound(top) &&
-                           log_mass < (panels_.size() < few_panels ? log_beyond_digits : hopeless);
-      const bool is_stuck = is_lost || is_spent() || panels_.size() >= most_panels ||
+      const bool is_stuck = budget_.is_spent(max(log_mass, log_error)) ||
+                            panels_.size() >= most_panels + count ||
                             !(rough.from < middle && middle < rough.to);
       if (max(log_error, log_ends) <= enough || is_stuck) {
         const double log_tails = min(log_sum(log_tail(low, 0, 1, low.from - lowest),
@@ -117,7 +104,8 @@ private:
       if (log_ends <= enough) {
         const Fit second = fit(middle, rough.to), half = fit(rough.from, middle);
         // Values that were made in haste may be worse than none.
-        if (is_spent() && max(half.log_inherited, second.log_inherited) > rough.log_error) continue;
+        if (budget_.is_spent() && max(half.log_inherited, second.log_inherited) > rough.log_error)
+          continue;
         panels_[worst] = half;
         panels_.insert(panels_.begin() + static_cast<std::ptrdiff_t>(worst) + 1, second);
       } else if (below > above) {
@@ -127,8 +115,6 @@ private:
       }
     }
   }
-
-  [[nodiscard]] bool is_spent() const { return budget_ != nullptr && budget_->is_spent(); }
 
   /// The log of the error that this mass may have. A far tail needs digits in its log alone.
   static double log_allowed(double log_mass) {
@@ -142,7 +128,8 @@ private:
     f_(Chebyshev<N>::get().nodes_on(from, to),
        max(node_floor_, log_known_ + log_tolerance) - log_margin - log_reach, found);
     for (const Estimate& e : found) has_bound_ = has_bound_ || e.error >= 1;
-    return {from, to, found, weight_, simd_};
+    budget_.used += N;
+    return {from, to, found, weight_, budget_.simd};
   }
 
   struct Totals {
@@ -154,7 +141,6 @@ private:
     Totals t{-infinity, -infinity, -infinity, 0, 0};
     for (std::size_t i = 0; i < panels_.size(); ++i) {
       const Fit& p = panels_[i];
-      if (is_nan(p.log_mass)) return {not_a_number, 0, 0, 0, 0};
       if (p.log_error > panels_[t.worst].log_error) t.worst = i;
       if (p.log_mass > panels_[t.heaviest].log_mass) t.heaviest = i;
       t.log_inherited = max(p.log_inherited, t.log_inherited);
@@ -201,6 +187,7 @@ private:
   }
 
   static Estimate result(double log_mass, double log_error, double worst_inherited) {
+    if (is_nan(log_mass)) throw Unsolved();
     if (log_mass == -infinity) return {log_mass, 0};
     const double excess = log_error - log_mass;
     return {log_mass, excess < -1 ? rough_exp2(max(excess, -50.0) / ln2)
@@ -210,45 +197,24 @@ private:
   const F& f_;
   NormalWeight weight_;
   double floor_, node_floor_;
-  Simd simd_;
-  const Budget* budget_;
+  Budget& budget_;
   double log_known_ = -infinity; ///< the highest total so far
   bool trusts_totals_ = true, has_bound_ = false;
   std::vector<Fit> panels_;
 };
 
 template <std::size_t N, class F>
-Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, Simd simd,
-                       const NormalWeight& weight = {}, const Budget* budget = nullptr) {
+Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, Budget& budget,
+                       const NormalWeight& weight = {}) {
   const std::array<double, 2> edges{range.from, range.to};
-  return LogIntegral<N, F>(f, weight, floor, simd, budget)
+  return LogIntegral<N, F>(f, weight, floor, budget)
       .over(edges.data(), 2, range.lowest, range.highest);
 }
 
-/// Makes an integrand of a function of one node and the floor. A value that fails to resolve is the
-/// costliest kind, so if the ends and the middle are alike such bounds, the rest are not asked for.
-/// Nor are they after a failure.
+/// Makes an integrand of a function of one node and the floor.
 template <class G> auto node_by_node(G g) {
   return [g](const auto& nodes, double floor, auto& found) {
-    const std::size_t last = nodes.size() - 1, middle = last / 2;
-    Estimate top{-infinity, infinity};
-    double least = infinity;
-    bool are_lost = true;
-    for (const std::size_t k : {std::size_t{0}, middle, last}) {
-      const Estimate e = found[k] = g(nodes[k], floor);
-      if (is_nan(e.log)) return found.fill(e);
-      are_lost = are_lost && e.log > floor && is_only_a_bound(e);
-      top = {max(e.log, top.log), min(e.error, top.error)};
-      least = min(e.log, least);
-    }
-    are_lost = are_lost && top.log - least < top.error;
-    for (std::size_t k = 0; k <= last; ++k) {
-      if (are_lost)
-        found[k] = top;
-      else if (k != 0 && k != middle && k != last)
-        found[k] = g(nodes[k], floor);
-      if (is_nan(found[k].log)) return found.fill(Estimate::failed());
-    }
+    for (std::size_t k = 0; k < nodes.size(); ++k) found[k] = g(nodes[k], floor);
   };
 }
 

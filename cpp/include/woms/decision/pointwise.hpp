@@ -2,17 +2,13 @@
 // integrals over the drift, the start and the time.
 #pragma once
 
-#include "../law/router.hpp"
+#include "../law/solvers.hpp"
 #include "trial.hpp"
 
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// The first panel of an integral over a normal drift reaches this many deviations each way.
-inline constexpr double drift_reach = 5.5;
-
-/// The budget is of solvers and their work.
 inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& question,
                             const Variability& spread, double floor, const Workplace& place,
                             Budget& budget) {
@@ -32,48 +28,30 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
       const auto law = make_pointwise(Route::inversion, own, place, shift, spread.x0_range / 2);
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
       const double gap = law->outline(question.side < 0 ? 0 : 1).gap;
-      const Estimate found = mean_over_delay(*law, own, question, gap, own_floor, place.simd);
-      budget.used += 1 + law->work();
-      return found;
+      law->charge(budget);
+      return mean_over_delay(*law, own, question, gap, own_floor, budget);
     };
     if (spread.x0_range == 0) return at_start(0, drift_floor);
     return integrate_log<mixture_nodes>(node_by_node(at_start), {-0.5, 0.5, -0.5, 0.5}, drift_floor,
-                                        place.simd, {}, &budget);
+                                        budget);
   };
   if (spread.drift_sd == 0) return at_drift(0, floor);
-  return integrate_log<drift_nodes>(node_by_node(at_drift),
-                                    {-drift_reach, drift_reach, -infinity, infinity}, floor,
-                                    place.simd, {0, 1}, &budget);
-}
-
-/// A bound on the log of the trials that are still inside at time t since t0: those for which the
-/// linear process with no walls, which is Gaussian, lies between them then.
-inline double log_survival_bound(const ConstantProblem& p, const Variability& spread, double t) {
-  const double gain = t * mean_decay(p.theta * t), drift = p.drift + p.theta * (p.mu - p.x0);
-  const double middle = p.x0 + drift * gain;
-  const double reach = spread.x0_range / 2 * std::exp(-p.theta * t);
-  const double deviation =
-      std::hypot(p.sigma * std::sqrt(t * mean_decay(2 * p.theta * t)), spread.drift_sd * gain);
-  const double z = (max(middle - p.upper, p.lower - middle) - reach) / deviation;
-  return z > 0 && z < 1e100 ? log_normal_sf(z) : 0;
+  return integrate_log<interpolation_nodes>(node_by_node(at_drift),
+                                            {-drift_reach, drift_reach, -infinity, infinity}, floor,
+                                            budget, {0, 1});
 }
 
 /// Far in a tail the mean comes from a far drift, and every node on the way there would be resolved
 /// in vain. So the mean over the drift alone goes first, and sets a floor for them.
 inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuestion& question,
                                   const Variability& spread, double floor, const Workplace& place) {
-  constexpr double most_steps = 3e6; // a second's or two
   // Beside a lapse, the integrals would search long for a peak among values that cannot matter.
-  if (question.quantity == Quantity::survival && floor > log_floor && !problem.is_general() &&
-      question.window.first() > 0) {
-    const double bound = log_survival_bound(constant_problem_at(problem, problem.t0), spread,
-                                            question.window.first());
+  if (question.quantity == Quantity::survival && floor > log_floor && question.window.first() > 0) {
+    const double bound = log_survival_bound(problem, spread, question.window.first());
     if (bound < floor + log_mixture_tolerance) return {bound, 1};
   }
-  Budget budget;
-  if (spread.drift_sd > 0 && !problem.is_general()) budget.allowed = most_steps;
+  Budget budget{place.simd};
   const auto mean = [&](const Variability& over, double own_floor) {
-    budget.used = 0;
     return nested_mean(problem, question, over, own_floor, place, budget);
   };
   Variability simpler{};
@@ -82,9 +60,9 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
     simpler.drift_sd = spread.drift_sd;
     const double higher = max(1.01 * mean(simpler, floor).log + log_negligible_share, floor);
     const Estimate found = mean(spread, higher);
-    if (higher == floor || found.log > higher - log_mixture_tolerance) return found;
+    if (higher == floor || found.log > higher - log_mixture_tolerance) return budget.judged(found);
   }
-  return mean(spread, floor);
+  return budget.judged(mean(spread, floor));
 }
 
 } // namespace woms::detail

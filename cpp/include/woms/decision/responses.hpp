@@ -6,7 +6,7 @@
 
 #include "../law/quantile.hpp"
 #include "lapse.hpp"
-#include "../law/family/family.hpp"
+#include "mixture.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -14,13 +14,11 @@ namespace woms::detail {
 
 class ResponseLaw {
 public:
-  /// The trials that it is asked about must all be of the family that `mixture` serves. The
-  /// pencil is null unless that family is in one.
-  ResponseLaw(const ProblemView& problem, const Variability& spread, Mixture& mixture,
-              Pencil* pencil)
-      : problem_(problem), spread_(spread), mixture_(mixture), pencil_(pencil),
+  ResponseLaw(double drift, const Variability& spread, Solutions& family, FamilySolver& shared,
+              const Router& router)
+      : mixture_(drift, spread, family, shared, router), spread_(spread),
         lapse_(spread.lapse, spread.lapse_max,
-               spread.lapse > 0 ? lapse_shares(problem) : std::array{0.0, 0.0}) {
+               spread.lapse > 0 ? lapse_shares(problem_) : std::array{0.0, 0.0}) {
     if (spread.non_decision_sd > narrowest_delay * spread.non_decision)
       delay_.emplace(static_cast<Delay::Law>(spread.non_decision_law), spread.non_decision,
                      spread.non_decision_sd);
@@ -40,21 +38,12 @@ public:
         quantity == Quantity::density && window.range == 0 && closes_in(side, time);
     // What lies far below the lapses needs no accuracy.
     const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance, least);
-    const MixtureQuestion question{quantity, side, window, time};
-    Estimate decision = mixture_.in_closed_form(problem_, question, spread_, floor);
-    is_interpolated_ = false;
-    if (decision.is_declined() && pencil_ != nullptr) {
-      decision = pencil_->mean(problem_, question, spread_, floor);
-      is_interpolated_ = !decision.is_declined();
-    }
-    if (decision.is_declined()) decision = mixture_.solved(problem_, question, spread_, floor);
+    const Estimate decision = mixture_.mean({quantity, side, window, time}, floor);
     // Exits at a jump have a probability, to which a lapse's density adds nothing.
     return lapse_.mix(decision, may_be_atom && decision.log > log_least_mass ? -infinity : lapses);
   }
 
-  [[nodiscard]] Route last_route() const {
-    return is_interpolated_ ? Route::interpolation : mixture_.last_route();
-  }
+  [[nodiscard]] Route last_route() const { return mixture_.route; }
 
   /// The time by which this share of the responses with that choice have come. NaN if there are
   /// none.
@@ -79,8 +68,10 @@ public:
     const auto log_tail = [&](double t) {
       const Estimate tail = log_of(is_upper ? Quantity::sf : Quantity::cdf, earliest + t, side);
       const double rough = tail.log - std::log(t) + log_mixture_tolerance;
-      const double slope =
-          std::exp(log_of(Quantity::density, earliest + t, side, rough).log - tail.log);
+      // With no slope, the search bisects.
+      const Estimate density =
+          unless_unsolved([&] { return log_of(Quantity::density, earliest + t, side, rough); });
+      const double slope = std::exp(density.log - tail.log);
       error = total.error + tail.error;
       return Tangent{tail.log - total.log, is_upper ? -slope : slope};
     };
@@ -117,11 +108,9 @@ private:
     return spread_.non_decision > 0 ? std::numeric_limits<double>::epsilon() * rt : 0;
   }
 
-  const ProblemView& problem_;
+  Mixture mixture_;
+  const ProblemView& problem_ = mixture_.problem;
   const Variability& spread_;
-  Mixture& mixture_;
-  Pencil* pencil_;
-  bool is_interpolated_ = false;
   Lapse lapse_;
   std::optional<Delay> delay_;
 };

@@ -5,6 +5,7 @@
 
 #include <cmath>
 
+#include "../law/family/girsanov.hpp"
 #include "../law/linear/wiener/line_problem.hpp"
 #include "trial.hpp"
 
@@ -12,30 +13,19 @@
 
 namespace woms::detail {
 
-/// With no leak, a change of drift multiplies a density by Girsanov's factor. That is Gaussian in
-/// the change, so this is the log of its mean over a normal one. With unit noise, `miss` is how far
-/// the wall is from where the old drift leads.
-template <class V>
-WOMS_INLINE V log_girsanov_mean(const V& miss, const V& t, double change, double variance) {
-  const V spread = fma(t, variance, 1.0);
-  const V rest = fma(t, -change, miss);
-  return fma(t, -change / 2, miss) * change +
-         0.5 * (variance * rest * rest / spread - logarithm(spread));
-}
-
 class SeriesMixture {
 public:
   /// It declines where the series does not serve. The walls meet at `closing`, which may be
   /// infinite.
   static Estimate of(const ProblemView& problem, const MixtureQuestion& question,
-                     const Variability& spread, double closing, double floor, Simd simd) {
+                     const Variability& spread, double closing, double floor, Budget& budget) {
     const auto& [quantity, side, window, time] = question;
     if (quantity == Quantity::survival) {
       const Estimate lower =
-          of(problem, {Quantity::sf, -1, window, time}, spread, closing, floor, simd);
-      if (lower.status() != Status::solved) return Estimate::declined();
+          of(problem, {Quantity::sf, -1, window, time}, spread, closing, floor, budget);
+      if (lower.is_declined()) return Estimate::declined();
       return add(lower, of(problem, {Quantity::sf, 1, window, time}, spread, closing,
-                           max(floor, lower.log + log_mixture_tolerance), simd));
+                           max(floor, lower.log + log_mixture_tolerance), budget));
     }
     // The problem must be of this kind for as long as the question looks ahead.
     constexpr double latest = 1e90, inside = 1 - 1e-12;
@@ -53,9 +43,9 @@ public:
                                 spread.x0_range * scale,
                                 spread.drift_sd * scale * spread.drift_sd * scale,
                                 end,
-                                simd};
+                                budget};
     if (mixture.range_ > 0)
-      return integrate_log<mixture_nodes>(mixture, {-0.5, 0.5, -0.5, 0.5}, floor, simd);
+      return integrate_log<mixture_nodes>(mixture, {-0.5, 0.5, -0.5, 0.5}, floor, budget);
     if (quantity != Quantity::density || window.range > 0) return mixture.over_time(0, floor);
     return {window.last > needed ? -infinity : mixture.with_drift(plain, middle, window.last), 0};
   }
@@ -89,10 +79,10 @@ private:
   static constexpr std::size_t most_times = 12;
 
   SeriesMixture(const Corridor<double>& middle, const MixtureQuestion& question, double range,
-                double variance, double end, Simd simd)
+                double variance, double end, Budget& budget)
       : middle_(middle), quantity_(question.quantity), window_(question.window), range_(range),
         variance_(variance), end_(end), log_first_(window_.range > 0 ? window_.log_first() : 0),
-        least_(clearance(1e-5, middle.ahead, middle.behind, window_.last)), simd_(simd) {}
+        least_(clearance(1e-5, middle.ahead, middle.behind, window_.last)), budget_(budget) {}
 
   /// A start is a share of the range, from -1/2 to 1/2. One on a wall moves in, to where the series
   /// serves.
@@ -130,7 +120,7 @@ private:
 
   void evaluate(Points& points, std::size_t count) const {
     for (std::size_t i = count; i < ParameterColumns::padded(count); ++i) points.set(i, 0, 0);
-    dispatch<Points>(simd_, points, *this, count);
+    dispatch<Points>(budget_.simd, points, *this, count);
   }
 
   /// The log density from one start, at any times.
@@ -155,15 +145,15 @@ private:
       return over_window(start, floor);
     const auto at = [&](const WideNodes& times, const WideNodes&, WideLogs& found) {
       WideNodes logs;
-      dispatch<AtTimes>(simd_, *this, start, times, logs);
+      dispatch<AtTimes>(budget_.simd, *this, start, times, logs);
       for (std::size_t k = 0; k < wide_nodes; ++k) found[k] = {logs[k], 0};
     };
     const double gap = corridor(start).ahead;
     const double fastest = 2 * std::abs(middle_.pull) + 6 * std::sqrt(variance_);
     const double onset = min(usual_onset(gap), gap / fastest);
     if (quantity_ != Quantity::density)
-      return mass_from_density(at, quantity_, window_, onset, end_, floor, simd_);
-    return convolve(at, window_, quantity_, {0, min(window_.last, end_)}, onset, floor, simd_);
+      return mass_from_density(at, quantity_, window_, onset, end_, floor, budget_);
+    return convolve(at, window_, quantity_, {0, min(window_.last, end_)}, onset, floor, budget_);
   }
 
   [[nodiscard]] Estimate over_window(double start, double floor) const {
@@ -173,7 +163,7 @@ private:
       evaluate(points, log_times.size());
       for (std::size_t k = 0; k < found.size(); ++k) found[k] = {points.logs[k], 0};
     };
-    return mean_in_log_time(at, window_, corridor(start).ahead, floor, simd_);
+    return mean_in_log_time(at, window_, corridor(start).ahead, floor, budget_);
   }
 
   /// The first panel of mean_in_log_time, with N times, and a lane for each start.
@@ -186,7 +176,7 @@ private:
         points.set(i * mixture_nodes + k, starts[k], onset * (1 - Chebyshev<N>::get().nodes[i]));
     }
     evaluate(points, N * mixture_nodes);
-    dispatch<FirstPanel<N>, mixture_nodes>(simd_, *this, points, out, errors);
+    dispatch<FirstPanel<N>, mixture_nodes>(budget_.simd, *this, points, out, errors);
   }
 
   template <std::size_t N> struct FirstPanel {
@@ -232,7 +222,7 @@ private:
   double end_;              ///< when the walls meet, since t0
   double log_first_;        ///< see TimeWindow
   double least_;            ///< of a start's gaps
-  Simd simd_;
+  Budget& budget_;
 };
 
 } // namespace woms::detail

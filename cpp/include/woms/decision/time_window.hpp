@@ -13,8 +13,6 @@ namespace woms::detail {
 
 /// The nodes of a panel in time or in the start.
 inline constexpr std::size_t mixture_nodes = 8;
-/// Those of a panel in the drift, which are costly, and often need no second panel.
-inline constexpr std::size_t drift_nodes = 13;
 using MixtureNodes = std::array<double, mixture_nodes>;
 using MixtureLogs = std::array<Estimate, mixture_nodes>;
 
@@ -64,10 +62,10 @@ struct TimeWindow {
 /// the log of r = t / last.
 template <class At>
 Estimate mean_in_log_time(const At& at, const TimeWindow& window, double gap, double floor,
-                          Simd simd) {
+                          Budget& budget) {
   const double lowest = window.log_first(), log_scale = std::log(window.last / window.range);
   const Estimate e = integrate_log<mixture_nodes>(at, {window.log_onset(gap, lowest), 0, lowest, 0},
-                                                  floor - log_scale, simd);
+                                                  floor - log_scale, budget);
   return {e.log + log_scale, e.error};
 }
 
@@ -75,19 +73,19 @@ Estimate mean_in_log_time(const At& at, const TimeWindow& window, double gap, do
 /// its log, and `gap` the start's distance from the wall that counts, with unit noise.
 template <class At>
 Estimate mean_over_window(const At& at, Quantity quantity, const TimeWindow& window, double gap,
-                          double floor, Simd simd) {
+                          double floor, Budget& budget) {
   const double last = window.last;
   if (quantity == Quantity::sf || quantity == Quantity::survival) {
     const double first = max(window.first(), 1e-12 * last), log_range = std::log(window.range);
     const Estimate e = integrate_log<mixture_nodes>(node_by_node(at), {first, last, first, last},
-                                                    floor + log_range, simd);
+                                                    floor + log_range, budget);
     return {e.log - log_range, e.error};
   }
   const auto in_log_time = [&](double u, double own_floor) {
     const Estimate e = at(last * std::exp(u), own_floor);
     return Estimate{e.log + u, e.error};
   };
-  return mean_in_log_time(node_by_node(in_log_time), window, gap, floor, simd);
+  return mean_in_log_time(node_by_node(in_log_time), window, gap, floor, budget);
 }
 
 } // namespace woms::detail

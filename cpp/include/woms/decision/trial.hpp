@@ -1,24 +1,13 @@
 // One trial of a reaction-time model, and what is asked about it.
 #pragma once
 
+#include "../law/family/family.hpp"
 #include "../law/solver.hpp"
-#include "../problem.hpp"
 #include "convolution.hpp"
 
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
-
-/// The variability across trials, and the lapses. See pywoms.decision.
-struct Variability {
-  double non_decision = 0, non_decision_range = 0, drift_sd = 0, x0_range = 0;
-  double lapse = 0, lapse_max = 1;
-  double non_decision_sd = 0, non_decision_law = 0; ///< a Delay::Law
-
-  [[nodiscard]] double least_delay() const {
-    return non_decision_sd > 0 ? 0 : non_decision - non_decision_range / 2;
-  }
-};
 
 /// A quantity of the decision time, to be averaged over the start, the drift and the window.
 struct MixtureQuestion {
@@ -29,12 +18,6 @@ struct MixtureQuestion {
 
   [[nodiscard]] MixtureQuestion about(Quantity other) const { return {other, side, window, time}; }
 };
-
-/// The error that the log of a mean over trials may have with no warning, if its solvers have this
-/// accuracy.
-inline double stated_error_of_mean(double log, double accuracy = stated::log_likelihood) {
-  return accuracy + stated::log_tail_with_curves * std::abs(log);
-}
 
 /// A range of starts may touch a wall, which is no valid start. This is the gap that such a start
 /// keeps instead: a share of the least length that matters by time t, with unit noise.
@@ -47,14 +30,14 @@ inline double clearance(double share, double ahead, double behind, double t) {
 /// whose own exits are a sum.
 inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
                                    const MixtureQuestion& question, double gap, double floor,
-                                   Simd simd) {
+                                   Budget& budget) {
   const Quantity quantity = question.quantity;
   const TimeWindow& window = question.window;
   const std::size_t side = question.side < 0 ? 0 : 1;
   const double t0 = problem.t0, end = t0 + window.last;
   const double log_most = quantity == Quantity::density ? window.delay->log_highest() : 0;
   Estimate sum{-infinity, 0};
-  for (double from = t0; from < end && !is_nan(sum.log);) {
+  for (double from = t0; from < end;) {
     double to = end;
     for (const std::size_t wall : {0U, 1U}) {
       if (problem.wall(wall).is_step()) to = min(problem.wall(wall).from(from).end, to);
@@ -73,10 +56,11 @@ inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
       }
     };
     const Range<double> times{from - t0, to == end ? window.last : to - t0};
-    const double spike =
-        quantity == Quantity::density ? law.spike(from, to, side) - t0 : not_a_number;
+    std::vector<Spike> spikes;
+    if (quantity == Quantity::density) spikes = law.spikes(from, to, side);
+    for (Spike& spike : spikes) spike.time -= t0;
     sum = add(sum, convolve(at, window, Quantity::density, times, from == t0 ? usual_onset(gap) : 0,
-                            own_floor, simd, spike));
+                            own_floor, budget, spikes));
     if (to == end) break;
     if (quantity == Quantity::density) {
       const Estimate atom = law.log_at_jump(to, side);
@@ -91,10 +75,21 @@ inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
   return sum;
 }
 
+/// The integral of a density over a window, which may be empty.
+template <class At>
+Estimate integral_over_window(const At& at, const TimeWindow& window, double gap, double floor,
+                              Budget& budget) {
+  if (!(window.range > 0 && window.last > 0)) return {-infinity, 0};
+  const double log_range = std::log(window.range);
+  const Estimate mean =
+      mean_over_window(at, Quantity::density, window, gap, floor - log_range, budget);
+  return {mean.log + log_range, mean.error};
+}
+
 /// The question's mean over its window, for one drift and one law of the start.
 inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
                                 const MixtureQuestion& question, double gap, double floor,
-                                Simd simd) {
+                                Budget& budget) {
   const double t0 = problem.t0;
   const Quantity quantity = question.quantity;
   const TimeWindow& window = question.window;
@@ -110,6 +105,18 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
     const Estimate exits =
         law.log_between(t0 + window.first(), t0 + window.last, side, floor + log_range);
     if (!exits.is_declined()) return {exits.log - log_range, exits.error};
+    // The window is cut at each spike, which then has a node.
+    Estimate sum{-infinity, 0};
+    TimeWindow rest = window;
+    for (const Spike& spike : law.spikes(t0 + window.first(), t0 + window.last, side)) {
+      TimeWindow part = rest;
+      part.last = spike.time - t0;
+      rest.range = rest.last - part.last;
+      part.range -= rest.range;
+      sum = add(sum, integral_over_window(at, part, gap, floor + log_range, budget));
+    }
+    sum = add(sum, integral_over_window(at, rest, gap, floor + log_range, budget));
+    return {sum.log - log_range, sum.error};
   }
   // A mass is monotonic. With little noise, most windows lie wholly before or after the exits.
   const double log_unbegun = window.log_of_delay(Quantity::sf);
@@ -133,9 +140,9 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
   }
   Estimate begun{-infinity, 0};
   if (window.delay != nullptr)
-    begun = mean_between_jumps(law, problem, question, gap, floor, simd);
+    begun = mean_between_jumps(law, problem, question, gap, floor, budget);
   else if (window.last > 0)
-    begun = mean_over_window(at_node, quantity, window, gap, floor, simd);
+    begun = mean_over_window(at_node, quantity, window, gap, floor, budget);
   return add(begun, unbegun);
 }
 

@@ -51,6 +51,12 @@ inline constexpr std::array<const char*, 13> question_names{"probability",
                                                             "position_pdf",
                                                             "position_cdf"};
 
+/// Whether a question's argument is a time at which paths leave.
+constexpr bool is_at_a_time(Question q) {
+  return q == Question::pdf || q == Question::cdf || q == Question::sf ||
+         q == Question::log_likelihood;
+}
+
 constexpr bool is_position(Question q) {
   return q == Question::position_pdf || q == Question::position_cdf;
 }

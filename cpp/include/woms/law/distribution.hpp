@@ -7,7 +7,7 @@
 #include "../base/random/streams.hpp"
 #include "../exit.hpp"
 #include "../options.hpp"
-#include "router.hpp"
+#include "solvers.hpp"
 #include "tabulated/gradient_table.hpp"
 #include "tabulated/inverse_sampler.hpp"
 
@@ -20,8 +20,13 @@ class Distribution {
 public:
   /// The problem's tables must outlive it.
   Distribution(const ProblemView& problem, Workplace place)
+      : Distribution(problem, std::move(place), is_moving(problem), nullptr) {}
+
+  /// It asks the `shared` solver, if there is one, in place of a solver of its own.
+  Distribution(const ProblemView& problem, Workplace place, bool moves, Solver* shared)
       : problem_(problem), place_(std::move(place)), at_once_(place_.side_at_once(problem)),
-        moves_(is_moving(problem)), is_leakless_(is_leakless(problem)) {}
+        moves_(moves), is_leakless_(is_leakless(problem)),
+        shared_(at_once_ == Side::none ? shared : nullptr) {}
 
   /// How far the answers since the last call may be out, if that is beyond their stated accuracy;
   /// otherwise 0. Infinite if it is unknown.
@@ -32,7 +37,7 @@ public:
   [[nodiscard]] Cause last_cause() const {
     Cause trouble = nullptr;
     for (const Solver* own :
-         std::array<const Solver*, 3>{whole_.get(), pointwise_.get(), survivors_.get()}) {
+         std::array<const Solver*, 4>{shared_, whole_.get(), pointwise_.get(), survivors_.get()}) {
       if (own != nullptr && trouble == nullptr) trouble = own->trouble();
     }
     return likely_cause(trouble, is_in_tail_, moves_);
@@ -46,7 +51,7 @@ public:
       if (const Estimate e = closed_form(x, side); !e.is_declined()) return checked_log(e);
     }
     choose_solver(question, router);
-    const double found = evaluate(question, x, side);
+    const double found = or_nan([&] { return evaluate(question, x, side); });
     const bool is_moment = question >= Question::mean && question <= Question::deviation;
     report_error(is_nan(found) && !is_moment ? infinity : solver_->doubt());
     return found;
@@ -65,10 +70,12 @@ public:
     if (x < lower || x == -infinity || !(lower < upper) ||
         (is_density && (x > upper || x == infinity)))
       return 0;
-    if (is_density && !moves_) return checked(survivors().position_pdf(x, t));
+    const auto density = [&] { return checked(survivors().position_pdf(x, t)); };
+    const auto share = [&] { return checked(survivors().position_share(x, t)); };
+    if (is_density && !moves_) return or_nan(density);
     const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
-    if (is_density) return total == 0 ? 0 : checked(survivors().position_pdf(x, t));
-    return x >= upper || total == 0 ? total : total * checked(survivors().position_share(x, t));
+    if (is_density) return total == 0 ? 0 : or_nan(density);
+    return x >= upper || total == 0 ? total : total * or_nan(share);
   }
 
   /// The problem must be linear, with no curves.
@@ -103,7 +110,7 @@ public:
   }
 
   /// Turns the draws' words into exits.
-  template <std::size_t N> void invert(Draws<N>& draws, std::size_t count, double t_max) {
+  template <std::size_t N> void invert(Draws<N>& draws, std::size_t count, double t_max) try {
     const Router router{0, false, {}, problem_.is_general()};
     choose_solver(Question::sample, router);
     if (at_once_ != Side::none) {
@@ -143,6 +150,8 @@ public:
                                            draws.times[i], draws.sides[i] > 0, position)
                                : not_a_number;
     }
+  } catch (const Unsolved&) {
+    refuse_inversion();
   }
 
 private:
@@ -153,6 +162,14 @@ private:
 
   void report_error(double error) {
     error_ = error <= error_ ? error_ : error < infinity ? error : infinity;
+  }
+
+  template <class Find> double or_nan(const Find& find) {
+    try {
+      return find();
+    } catch (const Unsolved&) {
+      return checked(Answer::failed());
+    }
   }
 
   double checked(const Answer& answer) {
@@ -171,7 +188,9 @@ private:
   /// Each solver is made when it is first needed.
   void choose_solver(Question question, const Router& router) {
     route_ = router.solver_for(question, moves_);
-    if (route_ == Route::table && table_)
+    if (shared_ != nullptr)
+      solver_ = shared_;
+    else if (route_ == Route::table && table_)
       solver_ = table_.get();
     else
       make_solver(router);
@@ -261,9 +280,12 @@ private:
   }
 
   Estimate closed_form(double t, int side) {
-    return !is_leakless_ || at_once_ != Side::none
-               ? Estimate::declined()
-               : router_->closed_form(problem_, t, side, place_.simd, route_);
+    if (!is_leakless_ || at_once_ != Side::none) return Estimate::declined();
+    ClosedFormSolver solver(problem_, *router_, place_.simd);
+    const Estimate found = solver.log_of(
+        side == Side::none ? Quantity::survival : Quantity::density, t, index(side), -infinity);
+    if (!found.is_declined()) route_ = solver.route;
+    return found;
   }
 
   double pdf(double t, int side) {
@@ -347,7 +369,6 @@ private:
     if (const auto found = samplers_.find(horizon); found != samplers_.end()) return found->second;
     if (samplers_.size() == most_samplers) samplers_.clear();
     const std::array<double, 2> p{cdf(horizon, Side::lower), cdf(horizon, Side::upper)};
-    if (is_nan(p[0] + p[1])) refuse_inversion();
     const auto quantile = [this, solver = solver_, p, horizon](std::size_t side, double share,
                                                                bool from_above) {
       if (horizon == infinity) return checked(solver->quantile(side, share, from_above));
@@ -362,6 +383,7 @@ private:
   Workplace place_;
   int at_once_; ///< the boundary that the start lies on
   bool moves_, is_leakless_;
+  Solver* shared_;
   std::unique_ptr<PointwiseSolver> pointwise_, table_;
   std::unique_ptr<GradientTable> gradients_;
   std::unique_ptr<Solver> whole_, survivors_;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <stdexcept>
 
 #include "../base/config/ieee.hpp"
 
@@ -22,19 +23,20 @@ enum class Quantity : std::uint8_t {
   survival, ///< that of having left by neither wall
 };
 
-/// A route that declines leaves the question to the next. One that fails has tried it in vain.
-enum class Status : std::uint8_t { solved, declined, failed };
+/// A solver has tried a question in vain. It is thrown, so that no sum or maximum can drop it.
+struct Unsolved : std::runtime_error {
+  Unsolved() : std::runtime_error("the law could not be solved") {}
+};
 
 /// A number, and how far out it may be if that is beyond its stated accuracy; otherwise 0.
 struct Answer {
   double value, error = 0;
 
   static Answer failed() { return {not_a_number, infinity}; }
-  [[nodiscard]] Status status() const { return is_nan(value) ? Status::failed : Status::solved; }
 };
 
-/// A logarithm and its likely error. Its status takes no room of its own, so that it is returned in
-/// registers: a negative error declines.
+/// A logarithm and its likely error. A route that declines leaves the question to the next one.
+/// That is marked by a negative error, so that an Estimate is returned in registers.
 struct Estimate {
   double log, error;
 
@@ -46,10 +48,21 @@ struct Estimate {
   static Estimate of(const Answer& mass) {
     return {std::log(mass.value), mass.error > 0 ? mass.error / mass.value : 0};
   }
-  [[nodiscard]] Status status() const {
-    return is_declined() ? Status::declined : is_nan(log) ? Status::failed : Status::solved;
+  /// Returns this estimate, or throws Unsolved if it has failed.
+  [[nodiscard]] Estimate or_throw() const {
+    if (is_nan(log) && !is_declined()) throw Unsolved();
+    return *this;
   }
 };
+
+/// The estimate that `find` returns. If that fails, it declines, so that another route may try.
+template <class Find> Estimate unless_unsolved(const Find& find) {
+  try {
+    return find();
+  } catch (const Unsolved&) {
+    return Estimate::declined();
+  }
+}
 
 /// The sum of the two quantities.
 inline Estimate add(const Estimate& a, const Estimate& b) {
@@ -68,6 +81,11 @@ inline Estimate difference(const Estimate& more, const Estimate& less) {
   return {more.log + std::log(share),
           (more.error + (1 - share) * std::min(less.error, 1.0)) / share};
 }
+
+/// Exits that are so brief that a quadrature could step over them.
+struct Spike {
+  double time, log_mass;
+};
 
 /// The deviation is kept, not the variance, because it overflows later.
 struct Moments {

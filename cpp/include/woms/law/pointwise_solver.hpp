@@ -1,6 +1,7 @@
 // A solver that finds the log of any quantity at any one time, and the rest from that.
 #pragma once
 
+#include "budget.hpp"
 #include "quantile.hpp"
 #include "solver.hpp"
 
@@ -48,8 +49,8 @@ public:
   /// The time from which a side's exits are one exponential. It may be infinite.
   virtual double settling_time(std::size_t side) = 0;
 
-  /// The steps that its differential equations have taken, if it counts them.
-  [[nodiscard]] double work() const { return work_; }
+  /// From now on it charges its work to this budget, if it counts any.
+  void charge(Budget& budget) { budget_ = &budget; }
 
   void aim_for(double of_densities, double of_masses) {
     density_tolerance_ = of_densities;
@@ -99,7 +100,7 @@ public:
 protected:
   using Solver::Solver;
 
-  double work_ = 0;
+  Budget* budget_ = nullptr;
 
   static Answer as_mass(const Estimate& e) {
     const double value = std::exp(e.log);

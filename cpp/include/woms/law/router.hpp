@@ -3,32 +3,30 @@
 //     problem                      question                     route and folder
 //     no leak, straight walls      a density, or its gradient   series (linear/wiener/)
 //     no leak, steps, few trials   a density or a survival      stages (linear/wiener/)
-//     constant                     anything, at a few times     inversion (linear/laplace/)
+//     with curves, many values     anything but a gradient      interpolation (family/)
+//       of one or two numbers
+//     no leak, many drifts         a density                    girsanov (family/)
 //     constant                     many times, or samples       table (tabulated/)
+//     constant                     anything, at a few times     inversion (linear/laplace/)
 //     with curves                  anything but a gradient      volterra (linear/volterra/)
-//     no leak, many drifts         a density                    girsanov (decision/)
 //     general, constant            anything                     transform (general/)
 //     general, with curves         anything                     forward (forward/)
 //     with curves                  the survivors' position      forward
-//     many values of one number    anything, averaged or not    interpolation (decision/)
 //
 // A route may decline, and the next then tries. The series and the stages decline what would cancel
 // or overflow, and Girsanov's factor and the interpolation what they cannot give accurately. The
 // last resort is the inversion, or with curves the integral or forward equation, at the trial's own
 // numbers. Those refine, and then report their error.
+//
+// A trial that shares solutions, or is a mean over the variability of trials, goes through the
+// stages of `Way` in order. `Router::takes` has a row for each.
 #pragma once
 
-#include <memory>
 #include <optional>
 
-#include "../model/profile_fit.hpp"
-#include "forward/forward_solver.hpp"
-#include "general/transform_solver.hpp"
-#include "linear/laplace/laplace_solver.hpp"
-#include "linear/volterra/time_stepper.hpp"
-#include "linear/wiener/stages.hpp"
-#include "tabulated/marching_solver.hpp"
-#include "tabulated/tabulated_solver.hpp"
+#include "../model/periodicity.hpp"
+#include "answers.hpp"
+#include "family/family.hpp"
 
 #include "../base/config/enter.hpp"
 
@@ -51,31 +49,6 @@ inline constexpr std::array<const char*, 10> route_names{
     "series",   "stages",  "inversion", "table",         "transform",
     "volterra", "forward", "girsanov",  "interpolation", "repeated"};
 
-/// What the solvers of one thread work with.
-struct Workplace {
-  Simd simd;
-  Poll poll;
-  Profiles* profiles = nullptr; ///< for those that were fitted together
-
-  [[nodiscard]] std::shared_ptr<const Profile> profile(const ProblemView& problem,
-                                                       double reach = 0) const {
-    if (profiles != nullptr) return profiles->find({problem, reach}, poll);
-    return std::make_shared<const Profile>(fit_profile(problem, problem.t0, reach, poll));
-  }
-
-  /// The Side by which a start on a wall leaves at once, or 0.
-  [[nodiscard]] int side_at_once(const ProblemView& problem) const {
-    const int side = problem.side_at_once();
-    if (problem.functions == nullptr ||
-        (side == 0 && problem.x0 != problem.wall(0).at(problem.t0) &&
-         problem.x0 != problem.wall(1).at(problem.t0)))
-      return side;
-    if (side != 0 && problem.x0 != problem.wall(side > 0 ? 1 : 0).at(problem.t0))
-      return side; // a jump has passed it
-    return detail::side_at_once(problem, *profile(problem));
-  }
-};
-
 /// A table takes as long to fit as this many inversions, and one solution of the integral equation
 /// as this many densities by stages.
 inline constexpr std::size_t table_cost = 1024, solution_cost = 32;
@@ -92,16 +65,36 @@ inline double log_accuracy_of(const ProblemView& problem) {
                                                       : stated::log_likelihood;
 }
 
-/// Whether it starts as Brownian motion, which has closed forms.
+/// Whether a problem starts as Brownian motion, which has closed forms.
 inline bool is_leakless(const ProblemView& problem) {
   return !problem.is_general() && problem[Field::theta].at(problem.t0) == 0;
 }
 
-/// Chooses by how a call shares its problems, and never by earlier calls.
+/// The ways to the answer of one trial among many, in the order in which they are tried.
+enum class Way : std::uint8_t {
+  closed_form, ///< the series or the stages, with nothing to average
+  series_mean, ///< Ratcliff's model, by a vector path through the series
+  family,      ///< solutions that the trials share: by the next two, or else at the trial's numbers
+  girsanov,    ///< one solution, times Girsanov's factor
+  over_drifts, ///< interpolation between the solutions at other drifts
+  inversion    ///< a pointwise solver at each node of the means over the drift and the start
+};
+
+/// What the router needs to know of such a trial.
+struct Trial {
+  const ProblemView& problem;
+  const FamilyExtent& extent;
+  const Variability& spread;
+  bool moves; ///< see is_moving
+  Quantity quantity;
+  double time; ///< the latest that is asked about, since t0
+};
+
+/// The router chooses by how a call shares its problems, and never by earlier calls.
 struct Router {
   std::size_t elements = 1; ///< about how many there are for each problem
   bool is_one_problem = true;
-  /// For tests. It is taken wherever it can serve, and otherwise the last resort.
+  /// Tests can force a route. It is taken wherever it can serve, and otherwise the last resort.
   std::optional<Route> forced{};
   bool is_general = false;
 
@@ -143,79 +136,94 @@ struct Router {
             question == Question::gradient);
   }
 
-  /// With no leak, the log density by the series or by stages, which set `route`. For a `side` of
-  /// 0 it is the log of the survival.
-  Estimate closed_form(const ProblemView& problem, double t, int side, Simd simd,
-                       Route& route) const {
-    if (!(problem.t0 < t && t < infinity)) return Estimate::declined();
-    double log = not_a_number;
-    if (side != 0 && tries(Route::series)) {
-      const LineTrial<double> trial = line_trial(problem, t, side);
-      log = trial.log_density<false>(trial.corridor())[By::value];
-    }
-    if (!is_nan(log)) {
-      route = Route::series;
-    } else if (tries(Route::stages,
-                     !is_one_problem && elements < solution_cost && is_moving(problem))) {
-      log = Stages::log_likelihood(problem, t, side, simd);
-      if (!is_nan(log)) route = Route::stages;
-    }
-    return Estimate::if_served(log);
+  [[nodiscard]] bool tries_stages(const ProblemView& problem) const {
+    return tries(Route::stages, !is_one_problem && elements < solution_cost && is_moving(problem));
   }
 
-  /// Whether a call's likelihoods are sorted into families, since their problems differ in the
-  /// drift, or are many and differ in other numbers alone.
-  [[nodiscard]] bool shares_solutions(const Form& form, const Grid& grid) const {
+  /// Whether a call's elements are sorted into families, since their problems differ in the drift,
+  /// or are many and differ in other numbers alone.
+  [[nodiscard]] bool shares_solutions(Question question, const Form& form, const Grid& grid) const {
+    if (question > Question::log_likelihood) return false;
     if (forced) return *forced == Route::girsanov || *forced == Route::interpolation;
     if (!form.has_curves() || grid.size() < solution_cost) return false;
     bool has_own_curves = false;
     for (std::size_t j = Field::rows; j < Field::count; ++j) has_own_curves |= grid.varies(j);
-    return grid.varies(Field::drift) ||
-           (!has_own_curves && grid.distinct(Field::count) * solution_cost > grid.size());
+    const std::size_t problems = grid.distinct(Field::count);
+    if (question == Question::log_likelihood)
+      return grid.varies(Field::drift) || (!has_own_curves && problems * solution_cost > grid.size());
+    return !has_own_curves && problems >= solution_cost && (is_general || problems * few_answers > grid.size());
   }
 
-  /// Whether a family of constant problems is solved whole, at so many drifts, or inverted at so
-  /// many nodes. `drift` is its strongest, and `time` its longest. With little noise, solving is
-  /// slow.
-  [[nodiscard]] bool solves_family(const ConstantProblem& p, double drift, double time,
-                                   std::size_t solutions, std::size_t inversions) const {
+  [[nodiscard]] bool takes(Way way, const Trial& trial) const {
+    const auto& [problem, extent, spread, moves, quantity, time] = trial;
+    const bool is_density = quantity == Quantity::density;
+    switch (way) {
+    case Way::closed_form:
+      return is_leakless(problem) && (is_density || quantity == Quantity::survival);
+    case Way::series_mean:
+      return is_leakless(problem) && tries(Route::series) &&
+             (time < infinity || quantity == Quantity::cdf);
+    case Way::family:
+      return moves || problem.is_general() ||
+             (forced ? *forced >= Route::volterra : is_slow_to_invert(trial) || is_shared(trial));
+    case Way::girsanov:
+      return is_density && spread.x0_range == 0 && has_girsanov_factor(problem) &&
+             tries(Route::girsanov, spread.drift_sd > 0 || extent.drifts.size() > 1);
+    case Way::over_drifts:
+      return tries(Route::interpolation, extent.drifts.size() > interpolation_nodes);
+    case Way::inversion: // a general solver is pointwise already, unless it averages over starts
+      return !moves && (!problem.is_general() || spread.x0_range > 0);
+    }
+    return false;
+  }
+
+private:
+  /// With more answers than this for each problem, reading them all from every node of an
+  /// interpolation is slower than solving the integral equation for each.
+  static constexpr std::size_t few_answers = 64;
+
+  /// The factor needs no leak, constant coefficients, and walls that do not jump.
+  static bool has_girsanov_factor(const ProblemView& p) {
+    const auto is_constant = [&p](std::size_t field) { return p[field].table == nullptr; };
+    return is_constant(Field::theta) && is_leakless(p) && is_constant(Field::sigma) &&
+           is_constant(Field::drift) && !p.wall(0).is_step() && !p.wall(1).is_step();
+  }
+
+  /// Nested integrals that each have a front take seconds by inversion. The integral over the start
+  /// has one if the range is many times the noise's reach, and the integral over the drift likewise.
+  static bool is_slow_to_invert(const Trial& trial) {
+    constexpr double least_reaches = 10;
+    const Variability& spread = trial.spread;
+    const double sigma = trial.problem[Field::sigma].offset,
+                 theta = trial.problem[Field::theta].offset, time = max(trial.time, 0.0);
+    const double reach = least_reaches * sigma * std::sqrt(time);
+    // Under a repulsion, only the noise of the first moments can undo a change in the start.
+    const double start_reach =
+        theta < 0 ? min(least_reaches * sigma / std::sqrt(-2 * theta), reach) : reach;
+    const bool is_smooth = spread.non_decision_sd > 0;
+    if (spread.drift_sd == 0) return is_smooth && spread.x0_range > start_reach;
+    return spread.x0_range > (is_smooth ? 0 : start_reach) ||
+           ((is_smooth || trial.quantity == Quantity::survival) && spread.drift_sd * time > reach);
+  }
+
+  /// Whether a family of constant problems has so many inversions to make that whole solutions
+  /// are quicker. With little noise, solving is slow.
+  static bool is_shared(const Trial& trial) {
     constexpr double most_turnovers = 1e3;
-    if (is_general) return true;
-    if (forced) return *forced >= Route::volterra;
-    const double pull = (drift + std::abs(p.theta * (p.x0 - p.mu))) / p.sigma;
-    return (pull * pull + std::abs(p.theta)) * time < most_turnovers &&
-           is_finite(p.upper - p.lower) && inversions > 2 * table_cost * solutions;
+    // The usual nodes of a mean over a smooth delay, a uniform one, the start and the drift.
+    constexpr std::size_t smooth = 48, uniform = 2, starts = 8, drifts = 3 * interpolation_nodes;
+    const auto& [problem, extent, spread, moves, quantity, time] = trial;
+    const ConstantProblem p = constant_problem_at(problem, problem.t0);
+    const std::size_t inversions = (extent.trials - (p.theta == 0 ? extent.densities : 0)) *
+                                   (spread.non_decision_sd > 0 ? smooth : uniform) *
+                                   (spread.x0_range > 0 ? starts : 1) *
+                                   (spread.drift_sd > 0 ? drifts : 1);
+    const double pull = (max(-extent.low, extent.high) + std::abs(p.theta * (p.x0 - p.mu))) / p.sigma;
+    return (pull * pull + std::abs(p.theta)) * extent.longest < most_turnovers &&
+           is_finite(p.upper - p.lower) &&
+           inversions > 2 * table_cost * (spread.drift_sd > 0 ? drifts : extent.solutions());
   }
 };
-
-/// A solver of a constant problem by this route. Its start is `shift` above x0, and at most
-/// `reach`.
-inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const ProblemView& problem,
-                                                       const Workplace& place, double shift = 0,
-                                                       double reach = 0) {
-  if (route != Route::transform && !problem.is_general())
-    return std::make_unique<LaplaceSolver>(problem, shift, place.simd);
-  return std::make_unique<TransformSolver>(problem, place.profile(problem, reach), shift, 0,
-                                           place.simd, place.poll);
-}
-
-/// A solver of the whole law of any problem, by this route if it can serve, whose start is uniform
-/// on a range around x0. The limit is on the work of the integral equation, as in Effort.
-inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& problem,
-                                          const Workplace& place, double x0_range = 0,
-                                          double limit = infinity) {
-  if (route == Route::forward || (problem.is_general() && problem.has_curves()))
-    return std::make_unique<ForwardSolver>(problem, place.simd, place.poll, x0_range);
-  if (problem.is_general()) {
-    auto solver = std::make_unique<TransformSolver>(problem, place.profile(problem, x0_range / 2),
-                                                    0, x0_range, place.simd, place.poll);
-    solver->aim_for(whole_law_tolerance, whole_law_tolerance);
-    return solver;
-  }
-  return std::make_unique<MarchingSolver>(
-      problem, long_run_of_linear(problem),
-      std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll, limit);
-}
 
 } // namespace woms::detail
 

@@ -1,9 +1,11 @@
 // The only door to a problem's law. Its public functions deal with the edges of each question's
-// domain, so a method supplies only what lies between: times after t0, and finite.
+// domain, so a method supplies only what lies between: times after t0, and finite. The logs and
+// masses that others go on to combine are checked here too, and a failure throws Unsolved.
 #pragma once
 
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "../base/config/require.hpp"
 #include "../base/simd/dispatch.hpp"
@@ -16,11 +18,11 @@
 
 namespace woms::detail {
 
-/// What a question takes of a solver that marches: the work, in usual panels of time, of which a
-/// second solves about 40,000; and the time that it marches to.
+/// What a question takes of a solver that marches through time.
 struct Effort {
-  double work, end;
-  bool is_limited = false; ///< whether it stopped there for want of a higher limit
+  double work;             ///< in usual panels of time, of which a second solves about 40,000
+  double end;              ///< the time that the solver marches to
+  bool is_limited = false; ///< whether the solver stopped there for want of a higher limit
 };
 
 /// Sides are 0 for the lower and 1 for the upper. A log below `floor` need only be a bound.
@@ -33,9 +35,9 @@ public:
   /// Any quantity at any time. The survival has no side.
   Estimate log_of(Quantity quantity, double t, std::size_t side, double floor) {
     if (is_within(t)) {
-      if (quantity == Quantity::density) return log_density(t, side, floor);
-      return quantity == Quantity::survival ? log_survival(t, floor)
-                                            : log_mass(quantity, t, side, floor);
+      if (quantity == Quantity::density) return log_density(t, side, floor).or_throw();
+      if (quantity == Quantity::survival) return log_survival(t, floor).or_throw();
+      return log_mass(quantity, t, side, floor).or_throw();
     }
     if (quantity == Quantity::density) return {-infinity, 0};
     if (quantity != Quantity::survival) return Estimate::of(mass(quantity, t, side));
@@ -44,10 +46,10 @@ public:
 
   /// The log of the chance that a jump at t overtakes the path.
   Estimate log_at_jump(double t, std::size_t side) {
-    return is_within(t) ? log_atom(t, side) : Estimate{-infinity, 0};
+    return is_within(t) ? log_atom(t, side).or_throw() : Estimate{-infinity, 0};
   }
 
-  /// That, if there is any chance of it, and otherwise the log density.
+  /// The log of the exits at a jump, if there are any at t, and otherwise the log density.
   Estimate log_likelihood(double t, std::size_t side, double floor) {
     const Estimate atom = log_at_jump(t, side);
     return atom.log != -infinity ? atom : log_of(Quantity::density, t, side, floor);
@@ -55,8 +57,12 @@ public:
 
   /// The cdf or the sf, at any time.
   Answer mass(Quantity quantity, double t, std::size_t side) {
-    if (is_within(t)) return quantity == Quantity::cdf ? cdf(t, side) : sf(t, side);
-    return (quantity == Quantity::cdf) == (t == infinity) ? probability(side) : Answer{0};
+    const bool is_cdf = quantity == Quantity::cdf;
+    const Answer found = is_within(t)                ? (is_cdf ? cdf(t, side) : sf(t, side))
+                         : is_cdf == (t == infinity) ? probability(side)
+                                                     : Answer{0};
+    if (is_nan(found.value)) throw Unsolved();
+    return found;
   }
 
   /// The log of the mass that leaves after `first` and by `last`. It may decline.
@@ -70,7 +76,7 @@ public:
   }
 
   /// The log of the chance of never leaving.
-  Estimate log_never() { return is_sure_ ? Estimate{-infinity, 0} : log_escape(); }
+  Estimate log_never() { return is_sure_ ? Estimate{-infinity, 0} : log_escape().or_throw(); }
   double never() { return std::exp(log_never().log); }
   [[nodiscard]] bool is_sure() const { return is_sure_; }
 
@@ -83,21 +89,21 @@ public:
   /// What has gone wrong so far, if the solver knows.
   [[nodiscard]] virtual Cause trouble() const { return nullptr; }
 
-  /// Where a side's exits between two times are densest, if they are so brief that a search through
-  /// the solver's rough tails could miss them. Otherwise NaN.
-  virtual double spike(double /*first*/, double /*last*/, std::size_t /*side*/) {
-    return not_a_number;
+  /// The spikes of a side's density between two times, in order, if the solver can see them.
+  virtual std::vector<Spike> spikes(double /*first*/, double /*last*/, std::size_t /*side*/) {
+    return {};
   }
 
-  /// That of the quantity at any time up to t, whatever has been solved already.
+  /// The effort of the quantity at any time up to t, whatever has been solved already.
   virtual Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) {
     return {0, infinity};
   }
 
   virtual Answer probability(std::size_t side) = 0;
-  /// Given that the path leaves by this side, which it can. The mean is counted from t0.
+  /// The moments of the paths that leave by this side, of which there must be some.
+  /// The mean is counted from t0.
   virtual Moments moments(std::size_t side) = 0;
-  /// Those of both sides together, if a solver has a better way to them than mixing.
+  /// The moments of both sides together, if a solver has a better way to them than mixing.
   virtual std::optional<Moments> moments_of_all() { return {}; }
   /// The log of E[exp(-rate (T - t0)); side], for a finite rate. It may be infinite.
   virtual Answer log_laplace(double rate, std::size_t side) = 0;
@@ -107,7 +113,7 @@ public:
   virtual Answer quantile(std::size_t side, double share, bool from_above) {
     constexpr double last_level = 1 - 1e-14;
     const Answer whole = probability(side);
-    if (whole.status() == Status::failed) return whole;
+    if (is_nan(whole.value)) return whole;
     return ppf(whole.value * (from_above ? min(1 - share, last_level) : share), side);
   }
   /// The log-likelihood of a time after t0 and a Side, with its derivatives.
@@ -134,7 +140,7 @@ protected:
   virtual Estimate log_survival(double t, double floor) = 0;
   virtual Answer cdf(double t, std::size_t side) = 0;
   virtual Answer sf(double t, std::size_t side) = 0;
-  /// The log of either.
+  /// The log of the cdf or the sf.
   virtual Estimate log_mass(Quantity quantity, double t, std::size_t side, double floor) {
     const Estimate found = Estimate::of(mass(quantity, t, side));
     if (!(found.log <= log_least_mass)) return found;
@@ -142,7 +148,7 @@ protected:
     return {min(log_density(t, side, floor).log, log_least_mass), -log_floor};
   }
 
-  /// Gives every answer from now on this error, unless this holds.
+  /// Unless the condition holds, every answer from now on may have this error.
   void expect(bool holds, double error = infinity) {
     if (!holds) doubt_ = error <= doubt_ ? doubt_ : error < infinity ? error : infinity;
   }
@@ -152,6 +158,25 @@ protected:
 
 private:
   double doubt_ = 0;
+};
+
+/// The base of a solver that serves only densities or survivals, and declines the other logs.
+class PartialSolver : public Solver {
+public:
+  Estimate log_between(double, double, std::size_t, double) final { return Estimate::declined(); }
+
+protected:
+  explicit PartialSolver(double t0) : Solver(t0, false) {}
+  Estimate log_survival(double, double) override { return Estimate::declined(); }
+
+private:
+  Estimate log_escape() final { return Estimate::declined(); }
+  Answer probability(std::size_t) final { return Answer::failed(); }
+  Moments moments(std::size_t) final { return {not_a_number, not_a_number, infinity}; }
+  Answer log_laplace(double, std::size_t) final { return Answer::failed(); }
+  Answer ppf(double, std::size_t) final { return Answer::failed(); }
+  Answer cdf(double, std::size_t) final { return Answer::failed(); }
+  Answer sf(double, std::size_t) final { return Answer::failed(); }
 };
 
 /// The law of a start on a wall.

@@ -49,6 +49,11 @@ inline constexpr double cdf = 1e-8, cdf_with_curves = 1e-6;
 inline constexpr double moments_with_curves = 1e-5, log_likelihood_by_forward = 1e-3;
 /// Of a density times t, and of a survival, when the error is known only in the log.
 inline constexpr double tail_mass = 1e-5;
+
+/// The error that the log of a mean over trials may have, if its solvers have this accuracy.
+inline double error_of_mean(double log, double accuracy = log_likelihood) {
+  return accuracy + log_tail_with_curves * (log < 0 ? -log : log);
+}
 } // namespace stated
 
 } // namespace woms::detail

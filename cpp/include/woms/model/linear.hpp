@@ -40,18 +40,25 @@ inline double well_depth(const ConstantProblem& problem) {
   return problem.theta > 0 && pull > 0 ? pull / problem.theta * pull : 0;
 }
 
-/// Only the long run counts: which boundaries are there, and the mean leak and drift.
+/// Whether every path leaves, from a start between the walls.
+inline bool exits_surely(const ConstantProblem& p) {
+  const bool has_lower = p.lower > -infinity, has_upper = p.upper < infinity;
+  if (has_lower == has_upper) return has_lower;
+  if (p.theta != 0) return p.theta > 0;
+  return has_upper ? p.drift >= 0 : p.drift <= 0;
+}
+
+/// With curves, only the long run counts: which walls are there, and the mean leak and drift.
 inline bool exits_surely(const ProblemView& c) {
   const bool are_fixed = c.wall(0).table == nullptr && c.wall(1).table == nullptr;
   if ((are_fixed && is_finite(c.wall(1).offset - c.wall(0).offset)) || c.side_at_once() != 0)
     return true;
-  const bool has_lower = c.wall(0).ending().range.high > -infinity;
-  const bool has_upper = c.wall(1).ending().range.low < infinity;
-  if (has_lower == has_upper) return has_lower;
-  const Knots::Ending theta = c[Field::theta].ending();
-  if (theta.range.low != 0 || theta.range.high != 0) return theta.mean > 0;
-  const double drift = c[Field::drift].ending().mean;
-  return has_upper ? drift >= 0 : drift <= 0;
+  // A leak that changes, with a mean of 0, holds no path back.
+  const Knots::Ending leak = c[Field::theta].ending();
+  const double theta = leak.mean == 0 && leak.range.low != leak.range.high ? -1 : leak.mean;
+  return exits_surely(ConstantProblem{theta, 1, 0, c[Field::drift].ending().mean,
+                                      c.wall(0).ending().range.high, c.wall(1).ending().range.low,
+                                      0, 0});
 }
 
 } // namespace woms::detail

@@ -195,6 +195,12 @@ template <class W> WOMS_INLINE auto normals(const W& radius_word, const W& angle
   return Normals<decltype(uniform(angle_word))>{first, max(fma(-first, first, square), 0.0)};
 }
 
+/// The log of the standard normal tail beyond z.
+inline double log_normal_sf(double z) {
+  const double log_tail = std::log(mills_ratio(std::abs(z)) / std::sqrt(2 * pi)) - z * z / 2;
+  return z >= 0 ? log_tail : std::log1p(-std::exp(log_tail));
+}
+
 } // namespace woms::detail
 
 #include "../config/leave.hpp"

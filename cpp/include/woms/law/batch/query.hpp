@@ -137,16 +137,23 @@ public:
       report.add({answers, places[i], error, law.last_cause()});
   }
 
-  /// Fills in the NaN among these log-likelihoods, where a constant problem needs no Distribution.
-  void laplace_log_likelihoods(double* values) {
-    const ParameterColumns& c = columns;
+  /// Fills in the NaN among the log-likelihoods of constant problems, each by a solver on the
+  /// stack. Any that may need a warning is left to a Distribution, which costs a tenth more.
+  void invert_each(double* values) {
     for (std::size_t i = 0; i < count; ++i) {
       if (!is_nan(values[i])) continue;
       if (++made_ % 16 == 0) cache_.check_in();
-      values[i] = inverted_log_likelihood(
-          {c[0][i], c[1][i], c[2][i], c[3][i], c[4][i], c[5][i], c[6][i], c[7][i]}, argument(i),
-          side(i), query_.simd);
-      if (!is_nan(values[i])) ++report[Route::inversion];
+      const ParameterColumns& c = columns;
+      LaplaceSolver solver({c[0][i], c[1][i], c[2][i], c[3][i], c[4][i], c[5][i], c[6][i], c[7][i]},
+                           0, query_.simd);
+      if (solver.doubt() > 0) continue;
+      const Estimate found = unless_unsolved([&] {
+        return solver.log_of(side(i) == 0 ? Quantity::survival : Quantity::density, argument(i),
+                             side(i) > 0 ? 1 : 0, -infinity);
+      });
+      if (found.is_declined() || !(found.error < stated::log_likelihood)) continue;
+      values[i] = found.log;
+      ++report[Route::inversion];
     }
   }
 
@@ -240,7 +247,7 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
     const bool has_rest = block.count_series(found.data());
     if (has_rest && question == Question::log_likelihood && !block.keeps_laws() &&
         !router.is_general && router.tries(Route::inversion))
-      block.laplace_log_likelihoods(found.data());
+      block.invert_each(found.data());
     if (has_rest && !series_only) {
       block.complete(found.data(), [&](Distribution& law, std::size_t i) {
         found[i] =

@@ -1,16 +1,33 @@
-// The families whose problems lie on one line, as a regressor on the start or on the height of both
-// bounds puts them. An answer is interpolated along the line, between families at Chebyshev points.
+// Trials that can share solutions. A family is the trials that differ only in a constant added to
+// the drift. Families in turn may lie on one line, as a regressor on the start or on the height of
+// both bounds puts them.
 #pragma once
 
 #include <algorithm>
 #include <map>
+#include <optional>
 #include <vector>
 
-#include "mixture.hpp"
+#include "../../model/linear.hpp"
+#include "interpolation.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
+
+/// The variability across trials, and the lapses. See pywoms.decision.
+struct Variability {
+  double non_decision = 0, non_decision_range = 0, drift_sd = 0, x0_range = 0;
+  double lapse = 0, lapse_max = 1;
+  double non_decision_sd = 0, non_decision_law = 0; ///< a Delay::Law
+
+  [[nodiscard]] double least_delay() const {
+    return non_decision_sd > 0 ? 0 : non_decision - non_decision_range / 2;
+  }
+};
+
+/// The first panel of an integral over a normal drift reaches this many deviations each way.
+inline constexpr double drift_reach = 5.5;
 
 /// What the trials of a family have in common. It has no padding, so that its bytes can be
 /// compared.
@@ -18,7 +35,7 @@ struct FamilyProblem {
   ProblemView problem; ///< with no constant in its drift
   double x0_range;
 
-  /// Those that can be interpolated in: each curve's offset and scale, the start and its range.
+  /// The numbers that can be interpolated in: each curve's offset and scale, the start and its range.
   static constexpr std::size_t numbers = 2 * Field::coefficients + 2;
 
   template <class Self> static auto& number(Self& self, std::size_t j) {
@@ -33,14 +50,40 @@ struct FamilyProblem {
   }
 };
 
+/// What the trials of a family need, which sets where it is solved.
+struct FamilyExtent {
+  std::vector<double> drifts;    ///< the trials' own constants: sorted, and distinct
+  double low, high;              ///< with their variability
+  double longest;                ///< time since t0
+  std::size_t trials, densities; ///< all that are distinct, and those that ask for a density
+
+  /// The solutions that the family needs, if its drifts do not vary across trials.
+  [[nodiscard]] std::size_t solutions() const { return std::min(drifts.size(), interpolation_nodes); }
+};
+
+/// The width in drift over which an answer's log is nearly a polynomial, in units of the drift that
+/// noise could imitate: sigma / sqrt(t).
+inline constexpr double widest_cell = 9;
+
+/// The widest family that can serve a trial of this duration. In a wider one its cells would be far
+/// too coarse, so a trial with a wild drift or deviation never sets another's.
+inline double widest_family(const ProblemView& problem, double time, double drift_sd) {
+  constexpr double most_cells = 32;
+  const ConstantProblem p = constant_problem_at(problem, problem.t0);
+  const double width = p.upper - p.lower;
+  const double length = is_finite(width) ? width : min(p.upper - p.x0, p.x0 - p.lower);
+  const double reach = min(std::sqrt(max(time, 0.0)), length / p.sigma);
+  return most_cells * max(widest_cell * p.sigma / reach, 2 * drift_reach * drift_sd);
+}
+
 struct Family {
   FamilyProblem shared;
   FamilyExtent extent;
-  double widest;          ///< that its drifts may range; see widest_family
-  std::size_t pencil = 0; ///< counted from 1, if it is in one
+  double widest;        ///< that its drifts may range; see widest_family
+  std::size_t line = 0; ///< the number of its FamilyLine, from 1, or 0 if it is on none
 };
 
-struct PencilExtent {
+struct FamilyLine {
   FamilyProblem first, last;  ///< the ends of the line
   std::size_t lead;           ///< the number that gives a family's place on it
   std::vector<double> places; ///< see Demand
@@ -68,15 +111,9 @@ struct PencilExtent {
   }
 };
 
-/// The solutions that a family needs, but for its deviation of the drift.
-inline std::size_t solutions_for(const FamilyExtent& extent) {
-  return std::min(extent.drifts.size(), drift_nodes);
-}
-
-/// The pencil of these families, which differ only in numbers that follow the lead, if it is worth
-/// having. It marks its members with `number`. Outliers stay out, since they would stretch the
-/// line.
-inline std::optional<PencilExtent> pencil_through(std::vector<Family*>& members, std::size_t lead,
+/// The line through these families, which differ only in numbers that follow the lead, if it saves
+/// solutions. Its members are marked with `number`. Outliers stay out, since they would stretch it.
+inline std::optional<FamilyLine> line_through(std::vector<Family*>& members, std::size_t lead,
                                                   std::size_t number) {
   constexpr double most_quartile_ranges = 3;
   const auto place = [lead](const Family* family) { return family->shared[lead]; };
@@ -92,19 +129,19 @@ inline std::optional<PencilExtent> pencil_through(std::vector<Family*>& members,
              most_quartile_ranges * (high - low)) ||
            family->shared.problem.side_at_once() != 0;
   });
-  if (members.size() <= drift_nodes) return {};
-  PencilExtent pencil{members.front()->shared,
+  if (members.size() <= interpolation_nodes) return {};
+  FamilyLine line{members.front()->shared,
                       members.back()->shared,
                       lead,
                       {},
                       {{}, infinity, -infinity, 0, 0, 0}};
-  drop([&](const Family* family) { return !pencil.holds(family->shared); });
+  drop([&](const Family* family) { return !line.holds(family->shared); });
 
-  FamilyExtent& all = pencil.all;
+  FamilyExtent& all = line.all;
   double widest = infinity;
   for (const Family* family : members) {
     const FamilyExtent& own = family->extent;
-    pencil.places.insert(pencil.places.end(), solutions_for(own), place(family));
+    line.places.insert(line.places.end(), own.solutions(), place(family));
     all.drifts.insert(all.drifts.end(), own.drifts.begin(), own.drifts.end());
     all.low = min(own.low, all.low);
     all.high = max(own.high, all.high);
@@ -114,18 +151,18 @@ inline std::optional<PencilExtent> pencil_through(std::vector<Family*>& members,
   }
   std::sort(all.drifts.begin(), all.drifts.end());
   all.drifts.erase(std::unique(all.drifts.begin(), all.drifts.end()), all.drifts.end());
-  if (pencil.places.size() <= drift_nodes * solutions_for(all) || all.high - all.low > widest)
+  if (line.places.size() <= interpolation_nodes * all.solutions() || all.high - all.low > widest)
     return {};
-  for (Family* family : members) family->pencil = number;
-  return pencil;
+  for (Family* family : members) family->line = number;
+  return line;
 }
 
-/// The lead is the number with the most distinct values. Those with nearly as many must follow it,
-/// and those with few, such as a subject's own, divide the families among pencils.
-inline std::vector<PencilExtent> find_pencils(std::vector<Family>& families) {
+/// The lead is the number with the most distinct values. Numbers with nearly as many must follow it,
+/// and numbers with few, such as a subject's own, divide the families among lines.
+inline std::vector<FamilyLine> find_lines(std::vector<Family>& families) {
   constexpr std::size_t fewer = 4;
-  std::vector<PencilExtent> pencils;
-  if (families.size() <= drift_nodes) return pencils;
+  std::vector<FamilyLine> lines;
+  if (families.size() <= interpolation_nodes) return lines;
   std::array<std::size_t, FamilyProblem::numbers> distinct{};
   std::vector<double> column(families.size());
   for (std::size_t j = 0; j < distinct.size(); ++j) {
@@ -136,7 +173,7 @@ inline std::vector<PencilExtent> find_pencils(std::vector<Family>& families) {
   }
   const auto lead = static_cast<std::size_t>(std::max_element(distinct.begin(), distinct.end()) -
                                              distinct.begin());
-  if (distinct[lead] <= drift_nodes) return pencils;
+  if (distinct[lead] <= interpolation_nodes) return lines;
 
   std::map<FamilyProblem, std::vector<Family*>> groups;
   for (Family& family : families) {
@@ -147,56 +184,11 @@ inline std::vector<PencilExtent> find_pencils(std::vector<Family>& families) {
     groups[key].push_back(&family);
   }
   for (auto& [key, members] : groups) {
-    if (auto found = pencil_through(members, lead, pencils.size() + 1))
-      pencils.push_back(std::move(*found));
+    if (auto found = line_through(members, lead, lines.size() + 1))
+      lines.push_back(std::move(*found));
   }
-  return pencils;
+  return lines;
 }
-
-class Pencil {
-public:
-  Pencil(const PencilExtent& extent, Workplace place, std::optional<Route> forced)
-      : extent_(extent), place_(std::move(place)), forced_(forced) {}
-
-  /// As Mixture::solved, but it may decline.
-  Estimate mean(const ProblemView& problem, const MixtureQuestion& question, Variability spread,
-                double floor) {
-    const std::size_t lead = extent_.lead;
-    const double own = FamilyProblem{problem, spread.x0_range}[lead];
-    const auto at = [&](double place) {
-      Node& node = node_at(place);
-      node.shared.problem.curves[Field::drift].offset = problem[Field::drift].offset;
-      spread.x0_range = node.shared.x0_range;
-      return node.mixture.solved(node.shared.problem, question, spread, floor);
-    };
-    return interpolate(at, own, extent_.first[lead], extent_.last[lead] - extent_.first[lead],
-                       {extent_.places, drift_nodes * solutions_for(extent_.all)},
-                       log_accuracy_of(problem), floor);
-  }
-
-private:
-  static constexpr std::size_t most_nodes = 128;
-
-  struct Node {
-    FamilyProblem shared;
-    Mixture mixture;
-
-    Node(const Pencil& pencil, double place)
-        : shared(pencil.extent_.at(place)),
-          mixture(pencil.extent_.all, pencil.place_, pencil.forced_) {}
-  };
-
-  Node& node_at(double place) {
-    if (const auto found = nodes_.find(place); found != nodes_.end()) return found->second;
-    if (nodes_.size() == most_nodes) nodes_.clear();
-    return nodes_.try_emplace(place, *this, place).first->second;
-  }
-
-  const PencilExtent& extent_;
-  Workplace place_;
-  std::optional<Route> forced_;
-  std::map<double, Node> nodes_;
-};
 
 } // namespace woms::detail
 

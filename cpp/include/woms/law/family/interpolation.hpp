@@ -5,54 +5,68 @@
 #include <algorithm>
 #include <vector>
 
-#include "time_window.hpp"
+#include "../../base/numeric/cubic.hpp"
+#include "../../base/numeric/interpolant.hpp"
+#include "../estimate.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// The trials' own values of the number, sorted, with one entry for each solution that they would
-/// need by themselves; and the solutions that a cell needs.
+/// The first cell of an interpolation, and what says whether a cell is worth its solutions.
 struct Demand {
+  double from, span;
+  /// The trials' own values of the number, sorted, once for each solution that they would need.
   const std::vector<double>& places;
-  std::size_t cost;
-
-  [[nodiscard]] bool pays_for(double from, double to) const {
-    return static_cast<std::size_t>(std::upper_bound(places.begin(), places.end(), to) -
-                                    std::lower_bound(places.begin(), places.end(), from)) > cost;
-  }
+  std::size_t cost; ///< the solutions that one cell needs
 };
 
-/// From `at(node)` at the Chebyshev points of a cell around x, which is halved until they fit. It
-/// declines once the cell holds too few trials to be worth them, or if a node has failed.
-/// `accuracy` is that of the solver.
-template <class At>
-Estimate interpolate(const At& at, double x, double from, double span, const Demand& demand,
-                     double accuracy, double floor) {
-  constexpr double tolerance = 1e-5, inherited_share = 0.2;
-  using Rule = Chebyshev<drift_nodes>;
-  while (demand.pays_for(from, from + span) && from < from + span / 2) {
-    Rule::Values logs = Rule::get().nodes_on(from, from + span);
-    double error = 0, top = -infinity;
-    for (double& node : logs) {
-      const Estimate e = at(node);
-      if (e.status() != Status::solved) return Estimate::declined();
-      node = e.log;
-      error = max(e.error, error);
-      top = max(e.log, top);
+/// The errors that an interpolated log may have. Below `floor` it need only be rough.
+struct LogTolerance {
+  double misfit, inherited, floor;
+};
+
+/// Interpolates `find(node)` at x. It declines once a cell holds too few trials to be worth its
+/// solutions, if a node has failed, or if every node is inaccurate.
+template <class Find>
+Estimate interpolate(const Find& find, double x, const Demand& demand, const LogTolerance& wanted) {
+  constexpr double misfit_margin = 3, usual_depth = 30; // a log this deep has twice the tolerance
+  using Log = std::array<double, 1>;
+  struct Logs {
+    const Find& find;
+    const Demand& demand;
+    const LogTolerance& wanted;
+    Range<double> logs{}, errors{}; ///< of the cell's nodes
+    bool may_improve = true;
+    Estimate found{};
+
+    bool pays_for(double from, double span) {
+      logs = errors = {infinity, -infinity};
+      const auto first = std::lower_bound(demand.places.begin(), demand.places.end(), from);
+      const auto end = std::upper_bound(first, demand.places.end(), from + span);
+      return may_improve && static_cast<std::size_t>(end - first) > demand.cost;
     }
-    if (top == -infinity) return {top, 0};
-    const Rule::Values series = Rule::get().series(logs);
-    const double misfit = 3 * Rule::misfit(series);
-    const Estimate found{Rule::at(series, (x - from) / span), error + misfit};
-    const double slack = 1 - min(found.log, 0.0) / 30;
-    if ((misfit < slack * tolerance && error < slack * inherited_share * accuracy) ||
-        found.log + found.error < floor)
-      return found;
-    span /= 2;
-    if (x >= from + span) from += span;
-  }
-  return Estimate::declined();
+
+    std::optional<Log> at(double node) {
+      const Estimate e = unless_unsolved([&] { return find(node); });
+      if (e.is_declined()) return {};
+      logs = join(logs, {e.log, e.log});
+      errors = join(errors, {e.error, e.error});
+      return Log{e.log};
+    }
+
+    bool accepts(const Log& log, const Log& misfit) {
+      const bool is_flat = logs.low == logs.high; // as where every log is infinite
+      const double error = is_flat ? 0 : misfit_margin * misfit[0];
+      found = {is_flat ? logs.low : log[0], errors.high + error};
+      const double slack = 1 - min(found.log, 0.0) / usual_depth;
+      may_improve = errors.low <= slack * wanted.inherited;
+      return (error < slack * wanted.misfit && errors.high <= slack * wanted.inherited) ||
+             found.log + found.error < wanted.floor;
+    }
+  } nodes{find, demand, wanted};
+  return Interpolant<1>().at(x, demand.from, demand.span, nodes) ? nodes.found
+                                                                 : Estimate::declined();
 }
 
 } // namespace woms::detail

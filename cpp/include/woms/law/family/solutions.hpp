@@ -1,112 +1,65 @@
-// The trials that differ only in a constant added to the drift, and the solutions that they share.
-//
-// With no leak, Girsanov's factor gives a density for every drift from one solution. Otherwise the
-// log of an answer is nearly a polynomial in the drift, and is interpolated between solutions at
-// Chebyshev points. The same points serve drift_mean.hpp. A uniform start is part of
-// each solution, since the integral equation is linear in it.
+// The solutions that the trials of a family share, at any constant in the drift. A uniform start is
+// part of each solution, since the equations are linear in it.
 #pragma once
 
-#include <algorithm>
 #include <map>
-#include <vector>
 
-#include "interpolation.hpp"
-#include "pointwise.hpp"
-#include "series_mixture.hpp"
+#include "../solvers.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// What the trials of a family need, which sets where it is solved.
-struct FamilyExtent {
-  std::vector<double> drifts;    ///< the trials' own constants: sorted, and distinct
-  double low, high;              ///< with their variability
-  double longest;                ///< time since t0
-  std::size_t trials, densities; ///< all that are distinct, and those that ask for a density
-};
-
-/// The width in drift over which an answer's log is nearly a polynomial, in units of the drift that
-/// noise could imitate: sigma / sqrt(t).
-inline constexpr double widest_cell = 9;
-
-/// The widest family that can serve a trial of this duration. In a wider one its cells would be far
-/// too coarse, so a trial with a wild drift or deviation never sets another's.
-inline double widest_family(const ProblemView& problem, double time, double drift_sd) {
-  constexpr double most_cells = 32;
-  const ConstantProblem p = constant_problem_at(problem, problem.t0);
-  const double width = p.upper - p.lower;
-  const double length = is_finite(width) ? width : min(p.upper - p.x0, p.x0 - p.lower);
-  const double reach = min(std::sqrt(max(time, 0.0)), length / p.sigma);
-  return most_cells * max(widest_cell * p.sigma / reach, 2 * drift_reach * drift_sd);
-}
-
-class DriftFamily {
+class Solutions {
 public:
-  DriftFamily(const ProblemView& problem, double x0_range, const FamilyExtent& extent,
-              const Workplace& place)
-      : problem_(problem), x0_range_(x0_range), extent_(extent), place_(place),
-        sigma_(problem[Field::sigma].at(problem.t0)) {
+  Solutions(const FamilyProblem& shared, const FamilyExtent& range, const Workplace& workplace)
+      : problem(shared.problem), x0_range(shared.x0_range), extent(range), place(workplace),
+        moves(is_moving(problem)) {
+    const double sigma = problem[Field::sigma].at(problem.t0);
     for (std::size_t side = 0; side < 2; ++side)
-      gaps_[side] =
-          max(std::abs(problem.wall(side).at(problem.t0) - problem.x0) - x0_range / 2, 0.0) /
-          sigma_;
+      gaps[side] =
+          max(std::abs(problem.wall(side).at(problem.t0) - problem.x0) - x0_range / 2, 0.0) / sigma;
     // An answer's log bends on the scale of the drift that noise could imitate.
-    const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma_;
+    const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma;
     cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
                                           : spread > widest_cell   ? 2
                                                                    : 1);
   }
 
-  /// Whether doubles can place a normal drift within a cell. If not, it changes a log by under
-  /// 1e-9.
+  ProblemView problem; ///< with no constant in its drift
+  double x0_range;
+  const FamilyExtent& extent;
+  const Workplace& place;
+  bool moves;
+  std::array<double, 2> gaps{}; ///< from the nearest start to each wall, with unit noise
+
+  /// Whether doubles can place a normal drift within a cell. If not, its deviation changes a log by
+  /// under 1e-9.
   [[nodiscard]] bool resolves(double drift, double drift_sd) const {
-    return drift_sd > max(1e-7 * cell_, 1e-13 * std::abs(drift));
+    constexpr double share_of_cell = 1e-7, share_of_drift = 1e-13;
+    return drift_sd > max(share_of_cell * cell_, share_of_drift * std::abs(drift));
   }
 
-  /// Below this the integral equation has only bounds, unless they are the weight's.
+  /// Below this log, a solver that marches has only bounds.
   [[nodiscard]] double lowest_floor() const {
-    return problem_.is_general() && !is_moving(problem_) ? -infinity : log_floor - 50;
+    constexpr double margin = 50;
+    return problem.is_general() && !moves ? -infinity : log_floor - margin;
   }
 
-  /// From the solution at the trial's own drift.
-  Estimate solved(const MixtureQuestion& question, double drift, double floor) {
-    return ask(solver(drift), question, floor);
+  /// Whether a solution is cheap enough to be made only to see where an answer changes. The
+  /// integral equation's is, and a general solver's is not.
+  [[nodiscard]] bool has_cheap_masses() const { return !problem.is_general(); }
+
+  /// When the walls meet.
+  double closing() {
+    if (!closing_) closing_ = moves ? closing_time(problem) : infinity;
+    return *closing_;
   }
 
-  /// A density, with no leak, constant noise, one start and walls that do not jump.
-  Estimate by_girsanov(const MixtureQuestion& question, double drift, double drift_sd,
-                       double floor) {
-    const double base = extent_.drifts[extent_.drifts.size() / 2];
-    const std::size_t side = question.side > 0 ? 1 : 0;
-    const double t0 = problem_.t0;
-    Solver& solution = solver(base);
-    const auto at = [&](double t, double) {
-      Estimate e = solution.log_of(
-          Quantity::density, question.window.range == 0 ? question.time : t0 + t, side, floor);
-      if (e.log == -infinity) return e;
-      const double miss = (problem_.wall(side).at(t0 + t) - problem_.x0 - base * t) / sigma_;
-      e.log += log_girsanov_mean(miss, t, (drift - base) / sigma_,
-                                 drift_sd / sigma_ * drift_sd / sigma_);
-      return e;
-    };
-    if (question.window.range == 0) return at(question.window.last, floor);
-    if (question.window.delay != nullptr) {
-      const auto at_all = [&](const WideNodes& times, const WideNodes& floors, WideLogs& found) {
-        for (std::size_t k = 0; k < wide_nodes; ++k) found[k] = at(times[k], floors[k]);
-      };
-      return convolve(at_all, question.window, Quantity::density, {0, question.window.last},
-                      usual_onset(gaps_[side]), floor, place_.simd);
-    }
-    return mean_over_window(at, Quantity::density, question.window, gaps_[side], floor,
-                            place_.simd);
-  }
-
-  /// From the solutions around the trial's drift. It may decline.
-  Estimate interpolated(const MixtureQuestion& question, double drift, double floor) {
-    const double from = extent_.low + cell_of(min(drift, extent_.high - cell_ / 2)) * cell_;
-    return interpolate([&](double node) { return solved(question, node, floor); }, drift, from,
-                       cell_, {extent_.drifts, drift_nodes}, log_accuracy_of(problem_), floor);
+  /// The first cell of an interpolation at this drift.
+  [[nodiscard]] Demand demand_at(double drift) const {
+    return {extent.low + cell_of(min(drift, extent.high - cell_ / 2)) * cell_, cell_, extent.drifts,
+            interpolation_nodes};
   }
 
   /// The edges of the family's cells that a normal drift reaches.
@@ -116,57 +69,70 @@ public:
     const double first = cell_of(drift - drift_reach * drift_sd);
     while (edges.size() < 2 ||
            (edges.size() < most_edges && edges.back() < drift + (drift_reach - 0.01) * drift_sd))
-      edges.push_back(extent_.low + (first + static_cast<double>(edges.size())) * cell_);
+      edges.push_back(extent.low + (first + static_cast<double>(edges.size())) * cell_);
     return edges;
   }
 
-  /// The limit is on its work, as in Effort.
+  /// The limit is on the solver's work, as in Effort.
   Solver& solver(double drift, double limit = infinity) {
-    const Key key{drift, problem_.is_general() ? 0 : limit};
+    const Key key{drift, problem.is_general() ? 0 : limit};
     if (const auto found = solvers_.find(key); found != solvers_.end()) return *found->second;
     if (solvers_.size() == most_solvers) older_ = std::exchange(solvers_, {});
     if (auto kept = older_.extract(key)) return *solvers_.insert(std::move(kept)).position->second;
-    place_.poll();
-    ProblemView shifted = problem_;
+    place.poll();
+    ProblemView shifted = problem;
     shifted.curves[Field::drift].offset = drift;
-    auto made = make_whole(Route::volterra, shifted, place_, x0_range_, limit);
+    auto made = make_whole(Route::volterra, shifted, place, x0_range, limit);
     return *solvers_.try_emplace(key, std::move(made)).first->second;
   }
 
-  /// One solution's answer.
-  Estimate ask(Solver& law, const MixtureQuestion& question, double floor) {
-    const Estimate found = mean_over_delay(law, problem_, question,
-                                           gaps_[question.side < 0 ? 0 : 1], floor, place_.simd);
-    if (!(found.error < law.log_accuracy())) trouble_ = law.trouble();
+  /// What has gone wrong in the solution nearest this drift that knows of any trouble.
+  [[nodiscard]] Cause trouble(double drift) const {
+    Cause found = nullptr;
+    for (const auto& [key, solver] : solvers_) {
+      if (solver->trouble() != nullptr && (found == nullptr || key.first <= drift))
+        found = solver->trouble();
+    }
     return found;
   }
 
-  /// That of the last solution whose answer fell short.
-  [[nodiscard]] Cause trouble() const { return trouble_; }
-
-  [[nodiscard]] const ProblemView& problem() const { return problem_; }
-  [[nodiscard]] std::size_t trials() const { return extent_.trials; }
-  [[nodiscard]] Simd simd() const { return place_.simd; }
-
 private:
-  using Key = std::pair<double, double>; ///< a drift, and the limit on its work
+  using Key = std::pair<double, double>; ///< a drift, and the limit on its solver's work
 
   /// A solution is dropped once this many others have been needed since it last was.
   static constexpr std::size_t most_solvers = 512;
 
   [[nodiscard]] double cell_of(double drift) const {
-    return max(std::floor((drift - extent_.low) / cell_), 0.0);
+    return max(std::floor((drift - extent.low) / cell_), 0.0);
   }
 
-  ProblemView problem_;
-  double x0_range_;
-  const FamilyExtent& extent_;
-  Workplace place_;
-  double sigma_;
-  std::array<double, 2> gaps_{};
   double cell_; ///< the width in drift of the first interpolation
-  Cause trouble_ = nullptr;
+  std::optional<double> closing_;
   std::map<Key, std::unique_ptr<Solver>> solvers_, older_;
+};
+
+/// The solutions of the families at the nodes of a line.
+class LineSolutions {
+public:
+  LineSolutions(const FamilyLine& own, const Workplace& place) : line(own), place_(place) {}
+
+  const FamilyLine& line;
+
+  [[nodiscard]] Demand demand() const {
+    return {line.first[line.lead], line.last[line.lead] - line.first[line.lead], line.places,
+            interpolation_nodes * line.all.solutions()};
+  }
+
+  Solutions& at(double node) {
+    constexpr std::size_t most_nodes = 128;
+    if (const auto found = nodes_.find(node); found != nodes_.end()) return found->second;
+    if (nodes_.size() == most_nodes) nodes_.clear();
+    return nodes_.try_emplace(node, line.at(node), line.all, place_).first->second;
+  }
+
+private:
+  const Workplace& place_;
+  std::map<double, Solutions> nodes_;
 };
 
 } // namespace woms::detail

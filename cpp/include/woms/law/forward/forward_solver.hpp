@@ -90,6 +90,10 @@ public:
                                    : Estimate::declined();
   }
 
+  std::vector<Spike> spikes(double first, double last, std::size_t side) override {
+    return solver(0).spikes(first, last, side);
+  }
+
   Answer position_pdf(double x, double t) override {
     return of_survivors(t, [&](const Survivors::Snapshot& s) {
       const double log_mass =

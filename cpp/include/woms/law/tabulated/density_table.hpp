@@ -103,20 +103,30 @@ public:
     return sum > 0 ? Estimate{top + std::log(sum), error / sum} : Estimate{-infinity, 0};
   }
 
-  /// The middle of the densest panel between two times, if the exits there would all fit into a
-  /// small share of that stretch at its density. Otherwise NaN.
-  [[nodiscard]] double spike(double first, double last) const {
-    constexpr double small_share = 0.05;
-    double mass = 0, highest = 0, place = not_a_number;
+  /// The humps of the density between two times whose exits would all fit, at their highest
+  /// density, into a small share of that stretch. A hump ends where the density rises again from a
+  /// dip.
+  [[nodiscard]] std::vector<Spike> spikes(double first, double last) const {
+    constexpr double small_share = 0.05, least_contrast = 2;
+    std::vector<Spike> found;
+    double mass = 0, highest = 0, lowest = infinity, place = 0;
+    const auto close_hump = [&] {
+      if (mass < small_share * highest * (last - first)) found.push_back({place, std::log(mass)});
+      mass = highest = 0;
+    };
     for (std::size_t i = after(first); i < size() && panels_[i].start < last; ++i) {
       const DensityPanel& p = panels_[i];
       if (!(p.start < p.end)) continue;
+      const double density = masses_[i] / (p.end - p.start);
+      if (least_contrast * lowest < min(density, highest)) close_hump();
       mass += masses_[i];
-      if (!(masses_[i] > highest * (p.end - p.start))) continue;
-      highest = masses_[i] / (p.end - p.start);
+      lowest = density > highest ? density : min(density, lowest);
+      if (!(density > highest)) continue;
+      highest = density;
       place = (max(p.start, first) + min(p.end, last)) / 2;
     }
-    return mass < small_share * highest * (last - first) ? place : not_a_number;
+    close_hump();
+    return found;
   }
 
   /// The first time with this mass before it, or after it.

@@ -22,14 +22,19 @@ public:
   Effort effort(Quantity quantity, double t, std::size_t side) override {
     return march_.effort(quantity, t, side);
   }
-  Moments moments(std::size_t side) override { return MarchMoments(march_).moments(side); }
+  Moments moments(std::size_t side) override {
+    std::optional<Moments>& known = moments_[side];
+    if (!known) known = MarchMoments(march_).moments(side);
+    return *known;
+  }
   Answer log_laplace(double rate, std::size_t side) override {
     return MarchMoments(march_).log_laplace(rate, side);
   }
 
-  double spike(double first, double last, std::size_t side) override {
-    if (march_.is_present[side]) march_.reach(min(last, march_.latest()), -infinity);
-    return march_.is_present[side] ? history_.sides[side].spike(first, last) : not_a_number;
+  std::vector<Spike> spikes(double first, double last, std::size_t side) override {
+    if (!march_.is_present[side]) return {};
+    march_.reach(min(last, march_.latest()), -infinity);
+    return history_.sides[side].spikes(first, last);
   }
 
   Answer probability(std::size_t side) override {
@@ -206,6 +211,7 @@ private:
   }
 
   March march_;
+  std::array<std::optional<Moments>, 2> moments_;
   const ProblemView& problem_ = march_.problem;
   SolvedExits& history_ = march_.history;
   const PeriodicTail& tail_ = march_.tail;

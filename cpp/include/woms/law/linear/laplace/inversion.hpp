@@ -88,7 +88,7 @@ private:
                                       double t) const {
     const LaplaceInversion finer({min(accuracy_.tolerance, tabulation_tolerance),
                                   accuracy_.log_floor + log_floor, accuracy_.simd,
-                                  accuracy_.steps});
+                                  accuracy_.budget});
     const LogPartials density = finer.at(Quantity::density, p, settled);
     if (density.value() < log_beyond_digits) return at(quantity, p, t); // it shows no rate
     // A fast decay shows more precisely in the density's own slope.

@@ -16,8 +16,8 @@ namespace woms::detail {
 class LaplaceSolver final : public PointwiseSolver {
 public:
   /// The start is `shift` above x0.
-  LaplaceSolver(const ProblemView& view, double shift, Simd simd)
-      : PointwiseSolver(view.t0, exits_surely(view)), problem_(constant_problem_at(view, view.t0)),
+  LaplaceSolver(const ConstantProblem& problem, double shift, Simd simd)
+      : PointwiseSolver(problem.t0, exits_surely(problem)), problem_(problem),
         sides_{normalized(problem_, -1), {}}, simd_(simd) {
     if (shift != 0) sides_[0] = sides_[0].from(shift / problem_.sigma);
     sides_[1] = sides_[0].mirrored();
@@ -40,7 +40,7 @@ public:
 
   LogSlope log_at(Quantity quantity, double t, std::size_t side, double floor,
                   double tolerance) override {
-    const LogPartials found = LaplaceInversion<false>({tolerance, floor, simd_, &work_})
+    const LogPartials found = LaplaceInversion<false>({tolerance, floor, simd_, budget_})
                                   .log_of(quantity, sides_[side], t);
     return {found.value(), found.log[By::time], found.error};
   }
@@ -97,28 +97,6 @@ private:
   std::array<double, 2> tendencies_{-1, -1};
   std::optional<double> log_escape_;
 };
-
-/// What a LaplaceSolver would give for an ordinary trial, at a fifth less cost than making one. It
-/// is NaN at the edges of the domain, and where there may be an error to report.
-inline double inverted_log_likelihood(const ConstantProblem& problem, double time, int side,
-                                      Simd simd) {
-  const NormalizedProblem p = normalized(problem, side == 0 ? 1 : side);
-  const double t = time - problem.t0;
-  const auto is_ordinary = [](double gap, double wall) {
-    return gap > 0 && (gap < no_line || !is_finite(wall));
-  };
-  const bool is_inside = problem.lower < problem.x0 && problem.x0 < problem.upper;
-  if (!(is_inside && t > 0 && t < infinity && std::abs(p.drift) + std::abs(p.theta) < no_line &&
-        is_ordinary(p.ahead, side < 0 ? problem.lower : problem.upper) &&
-        is_ordinary(p.behind, side < 0 ? problem.upper : problem.lower)))
-    return not_a_number;
-  const LaplaceInversion<false> inversion(
-      {side == 0 ? probability_tolerance : density_tolerance, -infinity, simd});
-  const LogPartials found =
-      inversion.log_of(side == 0 ? Quantity::survival : Quantity::density, p, t);
-  if (!(found.error < stated::log_likelihood)) return not_a_number;
-  return side == 0 && found.value() > 0 ? 0 : found.value();
-}
 
 } // namespace woms::detail
 

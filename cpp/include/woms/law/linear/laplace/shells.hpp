@@ -9,6 +9,7 @@
 #include <cmath>
 #include <vector>
 
+#include "../../budget.hpp"
 #include "bromwich.hpp"
 #include "late_arrival.hpp"
 
@@ -21,7 +22,7 @@ struct Accuracy {
   double tolerance; ///< relative
   double log_floor; ///< a bound below this will do for an answer
   Simd simd;
-  double* steps = nullptr; ///< a count of those that its equations take, if one is kept
+  Budget* budget = nullptr; ///< that of the mean which the inversion is a part of, if any
 };
 
 /// How far back a path can go and still be at the target by time 1, but for a share exp(-rarity). A
@@ -84,7 +85,7 @@ private:
     ++integrals_;
     BromwichIntegral<Differentiates> bromwich(shell, accuracy_.simd);
     Integral integral = bromwich.evaluate();
-    if (accuracy_.steps != nullptr) *accuracy_.steps += bromwich.steps();
+    if (accuracy_.budget != nullptr) accuracy_.budget->used += bromwich.steps();
     if (shell.problem.behind < (is_mirrored ? p_.ahead : p_.behind)) { // it ends at no wall
       integral.sum[By::ahead] -= integral.sum[By::behind];
       integral.sum[By::behind] = 0;
@@ -119,8 +120,10 @@ private:
       worst = &each;
       log_worst = log;
     }
-    const int budget = total.log_scale < log_beyond_digits ? most_beyond_digits : most_integrals;
-    if (worst == nullptr || integrals_ > budget) return false;
+    const bool is_hopeless = total.log_scale < Budget::log_hopeless && accuracy_.budget != nullptr &&
+                             accuracy_.budget->is_spent(total.log_scale);
+    const int most = total.log_scale < log_beyond_digits ? most_beyond_digits : most_integrals;
+    if (worst == nullptr || is_hopeless || integrals_ > most) return false;
 
     Shell first = worst->shell;
     const Integral& own = worst->integral;

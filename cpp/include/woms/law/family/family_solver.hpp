@@ -1,0 +1,171 @@
+// The solver of one trial in a family. Any answer's log is nearly a polynomial in a number of the
+// problem, so it is interpolated between solutions that the trials share: along the family's line
+// if it is on one, and in the drift.
+#pragma once
+
+#include "girsanov.hpp"
+#include "solutions.hpp"
+
+#include "../../base/config/enter.hpp"
+
+namespace woms::detail {
+
+/// Whether a log needs no further route: its error is well within that stated, or it cannot matter.
+inline bool is_accurate(const Estimate& e, double floor) {
+  return !e.is_declined() && (e.error < stated::error_of_mean(e.log) / 2 ||
+                              e.log + (e.error < 1 ? std::log(e.error) - 1 : e.error) < floor);
+}
+
+class FamilySolver final : public Solver {
+public:
+  /// `line` is null unless the family is on one.
+  FamilySolver(Solutions& family, LineSolutions* line, double drift, const Router& router)
+      : Solver(family.problem.t0, false), family_(family), line_(line), drift_(drift),
+        router_(router) {}
+
+  Route route = Route::series; ///< of the last answer
+
+  [[nodiscard]] double log_accuracy() const override { return log_accuracy_of(family_.problem); }
+  [[nodiscard]] Cause trouble() const override { return family_.trouble(drift_); }
+
+  /// The log of anything that follows from the law, such as a mean over delays. `ask(solver,
+  /// solutions, floor)` finds that log from one of the solutions. If the drift varies across
+  /// trials, `average(solutions, floor)` finds its mean.
+  template <class Ask, class Average>
+  Estimate log_from(const Ask& ask, const Average& average, Quantity quantity,
+                    const Variability& spread, const LogTolerance& wanted) {
+    const auto from = [&](Solutions& family) {
+      const Trial trial{family.problem, family.extent, spread, family.moves, quantity, 0};
+      const double drift_sd = family.resolves(drift_, spread.drift_sd) ? spread.drift_sd : 0;
+      const double floor = max(wanted.floor, family.lowest_floor());
+      const auto at = [&](double drift) { return ask(family.solver(drift), family, floor); };
+      if (router_.takes(Way::girsanov, trial)) {
+        const double base = family.extent.drifts[family.extent.drifts.size() / 2];
+        GirsanovSolver shifted(family.solver(base), family.problem, base, drift_, drift_sd);
+        const Estimate found = unless_unsolved([&] { return ask(shifted, family, floor); });
+        route = Route::girsanov;
+        if (is_accurate(found, floor)) return found;
+      }
+      route = Route::interpolation;
+      if (drift_sd > 0) return average(family, wanted.floor);
+      if (router_.takes(Way::over_drifts, trial)) {
+        const Estimate found = interpolate(at, drift_, family.demand_at(drift_),
+                                           {wanted.misfit, wanted.inherited, floor});
+        if (!found.is_declined()) return found;
+      }
+      route = router_.is_general ? router_.solver_for(Question::mean, family.moves) : Route::volterra;
+      return at(drift_);
+    };
+    if (line_ == nullptr) return from(family_);
+    const double own = FamilyProblem{family_.problem, family_.x0_range}[line_->line.lead];
+    const Estimate found = interpolate([&](double node) { return from(line_->at(node)); }, own,
+                                       line_->demand(), wanted);
+    route = Route::interpolation;
+    return found.is_declined() ? from(family_) : found;
+  }
+
+  /// What the log of a likelihood, or of a mean over trials, may lose by interpolation.
+  [[nodiscard]] LogTolerance of_likelihoods(double floor) const {
+    constexpr double misfit = 1e-5, inherited_share = 0.2;
+    return {misfit, inherited_share * log_accuracy(), floor};
+  }
+
+  Answer probability(std::size_t side) override {
+    return value_of([=](Solver& law) { return law.probability(side); });
+  }
+  Moments moments(std::size_t side) override {
+    return moments_of([=](Solver& law) { return law.moments(side); });
+  }
+  std::optional<Moments> moments_of_all() override {
+    if (!router_.is_general) return {};
+    return moments_of([](Solver& law) { return law.moments_of_all().value_or(failed_moments); });
+  }
+  /// A transform sums a whole solution, so the nodes would cost more than the trial's own.
+  Answer log_laplace(double rate, std::size_t side) override {
+    return family_.solver(drift_).log_laplace(rate, side);
+  }
+  Answer ppf(double q, std::size_t side) override {
+    const Answer since = value_of([&](Solver& law) {
+      const Answer time = law.ppf(q, side);
+      return Answer{time.value - t0_, time.error};
+    });
+    // An atom's time, or the walls' meeting, must be met exactly.
+    const double time = t0_ + since.value;
+    return {nearest_jump(family_.problem, time, of_values.misfit * since.value), since.error};
+  }
+
+private:
+  /// What the log of a mass, a moment or a time may lose. A node that would warn is not used.
+  static constexpr LogTolerance of_values{1e-7, 0, log_floor};
+  static constexpr Moments failed_moments{not_a_number, not_a_number, infinity};
+
+  template <class Find>
+  Estimate log_of_each(Quantity quantity, const LogTolerance& wanted, const Find& find) {
+    const auto ask = [&](Solver& law, const Solutions&, double floor) {
+      return find(law, floor).or_throw();
+    };
+    const auto no_average = [](Solutions&, double) { return Estimate::declined(); };
+    return log_from(ask, no_average, quantity, {}, wanted);
+  }
+
+  /// Interpolates the log of an Answer that is not negative.
+  template <class Find> Answer value_of(const Find& find) {
+    Answer own{};
+    const Estimate found = log_of_each(Quantity::cdf, of_values, [&](Solver& law, double) {
+      return Estimate::of(own = find(law));
+    });
+    return route == Route::interpolation ? Answer{std::exp(found.log)} : own;
+  }
+
+  template <class Find> Moments moments_of(const Find& find) {
+    const auto part = [&](double Moments::*member) {
+      return value_of([&](Solver& law) {
+        const Moments found = find(law);
+        return Answer{found.*member, found.error};
+      });
+    };
+    const Answer mean = part(&Moments::mean);
+    return {mean.value, part(&Moments::deviation).value, mean.error};
+  }
+
+  Estimate log_at(Quantity quantity, double t, std::size_t side, double floor) {
+    // A pdf or an sf passes a floor, and is owed more digits than a log-likelihood.
+    LogTolerance wanted = of_likelihoods(floor);
+    if (floor > -infinity) wanted.misfit = of_values.misfit;
+    return log_of_each(quantity, wanted, [=](Solver& law, double own_floor) {
+      return law.log_of(quantity, t, side, own_floor);
+    });
+  }
+
+  Estimate log_escape() override { return log_at(Quantity::survival, infinity, 0, log_floor); }
+  Estimate log_density(double t, std::size_t side, double floor) override {
+    return log_at(Quantity::density, t, side, floor);
+  }
+  Estimate log_survival(double t, double floor) override {
+    const Estimate found = log_at(Quantity::survival, t, 0, floor);
+    return {min(found.log, 0.0), found.error};
+  }
+  Estimate log_atom(double t, std::size_t side) override {
+    const ProblemView& p = family_.problem;
+    if (!(p.wall(0).is_step() || p.wall(1).is_step()) ||
+        (p.wall(0).before(t) == p.wall(0).at(t) && p.wall(1).before(t) == p.wall(1).at(t)))
+      return {-infinity, 0};
+    return log_of_each(Quantity::cdf, of_likelihoods(-infinity),
+                       [=](Solver& law, double) { return law.log_at_jump(t, side); });
+  }
+  Answer cdf(double t, std::size_t side) override {
+    return value_of([=](Solver& law) { return law.mass(Quantity::cdf, t, side); });
+  }
+  Answer sf(double t, std::size_t side) override {
+    return value_of([=](Solver& law) { return law.mass(Quantity::sf, t, side); });
+  }
+
+  Solutions& family_;
+  LineSolutions* line_;
+  double drift_;
+  const Router& router_;
+};
+
+} // namespace woms::detail
+
+#include "../../base/config/leave.hpp"

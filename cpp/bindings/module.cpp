@@ -41,10 +41,8 @@ PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       if (thrown) std::rethrow_exception(thrown);
-    } catch (const woms::detail::BadFunction& bad) { // as checks.invalid_number
-      const py::object error = py::handle(PyExc_ValueError)(bad.what());
-      error.attr("_invalid_elements") = true;
-      py::set_error(PyExc_ValueError, error);
+    } catch (const woms::detail::BadFunction& bad) {
+      py::set_error(py::module_::import("pywoms").attr("InvalidParameter"), bad.what());
     }
   });
 

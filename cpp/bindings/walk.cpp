@@ -53,8 +53,7 @@ py::tuple trace_walk(const Problems& problems, const py::list& asked, std::uint6
   for (const woms::Wedge& w : path.wedge)
     wedges.insert(wedges.end(), {w.life, w.lower_gap, w.lower_slope, w.upper_gap, w.upper_slope});
   return py::make_tuple(to_array(path.time), to_array(path.position), to_array(path.size),
-                        to_array(path.tilt), to_array(path.is_strip), to_array(wedges),
-                        int{path.exit.side});
+                        to_array(path.is_wedge), to_array(wedges), int{path.exit.side});
 }
 
 /// For a step from x at time t: the time at each of these rising clock times, the free mean then,

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pywoms._base.build import build_info, get_cmake_dir, get_include
+from pywoms._base.checks import InvalidParameter
 from pywoms._base.warnings import AccuracyWarning
 from pywoms._core import VERSION as __version__
 from pywoms._core import StepLimitError
@@ -19,6 +20,7 @@ __all__ = [
     "Diffusion",
     "ExitProblem",
     "Exits",
+    "InvalidParameter",
     "OrnsteinUhlenbeck",
     "Reflecting",
     "Side",

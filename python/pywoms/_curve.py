@@ -72,7 +72,7 @@ class Curve(Value):
         try:
             table = _core.Table([compact(t), compact(v)], stored, code, bool(periodic))
         except ValueError as error:
-            raise checks.invalid_number(str(error)) from None
+            raise checks.InvalidParameter(str(error)) from None
         knots = tuple(np.broadcast_to(flat.reshape(stored), shape) for flat in table.view())
         rows = table.first_equal_rows().reshape(stored[:-1])
         if rows.ndim and not rows.any():  # one curve, however often it is repeated
@@ -276,7 +276,7 @@ class Curve(Value):
         knot, end = np.argwhere((ends <= low) | (ends >= high))[0]
         where = checks.at((*index, int(knot)))
         between = ", or on the way to that knot" if self.kind == "cubic" else ""
-        raise checks.invalid_number(
+        raise checks.InvalidParameter(
             f"{name} must {rule}, got {name}={float(ends[knot, end])!r}{where}{between}"
         )
 

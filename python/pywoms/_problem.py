@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from pywoms import _core, _law, _rounding, _sampling
+from pywoms import _core, _law, _results, _rounding, _sampling
 from pywoms._base import advice, checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape
 from pywoms._base.value import Value
@@ -217,10 +217,9 @@ class ExitProblem(Value):
 class Walk:
     """The skeleton of one path: ``time`` and ``position`` at the start and after each step.
 
-    Step ``i`` left ``wedge[i]`` if ``is_strip[i]``, and otherwise a spheroid of size ``size[i]``. A
+    Step ``i`` left ``wedge[i]`` if ``is_wedge[i]``, and otherwise a spheroid of size ``size[i]``. A
     wedge is the region ``-lower_gap + lower_slope s < W < upper_gap - upper_slope s``, for
-    ``s < life``. It holds the strip ``|W + tilt s| < size``, ``s < 3 size**2``, which is the whole
-    shape in a stored walk whose ``wedge`` is None. A size of 0 is a free flight to the deadline.
+    ``s < life``. A step that is no wedge and has the size 0 is a free flight to the deadline.
 
     Shapes are on the Brownian clock, with unit noise where they start: the paper's ``d`` is ``size
     * sqrt(2 * theta)``. On exit the last position is within ``eps`` of the boundary, or where a
@@ -234,10 +233,12 @@ class Walk:
     time: Floats
     position: Floats
     size: Floats
-    tilt: Floats
-    is_strip: NDArray[np.bool_]
+    is_wedge: NDArray[np.bool_]
+    wedge: NDArray[np.void]
     side: Side
-    wedge: NDArray[np.void] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_results.from_strips(**state) if "is_strip" in state else state)
 
 
 def _check_start(model: Packed) -> None:

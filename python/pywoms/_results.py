@@ -62,3 +62,20 @@ def to_records(exits: Exits) -> NDArray[np.void]:
     for name in FIELDS:
         records[name] = getattr(exits, name)
     return records
+
+
+def from_strips(
+    size: Floats,
+    tilt: Floats,
+    is_strip: NDArray[np.bool_],
+    wedge: NDArray[np.void] | None = None,
+    **others: object,
+) -> dict[str, object]:
+    """The fields of a Walk from those that formats 1 to 4 stored.
+
+    Format 1 has no wedges. Its steps left the strip ``|W + tilt s| < size`` for ``s < 3 size**2``.
+    """
+    if wedge is None:
+        lines = np.column_stack([3 * size**2, size, -tilt, size, tilt])
+        wedge = np.where(is_strip[:, None], lines, 0.0).view(WEDGE)[:, 0]
+    return others | {"size": np.where(is_strip, 0.0, size), "is_wedge": is_strip, "wedge": wedge}

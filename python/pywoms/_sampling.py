@@ -199,19 +199,14 @@ def trace(model: Packed, request: Request) -> dict[str, Any]:
         raise ValueError(f"walk needs scalar parameters, t_max and eps, got shape {request.shape}")
     job = ([request.t_max, request.eps], request.seed, is_paper, request.max_steps)
     try:
-        time, position, size, tilt, is_strip, wedge, side = model.run(
+        time, position, size, is_wedge, wedge, side = model.run(
             lambda core: _core.trace_walk(core.problems, *job), remembers=False
         )
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, request.caller)
         raise
     warn_if_cut(model, time)
-    shapes = {
-        "size": size,
-        "tilt": tilt,
-        "is_strip": is_strip.astype(bool),
-        "wedge": wedge.view(WEDGE),
-    }
+    shapes = {"size": size, "is_wedge": is_wedge.astype(bool), "wedge": wedge.view(WEDGE)}
     return {"time": time, "position": position, "side": Side(side), **shapes}
 
 

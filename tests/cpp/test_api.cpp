@@ -168,7 +168,7 @@ void every_kind_of_curve() {
   const woms::Problem switched{{0, 1}, 0, -Curve({0, 1}, {woms::infinity, 1}, Curve::Kind::step)};
   CHECK(input.is_periodic() && !input.is_cut_short() &&
         Curve::from_function(wave, 1).is_cut_short());
-  CHECK(driven.process().sigma() == 0.5 && driven.t0() == 0.35 && driven.exits_surely());
+  CHECK(driven.process().sigma()(0) == 0.5 && driven.t0() == 0.35 && driven.exits_surely());
   for (const auto& [problem, t, exact] :
        {std::tuple{driven, 2.6, 0.51629806}, {switched, 1, 0.15865525}}) {
     woms::Law law(problem);

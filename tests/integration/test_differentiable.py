@@ -126,11 +126,22 @@ def test_an_invalid_element_leaves_the_others_alone():
     assert_allclose(found[::2], normal(TIME[::2], 0.4, sd[::2]))
 
 
+@pytest.mark.usefixtures("x64")
+def test_a_function_may_mark_its_invalid_elements():
+    def root(x):
+        if (x < 0).any():
+            raise pw.InvalidParameter("x must not be negative", x < 0)
+        return np.sqrt(x)
+
+    assert_array_equal(differentiable(root)(np.array([4.0, -1.0, 9.0])), [2, -np.inf, 3])
+
+
 @pytest.mark.parametrize(
     ("f", "message"),
     [
         (lambda x, p: x + undefined, "undefined"),  # noqa: F821
         (lambda x, p: x + p + np.ones(7), "broadcast"),
+        (lambda x, p: (x * p).reshape(-1, 3), "reshape"),
         (lambda x, p: (x * p).sum(), "for each element"),
         (lambda x, p: x * p * float("a half"), "a half"),
         (lambda x, p: pw.decision.log_likelihood(cases.build(upper=p), x, 2), "choice"),

@@ -16,7 +16,7 @@ def test_each_step_ends_on_its_drawn_shape(name):
     path, ax = cases.problem(name).walk(rng=3, eps=1e-2), Figure().subplots()
     assert pw.plot.walk(path, ax) is ax
     outlines = [p.vertices for collection in ax.collections for p in collection.get_paths()]
-    for i, outline in zip(np.argsort(path.is_strip, kind="stable"), outlines, strict=True):
+    for i, outline in zip(np.argsort(path.is_wedge, kind="stable"), outlines, strict=True):
         top, bottom = outline[:200], outline[200:400][::-1]
         t, x = path.time[i + 1], path.position[i + 1]
         miss = min(abs(np.interp(t, *edge.T) - x) for edge in (top, bottom))

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,54 @@ def second():
     return pickle.loads((STORED / "format2.pickle").read_bytes())
 
 
+@pytest.fixture(scope="module")
+def fourth():
+    """Pickled by commit 0528d61. Its results in single precision are those of format 3."""
+    return pickle.loads((STORED / "format4.pickle").read_bytes())
+
+
+def assert_is_whole(walk, lists):
+    """The lists have a walk's fields as they were stored, when a wedge also had a strip."""
+    assert (walk.time.tolist(), walk.position.tolist()) == (lists["time"], lists["position"])
+    assert walk.is_wedge.tolist() == lists["is_strip"]
+    assert walk.is_wedge.any()
+    for i, (size, tilt) in enumerate(zip(lists["size"], lists["tilt"], strict=True)):
+        strip = (3 * size**2, size, -tilt, size, tilt) if walk.is_wedge[i] else (0,) * 5
+        assert walk.wedge[i].item() == pytest.approx(
+            lists["wedge"][i] if "wedge" in lists else strip
+        )
+        assert walk.size[i] == (0 if walk.is_wedge[i] else size)
+
+
+def test_diffusions_and_reflecting_walls(fourth):
+    assert fourth["general"] == pw.ExitProblem(
+        pw.Diffusion(drift=np.sin, sigma=0.8), x0=0.2, lower=pw.Reflecting(-1), upper=1.5
+    )
+    assert fourth["general"].mean() == pytest.approx(fourth["general_mean"], rel=1e-9)
+    assert_allclose(fourth["swept"].cdf(1.0), fourth["swept_cdf"], atol=1e-6)
+    assert_is_whole(fourth["walk"], fourth["walk_lists"])
+    assert pw.plot.walk(fourth["walk"], Figure().subplots()).collections
+    assert vars(pickle.loads(pickle.dumps(fourth["walk"]))).keys() == vars(fourth["walk"]).keys()
+
+
+def test_results_in_single_precision(fourth):
+    assert [getattr(fourth["single"], name).tolist() for name in FIELDS] == fourth["single_lists"]
+    assert (fourth["single"].time.dtype, fourth["single"].steps.dtype) == (np.float32, np.int32)
+
+
+def test_the_command_still_writes_the_same_table_of_the_law(tmp_path):
+    flags = ["law", "--drift=-x**3", "--x0", "0", "--lower", "-1", "--upper", "1", "--times", "0.5", "1", "2", "--out"]
+    for name, load in (
+        ("npy", np.load),
+        ("csv", partial(np.genfromtxt, delimiter=",", names=True)),
+    ):
+        path = tmp_path / f"new.{name}"
+        subprocess.run([sys.executable, "-m", "pywoms", *flags, path], check=True)
+        new, old = load(path), load(STORED / f"format4.{name}")
+        assert new.dtype == old.dtype
+        assert_allclose(new.tolist(), old.tolist(), atol=1e-7)
+
+
 def test_cubic_periodic_and_array_curves(second):
     cubic = pw.Curve([0, 1, 2, 3], [1.5, 1.2, 0.8, 0.7], "cubic")
     wave = pw.Curve([0, 0.3, 0.6, 1], [0, 1, -1, 0], "cubic", periodic=True)
@@ -54,8 +103,7 @@ def test_a_function_that_was_cut_short_still_warns(second):
 
 
 def test_wedges_and_responses(second):
-    for field, values in second["walk_lists"].items():
-        assert getattr(second["walk"], field).tolist() == values
+    assert_is_whole(second["walk"], second["walk_lists"])
     assert second["walk"].problem == second["problem"]
     assert pw.plot.walk(second["walk"], Figure().subplots()).collections
     assert isinstance(second["responses"], pw.decision.Responses)
@@ -73,9 +121,9 @@ def test_curves_and_problems(stored):
 
 
 def test_results(stored):
-    for name in ("exits", "walk"):
-        for field, values in stored[f"{name}_lists"].items():
-            assert np.array_equal(getattr(stored[name], field), values)
+    for field, values in stored["exits_lists"].items():
+        assert np.array_equal(getattr(stored["exits"], field), values)
+    assert_is_whole(stored["walk"], stored["walk_lists"])
     assert stored["exits"].to_pandas().shape == (6, 4)
     assert stored["walk"].problem == stored["moving"]
     assert pw.plot.walk(stored["walk"], Figure().subplots()).collections

@@ -17,22 +17,15 @@ def signed(low, high):
     return st.just(0.0) | magnitudes(low, high) | magnitudes(low, high).map(lambda x: -x)
 
 
-def edges(path, inflate, whole):
-    """Each shape's times and its two edges, from the textbook solution of the equation.
-
-    A wedge is taken `whole`, or as the strip that it holds.
-    """
-    process, size = path.problem.process, inflate * path.size[:, None]
-    theta, strip = process.theta, path.is_strip[:, None]
+def edges(path, inflate):
+    """Each shape's times and its two edges, from the textbook solution of the equation."""
+    process, size, wedge = path.problem.process, inflate * path.size[:, None], path.wedge[:, None]
+    theta, is_wedge = process.theta, path.is_wedge[:, None]
     u = np.concatenate([np.geomspace(1e-70, 1e-2, 500), np.linspace(1e-2, 1, 500)])
-    s = size**2 * u * np.where(strip, 3, 1)
-    half_width = np.where(strip, size, size * np.sqrt(-u * np.log(u)))
-    low, high = (sign * half_width - path.tilt[:, None] * s for sign in (-1, 1))
-    if whole:
-        wedge = path.wedge[:, None]
-        s = np.where(strip, wedge["life"] * u, s)
-        low = np.where(strip, wedge["lower_slope"] * s - inflate * wedge["lower_gap"], low)
-        high = np.where(strip, inflate * wedge["upper_gap"] - wedge["upper_slope"] * s, high)
+    s = np.where(is_wedge, wedge["life"], size**2) * u
+    half_width = size * np.sqrt(-u * np.log(u))
+    low = np.where(is_wedge, wedge["lower_slope"] * s - inflate * wedge["lower_gap"], -half_width)
+    high = np.where(is_wedge, inflate * wedge["upper_gap"] - wedge["upper_slope"] * s, half_width)
     t = np.log1p(2 * theta * s) / (2 * theta) if theta else s
     x = path.position[:-1, None]
     relaxed = -np.expm1(-theta * t) / theta if theta else t
@@ -42,7 +35,7 @@ def edges(path, inflate, whole):
 
 
 def is_inside(path, inflate=1.0):
-    return all(are_inside(path, *edges(path, inflate, whole)) for whole in (True, False))
+    return are_inside(path, *edges(path, inflate))
 
 
 def are_inside(path, t, bottom, top):

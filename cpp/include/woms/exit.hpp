@@ -66,11 +66,10 @@ struct Wedge {
 /// Shapes live on the Brownian clock, with unit noise where they start (walk/shape/clock.hpp).
 struct Walk {
   std::vector<double> time, position;
-  std::vector<double> size; ///< a spheroid's d, or the half-width of a strip inside the wedge
-  std::vector<double> tilt; ///< that strip's slope; 0 for a spheroid
-  std::vector<std::int8_t> is_strip;
+  std::vector<double> size; ///< a spheroid's d; 0 for a wedge or a free flight
+  std::vector<std::int8_t> is_wedge;
+  std::vector<Wedge> wedge; ///< where is_wedge is set; otherwise zeros
   Exit exit{};
-  std::vector<Wedge> wedge{}; ///< where is_strip is set; otherwise zeros
 };
 
 /// The caller's own arrays, each with room for every sample. A null one is skipped.

@@ -58,7 +58,7 @@ inline ProblemView checked_view(const Problem& problem, const Options& options) 
   if (options.method == Method::paper) {
     if (view.is_general())
       throw std::invalid_argument("method paper takes no Diffusion or Reflecting: use the default");
-    const double theta = problem.process().theta();
+    const double theta = problem.process().theta().initial();
     require(theta > 0, "method paper needs theta > 0", theta);
     if (view.form().has_curves()) throw std::invalid_argument("method paper takes no Curve");
   }

@@ -30,14 +30,9 @@ public:
       detail::require_valid(detail::parameters[field++], curve->least(), curve->greatest());
   }
 
-  /// These three are the values at time 0.
-  [[nodiscard]] double theta() const { return theta_.initial(); }
-  [[nodiscard]] double sigma() const { return sigma_.initial(); }
-  [[nodiscard]] double mu() const { return mu_.initial(); }
-
-  [[nodiscard]] const Curve& theta_curve() const { return theta_; }
-  [[nodiscard]] const Curve& sigma_curve() const { return sigma_; }
-  [[nodiscard]] const Curve& mu_curve() const { return mu_; }
+  [[nodiscard]] const Curve& theta() const { return theta_; }
+  [[nodiscard]] const Curve& sigma() const { return sigma_; }
+  [[nodiscard]] const Curve& mu() const { return mu_; }
   [[nodiscard]] const Curve& drift() const { return drift_; }
 
 private:
@@ -91,9 +86,8 @@ public:
 
   /// How the library reads it.
   [[nodiscard]] detail::ProblemView view() const {
-    return {{curve_view(process_.theta_curve()), curve_view(process_.sigma_curve()),
-             curve_view(process_.mu_curve()), curve_view(process_.drift()), curve_view(lower_),
-             curve_view(upper_)},
+    return {{curve_view(process_.theta()), curve_view(process_.sigma()), curve_view(process_.mu()),
+             curve_view(process_.drift()), curve_view(lower_), curve_view(upper_)},
             x0_,
             t0_,
             walls_,

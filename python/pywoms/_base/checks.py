@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pywoms import _core
 
@@ -18,6 +18,17 @@ Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | Floats
 Answer: TypeAlias = np.float64 | Floats
 Shape: TypeAlias = tuple[int, ...]
+
+
+class InvalidParameter(ValueError):
+    """A number that no model can have, such as a negative ``sigma``.
+
+    ``pywoms.jax`` gives such a point no probability. ``where`` masks the elements, if it is known.
+    """
+
+    def __init__(self, message: str, where: ArrayLike = True) -> None:
+        super().__init__(message)
+        self.where = where
 
 
 def any_true(value: Any) -> bool:
@@ -156,19 +167,8 @@ def refuse(flat: int, checked: Shape, rule: str, where: Any = True, /, **values:
     if 0 in shape:
         return
     got = ", ".join(f"{k}={float(np.broadcast_to(v, shape)[index])!r}" for k, v in values.items())
-    raise invalid_number(f"{rule}, got {got}{at(index)}", where)
-
-
-def invalid_number(message: str, where: Any = True) -> ValueError:
-    """An error that pywoms.jax turns into -inf. `where` is a mask of the elements, if known."""
-    error = ValueError(message)
-    vars(error)["_invalid_elements"] = where
-    return error
-
-
-def invalid_elements(error: Exception) -> Any:
-    """The `where` of invalid_number, or None for any other error."""
-    return vars(error).get("_invalid_elements")
+    message = f"{rule}, got {got}{at(index)}"
+    raise ValueError(message) if where is None else InvalidParameter(message, where)
 
 
 def broadcast(shapes: Mapping[str, Shape]) -> Shape:

@@ -4,8 +4,8 @@ The function can only raise for a whole call. So a call that fails is split into
 invalid elements are by themselves.
 """
 
-import dis
 import re
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pywoms._base.checks import Floats, Shape, invalid_elements
+from pywoms._base.checks import Floats, InvalidParameter, Shape
 
 Arrays: TypeAlias = Sequence[NDArray[Any]]
 
-#: How the math module refuses a number, before and from Python 3.14.
-_DOMAIN_ERROR = re.compile(r"math domain error|expected a \w+ input")
+#: NumPy's operators raise ValueError for wrong shapes, in the frame of the function that uses them.
+_WRONG_SHAPES = re.compile(r"broadcast|reshape|mismatch|not aligned|truth value")
 
 
 def common_shape(arrays: Arrays) -> Shape:
@@ -35,9 +35,11 @@ class Elementwise:
         try:
             return self._ask(arrays)
         except Exception as error:
-            if _is_about_numbers(error) and (is_part or not self._needs_no_numbers(error, arrays)):
+            has_own_rank = arrays[0].ndim == self.rank
+            may_refuse = isinstance(error, InvalidParameter) or (has_own_rank and _is_own(error))
+            if may_refuse and (is_part or not self._needs_no_numbers(error, arrays)):
                 return self._around_invalid(error, arrays)
-            if arrays[0].ndim == self.rank:
+            if has_own_rank:
                 raise
         # The function may not expect our axes, so it gets one entry of the first at a time.
         rows = range(common_shape(arrays)[0])
@@ -71,7 +73,7 @@ class Elementwise:
             # If it fails with no element along this axis, it fails for all of them alike.
             if length == 1 or self._recurs(error, _take(arrays, axis, np.arange(0))):
                 continue
-            known = np.asarray(invalid_elements(error))
+            known = np.asarray(error.where if isinstance(error, InvalidParameter) else None)
             if known.shape[::-1][len(shape) - 1 - axis :][:1] == (length,) == (known.size,):
                 parts = [np.flatnonzero(~known)]
             else:
@@ -95,14 +97,9 @@ def _origin(error: Exception) -> Sequence[object]:
     return places
 
 
-def _is_about_numbers(error: Exception) -> bool:
-    """Whether it refuses a value. NumPy and pywoms also raise ValueError for wrong shapes."""
-    if not isinstance(error, ValueError) or (last := error.__traceback__) is None:
-        return False
-    if invalid_elements(error) is not None or _DOMAIN_ERROR.match(str(error)):
-        return True
-    while last.tb_next:
-        last = last.tb_next
-    package = last.tb_frame.f_globals.get("__name__", "").partition(".")[0]
-    is_raise = last.tb_frame.f_code.co_code[last.tb_lasti] == dis.opmap["RAISE_VARARGS"]
-    return is_raise and package not in ("numpy", "pandas", "pywoms")
+def _is_own(error: Exception) -> bool:
+    """Whether it is the function's own ValueError, and not a library's complaint about a call."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    is_own = package not in ("numpy", "pandas", "pywoms") and not _WRONG_SHAPES.search(str(error))
+    return isinstance(error, ValueError) and is_own

@@ -34,12 +34,14 @@ def walk(path: Walk, ax: Axes | None = None) -> Axes:
         raise TypeError(f"path must be the result of ExitProblem.walk, got {type(path).__name__}")
     ax = _axes(ax)
     is_general = path.problem._packed.is_general
-    outlines = {i: _outline(path, i) for i, size in enumerate(path.size) if size > 0 or is_general}
-    wedge = "strip" if path.wedge is None or is_general else "wedge"
-    for is_strip, colour, label in ((False, "#56B4E9", "spheroid"), (True, "#E69F00", wedge)):
-        if shapes := [outline for i, outline in outlines.items() if path.is_strip[i] == is_strip]:
+    outlines = {
+        i: _outline(path, i) for i in np.flatnonzero(path.is_wedge | (path.size > 0)).tolist()
+    }
+    wedge = "strip" if is_general else "wedge"
+    for is_wedge, colour, label in ((False, "#56B4E9", "spheroid"), (True, "#E69F00", wedge)):
+        if shapes := [outline for i, outline in outlines.items() if path.is_wedge[i] == is_wedge]:
             patches = PolyCollection(shapes, color=colour, alpha=0.25, label=label)
-            ax.add_collection(patches, autolim=not is_strip)  # a wedge can be as wide as the line
+            ax.add_collection(patches, autolim=not is_wedge)  # a wedge can be as wide as the line
     ax.plot(path.time, path.position, "k.-", linewidth=0.8, markersize=5, label="walk")
 
     start, span = path.time[0], path.time[-1] - path.time[0]
@@ -235,19 +237,18 @@ def _corners(boundary: Numbers | Curve, start: float, end: float) -> Floats:
 def _outline(path: Walk, i: int) -> Floats:
     """The edge of step i's shape, carried from the Brownian clock to time and position."""
     model, size = path.problem._packed, path.size[i]
-    if model.is_general and path.wedge is not None:
+    if model.is_general:
         life, below, _, above, _ = path.wedge[i].item()
         corners = [[0, above], [life, above], [life, -below], [0, -below]]
         return np.asarray(np.add(corners, [path.time[i], path.position[i]]), dtype=np.float64)
-    if not path.is_strip[i]:
+    if not path.is_wedge[i]:
         r = np.linspace(
             np.sqrt(20 + np.log1p(2 * np.abs(model.initial("theta")) * size**2)), 0, 200
         )
         s = size**2 * np.exp(-(r**2))
         top, bottom = r * np.sqrt(s), -r * np.sqrt(s)
     else:
-        strip = (3 * size**2, size, -path.tilt[i], size, path.tilt[i])
-        life, below, rise, above, fall = strip if path.wedge is None else path.wedge[i].item()
+        life, below, rise, above, fall = path.wedge[i].item()
         # What is far off the page is left out, since a line that long is not drawn well.
         nearer = min(below, above)
         last = min(life, 1e6 * (nearer**2 + path.time[-1] - path.time[0]))

@@ -28,27 +28,15 @@ Exit run_walk(const ProblemView& problem, const Options& options, Source& words,
   });
 }
 
-/// Adds a step to a path. A wedge is also described by a strip |W + tilt s| < size, s < 3 size^2,
-/// that lies inside it along its nearer line.
 inline void append(Walk& path, const StepRecord& step) {
   const auto& [lines, life, reach, until, clock] = step.plan;
-  Wedge wedge{};
-  double size = reach;
-  double tilt = 0;
-  if (step.is_wedge) {
-    wedge = {life, lines.lower * reach, lines.lower_fall / reach, lines.upper * reach,
-             lines.upper_fall / reach};
-    const auto [near, far] = ordered(wedge.lower_gap, wedge.upper_gap);
-    const double closing = max(wedge.lower_slope + wedge.upper_slope, 0.0);
-    size = min(min(near, far / 2), std::sqrt(min(life, far / (2 * closing)) / 3));
-    tilt = wedge.upper_gap == near ? wedge.upper_slope : -wedge.lower_slope;
-  }
   path.time.push_back(step.time);
   path.position.push_back(step.position);
-  path.size.push_back(size);
-  path.tilt.push_back(tilt);
-  path.is_strip.push_back(step.is_wedge ? 1 : 0);
-  path.wedge.push_back(wedge);
+  path.size.push_back(step.is_wedge ? 0 : reach);
+  path.is_wedge.push_back(step.is_wedge ? 1 : 0);
+  path.wedge.push_back(step.is_wedge ? Wedge{life, lines.lower * reach, lines.lower_fall / reach,
+                                             lines.upper * reach, lines.upper_fall / reach}
+                                     : Wedge{});
 }
 
 /// Records a walk. `on_step` is told the number of steps so far.

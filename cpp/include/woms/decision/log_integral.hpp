@@ -73,47 +73,54 @@ private:
     panels_.reserve(8);
     panels_.push_back(first);
     for (std::size_t i = 1; i + 1 < count; ++i) panels_.push_back(fit(edges[i], edges[i + 1]));
-    for (;;) {
-      const auto [log_mass, log_inherited, log_error, worst, heaviest] = totals();
+    Totals sum{};
+    double below = 0, above = 0, enough = 0; // the logs of the mass beyond each end, and its limit
+    const auto is_done = [&](std::size_t /*worst*/) {
+      sum = totals();
       const Fit &low = panels_.front(), &high = panels_.back();
-      const double below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
-      const double above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
-      const double log_ends = max(below, above);
+      below = low.from > lowest ? log_beyond(low, 0, 1) : -infinity;
+      above = high.to < highest ? log_beyond(high, N - 1, N - 2) : -infinity;
       // No rule mends values that are themselves only bounds.
-      const Estimate top{log_mass, panels_[heaviest].worst_inherited};
-      const double log_doubt = is_only_a_bound(top) ? log_mass + top.error : log_inherited + 1;
-      const double enough = max(max(log_allowed(log_mass), floor_), log_doubt);
-      const Fit& rough = panels_[worst];
-      const double middle = rough.from + (rough.to - rough.from) / 2;
-      const bool is_stuck = budget_.is_spent(max(log_mass, log_error)) ||
-                            panels_.size() >= most_panels + count ||
-                            !(rough.from < middle && middle < rough.to);
-      if (max(log_error, log_ends) <= enough || is_stuck) {
-        const double log_tails = min(log_sum(log_tail(low, 0, 1, low.from - lowest),
-                                             log_tail(high, N - 1, N - 2, highest - high.to)),
-                                     log_mass + log_tolerance + 1);
-        const double log_most = max(log_mass + 1e3, log_mass / 2); // as an error, all that matters
-        return result(log_sum(log_mass, log_tails),
-                      log_sum(log_sum(log_error, min(log_ends, log_most)), log_inherited),
-                      panels_[heaviest].worst_inherited);
-      }
-
+      const double log_doubt = is_only_a_bound({sum.log_mass, sum.heaviest_error})
+                                   ? sum.log_mass + sum.heaviest_error
+                                   : sum.log_inherited + 1;
+      enough = max(max(log_allowed(sum.log_mass), floor_), log_doubt);
+      return max(sum.log_error, max(below, above)) <= enough ||
+             panels_.size() >= most_panels + count ||
+             budget_.is_spent(max(sum.log_mass, sum.log_error));
+    };
+    const auto split = [&](std::size_t worst) {
+      const double from = panels_[worst].from, to = panels_[worst].to,
+                   middle = from + (to - from) / 2;
+      if (!(from < middle && middle < to)) return false;
       // New panels are measured against the total so far.
-      if (trusts_totals_ && log_error < log_mass) log_known_ = max(log_mass, log_known_);
-      const double span = high.to - low.from;
-      if (log_ends <= enough) {
-        const Fit second = fit(middle, rough.to), half = fit(rough.from, middle);
+      if (trusts_totals_ && sum.log_error < sum.log_mass)
+        log_known_ = max(sum.log_mass, log_known_);
+      const double low = panels_.front().from, high = panels_.back().to;
+      if (max(below, above) <= enough) {
+        const Fit second = fit(middle, to), half = fit(from, middle);
         // Values that were made in haste may be worse than none.
-        if (budget_.is_spent() && max(half.log_inherited, second.log_inherited) > rough.log_error)
-          continue;
+        if (budget_.is_spent() &&
+            max(half.log_inherited, second.log_inherited) > panels_[worst].log_error)
+          return false;
         panels_[worst] = half;
         panels_.insert(panels_.begin() + static_cast<std::ptrdiff_t>(worst) + 1, second);
       } else if (below > above) {
-        panels_.insert(panels_.begin(), fit(max(low.from - span, lowest), low.from));
+        panels_.insert(panels_.begin(), fit(max(low - (high - low), lowest), low));
       } else {
-        panels_.push_back(fit(high.to, min(high.to + span, highest)));
+        panels_.push_back(fit(high, min(high + (high - low), highest)));
       }
-    }
+      return true;
+    };
+    refine_worst(panels_, [](const Fit& each) { return each.log_error; }, is_done, split);
+    const Fit &low = panels_.front(), &high = panels_.back();
+    const double log_tails = min(log_sum(log_tail(low, 0, 1, low.from - lowest),
+                                         log_tail(high, N - 1, N - 2, highest - high.to)),
+                                 sum.log_mass + log_tolerance + 1);
+    // An error this far above the mass is as bad as any.
+    const double log_ends = min(max(below, above), max(sum.log_mass + 1e3, sum.log_mass / 2));
+    return result(log_sum(sum.log_mass, log_tails),
+                  log_sum(log_sum(sum.log_error, log_ends), sum.log_inherited), sum.heaviest_error);
   }
 
   /// The log of the error that this mass may have. A far tail needs digits in its log alone.
@@ -134,18 +141,17 @@ private:
 
   struct Totals {
     double log_mass, log_inherited, log_error;
-    std::size_t worst, heaviest;
+    double heaviest_error; ///< of the highest value in the heaviest panel
   };
 
   [[nodiscard]] Totals totals() const {
-    Totals t{-infinity, -infinity, -infinity, 0, 0};
-    for (std::size_t i = 0; i < panels_.size(); ++i) {
-      const Fit& p = panels_[i];
-      if (p.log_error > panels_[t.worst].log_error) t.worst = i;
-      if (p.log_mass > panels_[t.heaviest].log_mass) t.heaviest = i;
-      t.log_inherited = max(p.log_inherited, t.log_inherited);
+    Totals t{-infinity, -infinity, -infinity, 0};
+    for (const Fit& p : panels_) {
+      if (p.log_mass > t.log_mass) t.heaviest_error = p.worst_inherited;
+      t = {max(p.log_mass, t.log_mass), max(p.log_inherited, t.log_inherited),
+           max(p.log_error, t.log_error), t.heaviest_error};
     }
-    const double top = panels_[t.heaviest].log_mass, worst = panels_[t.worst].log_error;
+    const double top = t.log_mass, worst = t.log_error;
     double mass = 0, error = 0;
     for (const Fit& p : panels_) {
       mass += p.log_mass == top ? 1 : std::exp(p.log_mass - top);

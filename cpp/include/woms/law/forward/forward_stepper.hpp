@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "lookout.hpp"
-#include "mass_book.hpp"
+#include "step_recorder.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -36,7 +36,7 @@ public:
     if (paths_.has_moving_jump()) return cause::moving_jump;
     return state_ == State::stuck && paths_.is_rough() ? cause::little_noise : nullptr;
   }
-  [[nodiscard]] double log_pending() const override { return book_.log_inside(); }
+  [[nodiscard]] double log_pending() const override { return book_.log_inside; }
   [[nodiscard]] double time() const { return time_; }
   /// Its total is 1.
   [[nodiscard]] const Density& density() const { return paths_; }
@@ -351,7 +351,7 @@ private:
   std::array<double, 2> outflows_{}; ///< what has left by each end
   double decay_ = 0;
 
-  MassBook book_;
+  StepRecorder book_;
 };
 
 } // namespace woms::detail

@@ -1,6 +1,7 @@
 // A transform's values along one parabola, which give its inverse over a range of times.
 #pragma once
 
+#include "../../base/numeric/adaptive.hpp"
 #include "../estimate.hpp"
 #include "saddle.hpp"
 
@@ -19,10 +20,8 @@ struct Inverse {
 
   void add(const Inverse& more) {
     if (more.log_scale == -infinity) return;
-    const double log = max(log_scale, more.log_scale);
-    const double a = log == log_scale ? 1 : std::exp(log_scale - log);
-    const double b = log == more.log_scale ? 1 : std::exp(more.log_scale - log);
-    *this = {log, a * value + b * more.value, a * slope + b * more.slope,
+    const auto [a, b] = to_common_scale(log_scale, more.log_scale);
+    *this = {log_scale, a * value + b * more.value, a * slope + b * more.slope,
              a * error + b * more.error};
   }
 };

@@ -54,13 +54,15 @@ public:
       total.add(
           found_.emplace_back(shell, evaluate(*shell, quantity, t, least(total, floor, tolerance)))
               .second);
-    for (int splits = 0; splits < (total.log_scale < log_far_tail ? few_splits : most_splits) &&
-                         !is_accurate(total, floor, tolerance);
-         ++splits) {
-      if (!split_worst(quantity, t, floor, tolerance)) break;
-      total = {};
-      for (const auto& [shell, own] : found_) total.add(own);
-    }
+    int splits = 0;
+    const auto is_done = [&](std::size_t /*worst*/) {
+      if (splits > 0) total = sum_of_found();
+      return splits++ >= (total.log_scale < log_far_tail ? few_splits : most_splits) ||
+             is_accurate(total, floor, tolerance);
+    };
+    refine_worst(
+        found_, [](const auto& each) { return each.second.log_error(); }, is_done,
+        [&](std::size_t worst) { return split(worst, quantity, t, floor, tolerance); });
     if (total.log_scale == -infinity) return {};
     if (total.value > 2 * total.error)
       return {total.log_scale + std::log(total.value), total.slope / total.value,
@@ -133,17 +135,19 @@ private:
     }
   }
 
-  bool split_worst(Quantity quantity, double t, double floor, double tolerance) {
-    const auto worst =
-        std::max_element(found_.begin(), found_.end(), [](const auto& a, const auto& b) {
-          return a.second.log_error() < b.second.log_error();
-        });
+  [[nodiscard]] Inverse sum_of_found() const {
+    Inverse sum;
+    for (const auto& [shell, own] : found_) sum.add(own);
+    return sum;
+  }
+
+  bool split(std::size_t index, Quantity quantity, double t, double floor, double tolerance) {
+    const auto worst = found_.begin() + static_cast<std::ptrdiff_t>(index);
     Shell& shell = *worst->first;
     const bool was_dismissed = worst->second.is_dismissed;
     const double log_error = worst->second.log_error();
     found_.erase(worst);
-    Inverse others;
-    for (const auto& [other, own] : found_) others.add(own);
+    Inverse others = sum_of_found();
     const double own_floor = least(others, floor, tolerance);
     if (was_dismissed) { // beside a total that has turned out smaller
       found_.emplace_back(&shell, evaluate(shell, quantity, t, min(own_floor, log_error - 1)));

@@ -8,8 +8,8 @@
 #include <array>
 #include <vector>
 
+#include "../../base/numeric/adaptive.hpp"
 #include "../../base/numeric/quadrature.hpp"
-#include "../../base/simd/math.hpp"
 #include "../tolerances.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -95,36 +95,49 @@ struct Term {
 /// The log of the integral of f, which returns a Term, by default to about 1e-11.
 template <class F>
 double log_integral(double from, double to, const F& f, double log_tolerance = -23) {
-  const auto& rule = Gauss<order>::get();
-  if (!(from < to)) return -infinity;
-  std::vector<std::array<double, 2>> waiting; // halves, in the order in which they arose
-  double scale = -1e300;
-  double sum = 0;
-  for (std::size_t next = 0;; ++next) {
-    Nodes logs;
-    Nodes weights;
+  constexpr std::size_t most_parts = 200;
+  struct Part {
+    double from, to, log_mass, log_least, log_error;
+  };
+  const auto part = [&f](double low, double high) {
+    const auto& rule = Gauss<order>::get();
+    Nodes logs, weights;
     for (std::size_t k = 0; k < order; ++k) {
-      const Term term = f(from + (to - from) * rule.nodes[k]);
+      const Term term = f(low + (high - low) * rule.nodes[k]);
       logs[k] = max(term.log, -1e250);
-      weights[k] = term.weight * (to - from);
+      weights[k] = term.weight * (high - low);
     }
     const double size = guess_log(max(weights[0], weights[order - 1]));
-    const QuadratureError<double> estimate = quadrature_error(logs, 0.0);
-    if (estimate.least + size > scale) sum *= std::exp(scale - (estimate.least + size));
-    scale = max(estimate.least + size, scale);
-    const double middle = from + (to - from) / 2;
-    if (estimate.error + size > scale + log_tolerance && from < middle && middle < to &&
-        waiting.size() < 400) {
-      waiting.push_back({from, middle});
-      waiting.push_back({middle, to});
-    } else {
-      for (std::size_t k = 0; k < order; ++k)
-        sum += rule.weights[k] * weights[k] * exponential(min(logs[k] - scale, largest_exponent));
-    }
-    if (next == waiting.size()) return scale + std::log(sum);
-    from = waiting[next][0];
-    to = waiting[next][1];
+    const double top = *std::max_element(logs.begin(), logs.end());
+    const QuadratureError<double> found = quadrature_error(logs, 0.0);
+    double sum = 0;
+    for (std::size_t k = 0; k < order; ++k)
+      sum += rule.weights[k] * weights[k] * exponential(logs[k] - top);
+    return Part{low, high, top + std::log(sum), found.least + size, found.error + size};
+  };
+  if (!(from < to)) return -infinity;
+  const Part whole = part(from, to);
+  if (!(whole.log_error > whole.log_least + log_tolerance)) return whole.log_mass;
+  std::vector<Part> parts{whole};
+  double log_least = whole.log_least;
+  refine_worst(
+      parts, [](const Part& each) { return each.log_error; },
+      [&](std::size_t worst) { return !(parts[worst].log_error > log_least + log_tolerance); },
+      [&](std::size_t worst) {
+        const double low = parts[worst].from, high = parts[worst].to,
+                     middle = low + (high - low) / 2;
+        if (!(low < middle && middle < high) || parts.size() == most_parts) return false;
+        parts[worst] = part(low, middle);
+        parts.push_back(part(middle, high));
+        log_least = max(log_least, max(parts[worst].log_least, parts.back().log_least));
+        return true;
+      });
+  double log_scale = -infinity, sum = 0;
+  for (const Part& each : parts) {
+    const auto [old_factor, new_factor] = to_common_scale(log_scale, each.log_mass);
+    sum = old_factor * sum + new_factor;
   }
+  return log_scale + std::log(sum);
 }
 
 } // namespace woms::detail

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "../../../base/simd/math.hpp"
+#include "../../../base/numeric/adaptive.hpp"
 #include "../../estimate.hpp"
 #include "../normalized.hpp"
 
@@ -41,15 +41,12 @@ struct Integral {
 
   void add(const Integral& more) {
     if (more.log_scale == -infinity) return;
-    const double log = max(log_scale, more.log_scale);
-    const double a = log == log_scale ? 1 : std::exp(log_scale - log);
-    const double b = log == more.log_scale ? 1 : std::exp(more.log_scale - log);
+    const auto [a, b] = to_common_scale(log_scale, more.log_scale);
     if (b * more.error() > a * error()) log_excess = more.log_excess;
     for (std::size_t j = 0; j < sum.size(); ++j) sum[j] = a * sum[j] + b * more.sum[j];
     gross = a * gross + b * more.gross;
     rounding = a * rounding + b * more.rounding;
     quadrature = a * quadrature + b * more.quadrature;
-    log_scale = log;
   }
 
   /// Adds a multiple of a quantity whose log is known.

@@ -69,11 +69,20 @@ private:
 
   WOMS_NOINLINE LogPartials refined(const Part& whole) {
     parts_.push_back(whole);
-    Integral total = whole.integral;
-    while (!is_accurate(total) && refine(total)) {
+    Integral total;
+    const auto log_error = [](const Part& each) {
+      return can_gain(each) ? each.integral.log_scale + std::log(each.integral.error()) : -infinity;
+    };
+    const auto is_done = [&](std::size_t worst) {
+      constexpr double least_share = 0.1; // of the mean part's error, for a split to be of use
       total = {};
       for (const Part& each : parts_) total.add(each.integral);
-    }
+      const double mean_error = total.error() / static_cast<double>(parts_.size());
+      return is_accurate(total) || is_given_up(total.log_scale) || !can_gain(parts_[worst]) ||
+             !(log_error(parts_[worst]) >= total.log_scale + std::log(least_share * mean_error));
+    };
+    refine_worst(parts_, log_error, is_done,
+                 [this](std::size_t worst) { return split(&parts_[worst]); });
     return log_of(total);
   }
 
@@ -109,22 +118,14 @@ private:
            own.gross > least_cancellation * own.sum[By::value] || own.rounding > 0.1 * own.gross;
   }
 
-  /// Replaces the part with the greatest error, unless that would be in vain.
-  bool refine(const Integral& total) {
-    Part* worst = nullptr;
-    double log_worst =
-        total.log_scale + std::log(total.error() / (10.0 * static_cast<double>(parts_.size())));
-    for (Part& each : parts_) {
-      const double log = each.integral.log_scale + std::log(each.integral.error());
-      if (!(log >= log_worst && can_gain(each))) continue;
-      worst = &each;
-      log_worst = log;
-    }
-    const bool is_hopeless = total.log_scale < Budget::log_hopeless && accuracy_.budget != nullptr &&
-                             accuracy_.budget->is_spent(total.log_scale);
-    const int most = total.log_scale < log_beyond_digits ? most_beyond_digits : most_integrals;
-    if (worst == nullptr || is_hopeless || integrals_ > most) return false;
+  [[nodiscard]] bool is_given_up(double log) const {
+    return integrals_ > (log < log_beyond_digits ? most_beyond_digits : most_integrals) ||
+           (log < Budget::log_hopeless && accuracy_.budget != nullptr &&
+            accuracy_.budget->is_spent(log));
+  }
 
+  /// Replaces a part by a more precise one, or by two. Returns whether it could.
+  bool split(Part* worst) {
     Shell first = worst->shell;
     const Integral& own = worst->integral;
     const bool is_mirrored = worst->is_mirrored;

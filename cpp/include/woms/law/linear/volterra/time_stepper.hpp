@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "../../tabulated/marcher.hpp"
-#include "mass_balance.hpp"
+#include "mass_check.hpp"
 #include "panel.hpp"
 
 #include "../../../base/config/enter.hpp"
@@ -39,7 +39,7 @@ public:
   }
 
   [[nodiscard]] State state() const override { return state_; }
-  [[nodiscard]] double log_pending() const override { return mass_.log_survival(); }
+  [[nodiscard]] double log_pending() const override { return mass_.log_inside; }
   [[nodiscard]] double work() const override {
     constexpr double blocks_in_panel = 400;
     return static_cast<double>(sources_.blocks()) / blocks_in_panel;
@@ -82,7 +82,7 @@ public:
     if (jumps(0) || jumps(1) || needs_restart(*panel, is_swept)) {
       SurvivorDensity survivors = fit_survivors();
       const double log_factor = mass_.reconcile(survivors, &entry);
-      record(entry, entries);
+      mass_.record(entry, entries);
       for (std::size_t side = 0; side < 2; ++side) {
         if (jumps(side)) begin_after_jump(side, survivors);
       }
@@ -91,11 +91,9 @@ public:
           {jumps(0) ? walls[0] : boundaries_[0].at, jumps(1) ? walls[1] : boundaries_[1].at},
           log_factor);
     } else {
-      record(entry, entries);
+      mass_.record(entry, entries);
     }
-    if (mass_.is_lost()) state_ = State::stuck;
-    if (!(log_pending() > log_floor + 4))
-      state_ = is_nan(log_pending()) ? State::stuck : State::spent;
+    state_ = mass_.state() == State::going && mass_.is_lost() ? State::stuck : mass_.state();
   }
 
 private:
@@ -245,7 +243,7 @@ private:
         const double level = panel->level[side];
         const double cancellation = panel->cancellation[side];
         const double allowed =
-            volterra_tolerance * (tolerance_factor(level - mass_.log_survival(), level) +
+            volterra_tolerance * (tolerance_factor(level - mass_.log_inside, level) +
                                   cancellation_allowance * cancellation);
         const bool is_lost = is_nan(panel->error[side]) ||
                              cancellation > 100 * most_cancellation * tolerance_factor(0, level);
@@ -278,7 +276,7 @@ private:
       const double log_first = panel.span.first > 0    ? flux.log_density(panel.span, 0)
                                : flux.onset.power == 0 ? flux.series.at(0.0)
                                                        : -infinity;
-      const auto share = [this](double log) { return std::exp(log - mass_.log_survival()); };
+      const auto share = [this](double log) { return std::exp(log - mass_.log_inside); };
       return log_first > max(log_last_[side], log_least_mass) + most_leap ||
              (share(flux.log_density(panel.span, 1)) * span_ > brisk_share &&
               share(flux.log_mass(panel.span, 0, 1)) > most_taken);
@@ -297,7 +295,7 @@ private:
     }
     ++panels_;
     levels_ = panel.level;
-    mass_.take(entry);
+    mass_.take_panel(entry);
   }
 
   [[nodiscard]] bool sweeps_out(const Panel& panel, const Pieces& pieces) const {
@@ -346,10 +344,6 @@ private:
     return {sources_, boundaries_, reach_, volterra_tolerance, mass_.log_scale(), is_for_restart};
   }
 
-  void record(const Entry& entry, std::vector<Entry>& entries) const {
-    if (!mass_.is_lost()) entries.push_back(mass_.stamped(entry));
-  }
-
   /// The first panel must resolve the time that the change in pull takes to outrun the noise.
   void begin_after_kink(double t, const Pieces& before) {
     onset_time_ = t;
@@ -392,7 +386,7 @@ private:
                                          survivors.log_mass(walls[1], infinity) + log_factor};
     mass_.overtake(log_sum(log_mass[0], log_mass[1]),
                    [&] { return survivors.log_mass(walls[0], walls[1]) + log_factor; });
-    record({t, t, true, {}, {}, log_mass, 0, {}, 0, 0}, entries);
+    mass_.record({t, t, true, {}, {}, log_mass, 0, {}, 0, 0}, entries);
   }
 
   ProblemView problem_;
@@ -411,7 +405,7 @@ private:
   std::array<BoundaryState, 2> boundaries_{};
   double reach_ = 0;
   std::size_t panels_ = 0; ///< since the last restart
-  MassBalance mass_;
+  MassCheck mass_;
 };
 
 } // namespace woms::detail

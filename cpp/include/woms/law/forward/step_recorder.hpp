@@ -1,41 +1,38 @@
-// The mass that is still in the mesh, that has escaped, and that may have gone astray. It turns
-// each step's shares of the first into an Entry.
+// Turns each step of the forward equation, whose masses are shares of those in the mesh, into an
+// Entry. It adds the errors that only the history of a flux can show.
 #pragma once
 
-#include "../tabulated/marcher.hpp"
+#include "../tabulated/mass_ledger.hpp"
 #include "exit_panel.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-class MassBook {
+class StepRecorder : public MassLedger {
 public:
   using State = Marcher::State;
 
-  [[nodiscard]] double log_inside() const { return log_inside_; }
-
   /// From now on the probabilities may be out by at least this.
-  void doubt(double error) { error_ = max(error, error_); }
+  void doubt(double error) { mass_error = max(error, mass_error); }
 
   /// `entry` has its times and its span. What is left is made to agree with what has gone.
   State enter_step(Entry entry, std::array<ExitPanel, 2> panels, double escaped, const Mass& left,
                    std::vector<Entry>& entries) {
     const double gone = escaped + panels[0].mass + panels[1].mass;
     const double fix = gone < 0.5 ? 1 : (1 - left.value) / gone;
-    log_escaped_ = log_sum(log_escaped_, log_inside_ + std::log(max(escaped, 0.0)));
+    log_escaped = log_sum(log_escaped, log_inside + std::log(max(escaped, 0.0)));
     for (const std::size_t side : {0U, 1U}) {
       ExitPanel& panel = panels[side];
-      panel.scale(log_inside_ + std::log(fix));
+      panel.scale(log_inside + std::log(fix));
       entry.flux[side] = panel.flux;
-      entry.log_mass[side] = log_inside_ + std::log(panel.mass * fix);
-      entry.log_noise[side] = log_inside_ + std::log(panel.noise);
+      entry.log_mass[side] = log_inside + std::log(panel.mass * fix);
+      entry.log_noise[side] = log_inside + std::log(panel.noise);
       entry.error[side] = panel.error + faint_error(panel, side) + relapse_error(panel, side);
     }
-    error_ += std::exp(log_inside_) *
-              (std::abs(1 - gone - left.value) + panels[0].noise + panels[1].noise);
-    return close(entry, left,
-                 gone < 0.5 ? std::log1p(-gone) : std::log(max(left.value, left.noise)), entries);
+    mass_error += std::exp(log_inside) *
+                  (std::abs(1 - gone - left.value) + panels[0].noise + panels[1].noise);
+    return close(entry, left, gone, entries);
   }
 
   State enter_jump(double t, const std::array<Mass, 2>& overtaken, const Mass& left,
@@ -44,12 +41,12 @@ public:
     Entry entry{t, t, true, {}, {}, {}, 0, {}, 0, 0};
     for (const std::size_t side : {0U, 1U}) {
       const auto [mass, noise] = overtaken[side];
-      entry.log_mass[side] = log_inside_ + std::log(mass > noise ? mass : guess * noise);
-      entry.log_noise[side] = log_inside_ + std::log(noise);
+      entry.log_mass[side] = log_inside + std::log(mass > noise ? mass : guess * noise);
+      entry.log_noise[side] = log_inside + std::log(noise);
       entry.error[side] = noise == 0 ? 0 : noise / max(mass, noise);
-      error_ += std::exp(entry.log_noise[side]);
+      mass_error += std::exp(entry.log_noise[side]);
     }
-    return close(entry, left, std::log(max(left.value, left.noise)), entries);
+    return close(entry, left, 1, entries);
   }
 
 private:
@@ -76,19 +73,16 @@ private:
     return is_resolved ? min(relapse_[side] / panel.mass, 0.5) : 0;
   }
 
-  State close(Entry entry, const Mass& left, double log_change, std::vector<Entry>& entries) {
+  State close(const Entry& entry, const Mass& left, double share_gone,
+              std::vector<Entry>& entries) {
     const double noise = left.noise / std::abs(left.value);
-    log_inside_ += log_change;
-    const bool goes_on = left.value > 0 && noise < most_noise && log_inside_ > log_floor + 4;
-    entry.log_survival = log_sum(log_inside_, log_escaped_);
-    if (log_inside_ > -infinity)
-      entry.survival_error = min(noise, most_error) * std::exp(log_inside_ - entry.log_survival);
-    entry.mass_error = error_ + (goes_on ? 0 : std::exp(log_inside_));
-    entries.push_back(entry);
-    return goes_on ? State::going : is_nan(log_inside_) ? State::stuck : State::spent;
+    take(share_gone, [&] { return log_inside + std::log(max(left.value, left.noise)); });
+    const bool is_noise = state() == State::going && !(left.value > 0 && noise < most_noise);
+    if (is_noise || state() != State::going) mass_error += std::exp(log_inside);
+    MassLedger::close(entry, min(noise, most_error), entries);
+    return is_noise ? State::spent : state();
   }
 
-  double log_inside_ = 0, log_escaped_ = -infinity, error_ = 0;
   std::array<double, 2> relapse_{};
   std::array<double, 2> largest_{}; ///< the most that one step has passed through each wall
   std::array<bool, 2> was_resolved_{};

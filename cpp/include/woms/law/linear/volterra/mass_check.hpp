@@ -1,10 +1,10 @@
-// The survivors' mass as the Volterra equation is solved, and the errors that show in it.
+// Checks the survivors' mass as the Volterra equation is solved, and counts the errors that show.
 //
-// Nothing in the method conserves mass, so that of the survivors' own density is a check on what
-// has left.
+// Nothing in the method conserves mass, so the mass of the survivors' own density is a check on
+// what has left.
 #pragma once
 
-#include "../../tabulated/solved_exits.hpp"
+#include "../../tabulated/mass_ledger.hpp"
 #include "survivor_density.hpp"
 
 #include "../../../base/config/enter.hpp"
@@ -14,39 +14,39 @@ namespace woms::detail {
 /// On the log of a density, in the bulk. Masses come out ten to a hundred times better.
 inline constexpr double volterra_tolerance = 3e-7;
 
-class MassBalance {
+class MassCheck : public MassLedger {
 public:
-  [[nodiscard]] double log_survival() const { return log_survival_; }
-  /// The same, unless the last panel took so many that it may be all rounding.
-  [[nodiscard]] double log_scale() const { return max(log_survival_, log_before_ - deepest_fall); }
+  /// The log of the survivors, unless the last panel took so many that it may be all rounding.
+  [[nodiscard]] double log_scale() const { return max(log_inside, log_before_ - deepest_fall); }
   /// Whether too many survivors are unaccounted for to go on.
   [[nodiscard]] bool is_lost() const { return is_lost_; }
 
-  /// Whether they have fallen by this factor since they were last checked.
+  /// Whether the survivors have fallen by this factor since they were last checked.
   [[nodiscard]] bool has_fallen(double factor) const {
-    return log_survival_ < log_checked_ - std::log(factor);
+    return log_inside < log_checked_ - std::log(factor);
   }
 
-  /// Whether the last panel did, by its exits and by this log of the survivors' own mass.
+  /// Whether the last panel removed a large share of the survivors. Its exits and the log of the
+  /// survivors' own mass must both say so.
   [[nodiscard]] bool took_much(double log_mass) const {
-    return log_survival_ < log_before_ - notable_fall && log_mass < log_before_ - confirmed_fall;
+    return log_inside < log_before_ - notable_fall && log_mass < log_before_ - confirmed_fall;
   }
 
   /// Takes away a panel's exits.
-  void take(const Entry& entry) {
+  void take_panel(const Entry& entry) {
     for (std::size_t side = 0; side < 2; ++side) {
       const double excess = max(entry.error[side] - panel_slack * volterra_tolerance, 0.0);
-      if (entry.flux[side].is_active) mass_error_ += excess * std::exp(entry.log_mass[side]);
+      if (entry.flux[side].is_active) mass_error += excess * std::exp(entry.log_mass[side]);
     }
-    log_before_ = log_survival_;
-    log_survival_ += std::log1p(
-        -min(std::exp(log_sum(entry.log_mass[0], entry.log_mass[1]) - log_survival_), 1.0));
+    log_before_ = log_inside;
+    log_inside +=
+        std::log1p(-min(std::exp(log_sum(entry.log_mass[0], entry.log_mass[1]) - log_inside), 1.0));
   }
 
-  /// Takes away those of a jump. If they are most of the survivors, the rest are weighed instead.
+  /// Takes away the exits at a jump.
   template <class Rest> void overtake(double log_taken, const Rest& log_rest) {
-    const double share = std::exp(log_taken - log_survival_);
-    log_checked_ = log_survival_ = share < 0.5 ? log_survival_ + std::log1p(-share) : log_rest();
+    take(std::exp(log_taken - log_inside), log_rest);
+    log_checked_ = log_inside;
   }
 
   /// Makes the two masses agree: if the panel took much, by scaling its exits, and otherwise by
@@ -54,13 +54,13 @@ public:
   double reconcile(const SurvivorDensity& survivors, Entry* entry) {
     const double log_mass = survivors.log_mass();
     const double miss =
-        std::abs(std::exp(log_mass - log_before_) - std::exp(log_survival_ - log_before_));
+        std::abs(std::exp(log_mass - log_before_) - std::exp(log_inside - log_before_));
     const double unexplained =
         max(miss - check_slack * volterra_tolerance * std::exp(log_checked_ - log_before_), 0.0) +
         std::exp(survivors.log_error() - log_before_);
-    mass_error_ += unexplained * std::exp(log_before_);
+    mass_error += unexplained * std::exp(log_before_);
     log_error_ += unexplained + lasting_share * miss;
-    double log_factor = log_survival_ - log_mass;
+    double log_factor = log_inside - log_mass;
     if (entry != nullptr && took_much(log_mass)) {
       const double fix = log_before_ + std::log(-std::expm1(log_mass - log_before_)) -
                          log_sum(entry->log_mass[0], entry->log_mass[1]);
@@ -68,21 +68,17 @@ public:
         entry->log_mass[side] += fix;
         entry->flux[side].series.powers[0] += fix;
       }
-      log_survival_ = log_mass;
+      log_inside = log_mass;
       log_factor = 0;
     }
     if (!(unexplained < most_unexplained) && log_before_ > log_floor / 2) is_lost_ = true;
-    log_checked_ = log_survival_;
+    log_checked_ = log_inside;
     return log_factor;
   }
 
-  /// The entry, with the survivors and the errors so far.
-  [[nodiscard]] Entry stamped(Entry entry) const {
+  void record(Entry entry, std::vector<Entry>& entries) const {
     for (double& error : entry.error) error += log_error_;
-    entry.log_survival = log_survival_;
-    entry.survival_error = log_error_;
-    entry.mass_error = mass_error_;
-    return entry;
+    if (!is_lost_) close(entry, log_error_, entries);
   }
 
 private:
@@ -97,9 +93,9 @@ private:
   static constexpr double lasting_share = 0.1;
   static constexpr double deepest_fall = 30;
 
-  double log_survival_ = 0, log_before_ = 0,
-         log_checked_ = 0;                ///< now, a panel ago, and when checked
-  double mass_error_ = 0, log_error_ = 0; ///< absolute, and in every later log
+  double log_before_ = 0;  ///< of the survivors a panel ago
+  double log_checked_ = 0; ///< of the survivors when they were last checked
+  double log_error_ = 0;   ///< the error of every later log
   bool is_lost_ = false;
 };
 

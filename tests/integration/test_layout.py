@@ -15,7 +15,15 @@ VALUES = ("model/", "problem.hpp", "diffusion.hpp", "curve.hpp", "options.hpp", 
 
 DOOR = tuple(
     f"law/{name}"
-    for name in ("solver", "pointwise_solver", "estimate", "quantile", "tolerances", "causes")
+    for name in (
+        "solver",
+        "pointwise_solver",
+        "estimate",
+        "quantile",
+        "tolerances",
+        "causes",
+        "budget",
+    )
 )
 SERIES = ("law/linear/wiener/",)
 

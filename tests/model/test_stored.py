@@ -1,6 +1,7 @@
 """What a released version stored still opens, whole. Never regenerate the files in data/."""
 
 import pickle
+import shlex
 import subprocess
 import sys
 from functools import partial
@@ -68,21 +69,7 @@ def test_results_in_single_precision(fourth):
 
 
 def test_the_command_still_writes_the_same_table_of_the_law(tmp_path):
-    flags = [
-        "law",
-        "--drift=-x**3",
-        "--x0",
-        "0",
-        "--lower",
-        "-1",
-        "--upper",
-        "1",
-        "--times",
-        "0.5",
-        "1",
-        "2",
-        "--out",
-    ]
+    flags = shlex.split("law --drift=-x**3 --x0 0 --lower -1 --upper 1 --times 0.5 1 2 --out")
     for name, load in (
         ("npy", np.load),
         ("csv", partial(np.genfromtxt, delimiter=",", names=True)),

@@ -57,7 +57,7 @@ private:
   std::shared_ptr<const detail::Functions> functions_;
 };
 
-/// In place of `lower` or `upper`. A start on it does not exit.
+/// A wall that turns paths back, given in place of `lower` or `upper`. A start on it does not exit.
 struct Reflecting {
   explicit Reflecting(Curve place) : at(std::move(place)) {}
   Curve at;

@@ -22,7 +22,8 @@ struct Side {
   static constexpr std::int8_t none = 0;
   static constexpr std::int8_t upper = 1;
 
-  /// For printing. A side is a byte, as in NumPy's arrays, and a stream takes that for a character.
+  /// A side's name, for printing. A side is a byte, as in NumPy's arrays, and a stream takes a byte
+  /// for a character.
   static constexpr const char* name(int side) {
     return side < 0 ? "lower" : side > 0 ? "upper" : "none";
   }

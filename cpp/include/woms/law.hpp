@@ -52,7 +52,7 @@ public:
   /// Side::none is never leaving.
   double probability(int side) { return ask(Question::probability, 0, checked(side)); }
 
-  /// With a side, these are conditional on leaving by it.
+  /// Given a side, the moments are conditional on leaving by it.
   double mean() { return ask(Question::mean, 0); }
   double mean(int side) { return ask(Question::mean, 0, checked(side)); }
   double variance() { return ask(Question::variance, 0); }

@@ -59,7 +59,7 @@ public:
                                 ", upper=" + detail::to_text(upper_(t0)));
   }
 
-  /// With a Diffusion, or a Reflecting wall, or both.
+  /// This constructor takes a Diffusion, or a Reflecting wall, or both.
   template <
       class Process = OrnsteinUhlenbeck, class Lower = double, class Upper = double,
       std::enable_if_t<std::is_same_v<Process, Diffusion> || std::is_same_v<Lower, Reflecting> ||
@@ -73,7 +73,7 @@ public:
     if constexpr (std::is_same_v<Upper, Reflecting>) walls_[1] = detail::WallKind::reflecting;
   }
 
-  /// Of a Diffusion, only the coefficients that are no functions.
+  /// For a Diffusion, this holds only the coefficients that are no functions.
   [[nodiscard]] const OrnsteinUhlenbeck& process() const { return process_; }
   [[nodiscard]] double x0() const { return x0_; }
   [[nodiscard]] double t0() const { return t0_; }

@@ -98,7 +98,7 @@ template <class At>
 Estimate mass_from_density(const At& at, Quantity quantity, const TimeWindow& window, double onset,
                            double end, double floor, Budget& budget) {
   constexpr double first_span = 4, least_span = 1, least_time = 1e-100, most_time = 1e90;
-  // In the log of time, with a weight that is a line through 0 at `root`, or else flat.
+  // This integrates in the log of time. The weight is a line through 0 at `root`, or else flat.
   const auto between = [&](double from, double to, double root = infinity) {
     const double lowest = std::log(max(from, least_time)),
                  highest = std::log(min(min(to, end), most_time));

@@ -55,7 +55,7 @@ public:
     if (needs_exits) narrow(live_range(Quantity::cdf, last));
     if (!is_mass_left) narrow(live_range(Quantity::survival, first));
     if (!(low_ < high_)) return {};
-    if (window.delay != nullptr) { // it blurs every front, so coarse ends will do
+    if (window.delay != nullptr) { // a smooth delay blurs every front, so coarse ends will do
       const double coarse = std::ldexp(1.0, std::max(std::ilogb(high_ - low_) - 1, 0));
       narrow({std::floor(low_ / coarse) * coarse, std::ceil(high_ / coarse) * coarse});
     }
@@ -73,13 +73,13 @@ public:
   }
 
 private:
-  /// In widths of a front: the least deviation that is searched, twice the least spacing of the
-  /// grid that it is searched on, and how far a front reaches on the side where it levels off.
+  /// These three are in widths of a front. They are the least deviation that is searched, twice the
+  /// least spacing of the search's grid, and a front's reach on the side where it levels off.
   static constexpr double least_fronts = 6, grid_fronts = 6, level_fronts = 5;
   /// A trial's own panels cost as much as shared ones do for a deviation of this many fronts.
   static constexpr double fronts_for_each_trial = 5;
 
-  /// Of the fewest panels that halving the grid's roundest stretches can make.
+  /// The edges of the fewest panels that halving the grid's roundest stretches can make.
   [[nodiscard]] std::vector<double> aligned_edges() const {
     std::vector<double> edges{low_ * unit_};
     double place = low_;
@@ -112,7 +112,7 @@ private:
     const double time = question_.window.range == 0 ? question_.time : problem_.t0 + t;
     if (quantity == Quantity::cdf)
       return std::log(law.mass(quantity, time, side).value) < cut_ ? (side == 0 ? 1 : -1) : 0;
-    // Those that leave at a jump were still inside just before it.
+    // The paths that leave at a jump were still inside just before it.
     const double before = question_.quantity == Quantity::density ? just_before(time) : time;
     if (!(law.log_of(quantity, before, side, cut_).log < cut_)) return 0;
     return law.mass(Quantity::cdf, time, 1).value > 0.5 ? 1 : -1;
@@ -152,7 +152,7 @@ private:
   const ProblemView& problem_;
   const MixtureQuestion& question_;
   double cut_, reach_; ///< the reach is in deviations of a normal law
-  bool is_shared_;     ///< whether its panels are those that other trials would use
+  bool is_shared_;     ///< whether the panels are those that other trials would use
   double unit_;        ///< of the grid, and of the places below
   double low_, high_;
   std::vector<double> edges_;

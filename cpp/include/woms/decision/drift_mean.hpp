@@ -112,7 +112,7 @@ private:
     }
   }
 
-  /// From the survivors of a solution that goes no further than `end`.
+  /// Guesses the answer from the survivors of a solution that goes no further than `end`.
   Estimate guess(Solver& law, double end, double floor) {
     constexpr double known_share = 0.9; // which keeps clear of its last panel
     const double known = problem_.t0 + known_share * (end - problem_.t0);

@@ -41,9 +41,10 @@ template <std::size_t N> struct ExponentialFit {
   double from, to;
   Values logs; ///< with the weight
   double log_mass = -infinity;
-  double log_error = -infinity;     ///< of the mass, which a shorter panel would reduce
-  double log_inherited = -infinity; ///< likewise, from the function's own errors
-  double worst_inherited = 0;       ///< the error of the log at the highest node
+  double log_error = -infinity; ///< of the mass, which a shorter panel would reduce
+  /// The log of the mass's error that comes from the function's own errors.
+  double log_inherited = -infinity;
+  double worst_inherited = 0; ///< the error of the log at the highest node
 
   ExponentialFit(double low, double high, const std::array<Estimate, N>& found,
                  const NormalWeight& weight, Simd simd)
@@ -188,8 +189,8 @@ private:
     return bound;
   }
 
-  /// By the Clenshaw-Curtis rule, as where the function vanishes at an end. If that is rough too,
-  /// all that is known is the bound.
+  /// Integrates the function itself by the Clenshaw-Curtis rule, as is needed where it vanishes at
+  /// an end. If that rule is rough too, only the bound is known.
   void integrate_plainly(double log_width, double log_bound, bool has_fit) {
     const double top = *std::max_element(logs.begin(), logs.end());
     Values values;

@@ -84,7 +84,8 @@ public:
   }
 
 private:
-  /// As a share of the response time. A narrower delay is lost in rounding, and counts as fixed.
+  /// A delay whose deviation is below this share of the response time is lost in rounding, and
+  /// counts as fixed.
   static constexpr double narrowest_delay = 1e-9;
 
   /// The window, and its middle on the curves' clock.

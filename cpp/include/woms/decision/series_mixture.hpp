@@ -15,7 +15,7 @@ namespace woms::detail {
 
 class SeriesMixture {
 public:
-  /// It declines where the series does not serve. The walls meet at `closing`, which may be
+  /// The mean declines where the series does not serve. The walls meet at `closing`, which may be
   /// infinite.
   static Estimate of(const ProblemView& problem, const MixtureQuestion& question,
                      const Variability& spread, double closing, double floor, Budget& budget) {
@@ -135,7 +135,7 @@ private:
         unload(select(t < earliest * c.ahead * c.ahead, -1 / (2 * earliest), log), &logs[i]);
       }
     }
-    /// In squared gaps. Before it the series would overflow, and the log is held.
+    /// The earliest time, in squared gaps. Before it the series would overflow, so the log is held.
     static constexpr double earliest = 1e-60;
   };
 

@@ -27,13 +27,13 @@ struct TimeWindow {
   /// Such a delay allows every time up to `latest`, which must be positive.
   TimeWindow(double latest, const Delay& law) : last(latest), range(latest), delay(&law) {}
   TimeWindow(double middle, double width) : last(middle), range(0) {
-    if (!(width > 1e-13 * std::abs(middle))) return; // its ends would be all rounding
+    if (!(width > 1e-13 * std::abs(middle))) return; // such a window would be all rounding
     last = middle + width / 2;
     range = last - (last - width); // so that it is exactly the distance between the ends
   }
 
   [[nodiscard]] double first() const { return max(last - range, 0.0); }
-  /// Its ends, or the times that leave a smooth delay within this normal score.
+  /// The window's ends, or the times that leave a smooth delay within this normal score.
   [[nodiscard]] Range<double> likely_times(double score) const {
     if (delay == nullptr) return {first(), last};
     return {max(last - delay->at_score(score), 0.0), last - max(delay->at_score(-score), 0.0)};
@@ -42,8 +42,8 @@ struct TimeWindow {
   [[nodiscard]] double log_first() const {
     return last > range ? std::log1p(-range / last) : -largest_exponent / 2;
   }
-  /// The same for a time before which exits across this gap are likely to be negligible, given that
-  /// log.
+  /// The log, over the last time, of a time before which exits across this gap are likely to be
+  /// negligible. `lowest` is log_first().
   [[nodiscard]] double log_onset(double gap, double lowest) const {
     return lowest > -1 ? lowest : max(-max(std::log1p(last / usual_onset(gap)), 0.3), lowest);
   }

@@ -14,7 +14,7 @@ struct MixtureQuestion {
   Quantity quantity;
   int side; ///< -1 or 1, unless it is the survival
   TimeWindow window;
-  double time; ///< its middle on the curves' clock, exactly, since a jump may be there
+  double time; ///< the window's exact middle on the curves' clock, since a jump may be there
 
   [[nodiscard]] MixtureQuestion about(Quantity other) const { return {other, side, window, time}; }
 };

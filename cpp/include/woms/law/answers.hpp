@@ -61,7 +61,7 @@ constexpr bool is_position(Question q) {
   return q == Question::position_pdf || q == Question::position_cdf;
 }
 
-/// In place of a Side, where a question allows it.
+/// This stands in place of a Side, for a question about both sides together.
 inline constexpr int any_side = 2;
 
 } // namespace detail

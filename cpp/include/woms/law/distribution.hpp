@@ -22,7 +22,7 @@ public:
   Distribution(const ProblemView& problem, Workplace place)
       : Distribution(problem, std::move(place), is_moving(problem), nullptr) {}
 
-  /// It asks the `shared` solver, if there is one, in place of a solver of its own.
+  /// This distribution asks the `shared` solver, if there is one, in place of a solver of its own.
   Distribution(const ProblemView& problem, Workplace place, bool moves, Solver* shared)
       : problem_(problem), place_(std::move(place)), at_once_(place_.side_at_once(problem)),
         moves_(moves), is_leakless_(is_leakless(problem)),
@@ -230,7 +230,7 @@ private:
     return min(max(x, std::nextafter(lower, upper)), std::nextafter(upper, lower));
   }
 
-  /// Likewise that of a path that a wall has passed, as it jumped to `wall` at time t.
+  /// The position of a path that a wall has passed, as the wall jumped to `wall` at time t.
   double overtaken(std::uint64_t word, double t, bool is_upper, double wall) {
     const double below = checked(survivors().position_share(wall, just_before(t))),
                  u = uniform(mix(word));
@@ -390,7 +390,7 @@ private:
   std::array<std::optional<Moments>, 2> moments_;
   std::map<double, Sampler> samplers_;
 
-  // For the question in hand.
+  // These members belong to the question in hand.
   const Router* router_ = nullptr;
   Route route_ = Route::inversion;
   Solver* solver_ = nullptr;

@@ -19,8 +19,8 @@ inline constexpr std::size_t either_side = 2;
 enum class Quantity : std::uint8_t {
   density,  ///< at one wall
   cdf,      ///< the chance of having left by it
-  sf,       ///< that of leaving by it later
-  survival, ///< that of having left by neither wall
+  sf,       ///< the chance of leaving by it later
+  survival, ///< the chance of having left by neither wall
 };
 
 /// A solver has tried a question in vain. It is thrown, so that no sum or maximum can drop it.
@@ -43,7 +43,7 @@ struct Estimate {
   static Estimate declined() { return {not_a_number, -1}; }
   [[nodiscard]] bool is_declined() const { return error < 0; }
   static Estimate failed() { return {not_a_number, infinity}; }
-  /// From a closed form, whose vector code marks with NaN what it does not serve.
+  /// The estimate of a closed form, whose vector code marks with NaN what it does not serve.
   static Estimate if_served(double log) { return is_nan(log) ? declined() : Estimate{log, 0}; }
   static Estimate of(const Answer& mass) {
     return {std::log(mass.value), mass.error > 0 ? mass.error / mass.value : 0};

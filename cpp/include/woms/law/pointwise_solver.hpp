@@ -49,7 +49,7 @@ public:
   /// The time from which a side's exits are one exponential. It may be infinite.
   virtual double settling_time(std::size_t side) = 0;
 
-  /// From now on it charges its work to this budget, if it counts any.
+  /// From now on the solver charges its work to this budget, if it counts any.
   void charge(Budget& budget) { budget_ = &budget; }
 
   void aim_for(double of_densities, double of_masses) {

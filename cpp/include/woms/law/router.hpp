@@ -105,7 +105,7 @@ struct Router {
   /// A lone problem's distribution function is always tabulated, so that it never decreases from
   /// call to call, and `ppf` inverts it.
   [[nodiscard]] bool tabulates(Question question) const {
-    if (is_general && !forced) return false; // its contours serve many times each
+    if (is_general && !forced) return false; // a general solver's contours serve many times each
     const bool is_density = question == Question::pdf || question == Question::log_likelihood;
     const bool is_mass =
         question == Question::cdf || question == Question::sf || question == Question::ppf;
@@ -150,8 +150,10 @@ struct Router {
     for (std::size_t j = Field::rows; j < Field::count; ++j) has_own_curves |= grid.varies(j);
     const std::size_t problems = grid.distinct(Field::count);
     if (question == Question::log_likelihood)
-      return grid.varies(Field::drift) || (!has_own_curves && problems * solution_cost > grid.size());
-    return !has_own_curves && problems >= solution_cost && (is_general || problems * few_answers > grid.size());
+      return grid.varies(Field::drift) ||
+             (!has_own_curves && problems * solution_cost > grid.size());
+    return !has_own_curves && problems >= solution_cost &&
+           (is_general || problems * few_answers > grid.size());
   }
 
   [[nodiscard]] bool takes(Way way, const Trial& trial) const {
@@ -190,7 +192,8 @@ private:
   }
 
   /// Nested integrals that each have a front take seconds by inversion. The integral over the start
-  /// has one if the range is many times the noise's reach, and the integral over the drift likewise.
+  /// has one if the range is many times the noise's reach, and the integral over the drift
+  /// likewise.
   static bool is_slow_to_invert(const Trial& trial) {
     constexpr double least_reaches = 10;
     const Variability& spread = trial.spread;
@@ -218,7 +221,8 @@ private:
                                    (spread.non_decision_sd > 0 ? smooth : uniform) *
                                    (spread.x0_range > 0 ? starts : 1) *
                                    (spread.drift_sd > 0 ? drifts : 1);
-    const double pull = (max(-extent.low, extent.high) + std::abs(p.theta * (p.x0 - p.mu))) / p.sigma;
+    const double pull =
+        (max(-extent.low, extent.high) + std::abs(p.theta * (p.x0 - p.mu))) / p.sigma;
     return (pull * pull + std::abs(p.theta)) * extent.longest < most_turnovers &&
            is_finite(p.upper - p.lower) &&
            inversions > 2 * table_cost * (spread.drift_sd > 0 ? drifts : extent.solutions());

@@ -23,7 +23,7 @@ inline constexpr double earliest_time = 1e-305, latest_time = 1e305;
 /// The relative error that the Laplace inversion aims for. Each factor of 100 costs about a tenth
 /// more time, and makes a problem likelier to need shells.
 inline constexpr double density_tolerance = 5e-8;     ///< at one time
-inline constexpr double probability_tolerance = 1e-8; ///< likewise
+inline constexpr double probability_tolerance = 1e-8; ///< at one time
 inline constexpr double gradient_tolerance = 1e-9;    ///< derivatives magnify the error
 inline constexpr double tabulation_tolerance = 1e-10; ///< a value that a table is fitted to
 
@@ -35,7 +35,7 @@ inline constexpr double table_fit_tolerance = 5e-9;
 /// together.
 inline constexpr double log_mixture_tolerance = -11;
 inline constexpr double mixture_node_tolerance = 5e-8;
-/// That of a general solver that serves a family of trials.
+/// The tolerance of a general solver that serves a family of trials.
 inline constexpr double whole_law_tolerance = 5e-7;
 /// The error that such an integral's log may have instead, as a share of itself.
 inline constexpr double log_tail_tolerance = 3e-7;
@@ -47,7 +47,7 @@ inline constexpr double log_likelihood = 1e-4;
 inline constexpr double log_tail = 1e-9, log_tail_with_curves = 4.5e-6;
 inline constexpr double cdf = 1e-8, cdf_with_curves = 1e-6;
 inline constexpr double moments_with_curves = 1e-5, log_likelihood_by_forward = 1e-3;
-/// Of a density times t, and of a survival, when the error is known only in the log.
+/// The accuracy of a density times t, and of a survival, when the error is known only in the log.
 inline constexpr double tail_mass = 1e-5;
 
 /// The error that the log of a mean over trials may have, if its solvers have this accuracy.

@@ -50,11 +50,12 @@ public:
                               far.y > min(furthest_ * size_, fallen_at_ / (deep * deep)));
   }
 
-  /// Whether it has passed a barrier that all but no path climbs.
+  /// Whether the approach has passed a barrier that all but no path climbs.
   [[nodiscard]] bool is_fenced() const { return rise() > steep; }
-  /// Whether it has passed a barrier whose chance of being climbed underflows.
+  /// Whether the approach has passed a barrier whose chance of being climbed underflows.
   [[nodiscard]] bool is_walled_in() const { return rise() > insurmountable; }
-  /// Whether that barrier is so high that the solvers' own numbers would soon overflow.
+  /// Whether the approach has passed a barrier so high that the solvers' own numbers would soon
+  /// overflow.
   [[nodiscard]] bool is_beyond_reason() const { return rise() > absurd; }
   [[nodiscard]] bool has_fallen() const { return potential_ < -steep; }
   [[nodiscard]] bool is_near_wall() const { return !is_absent_ && last_[1].y < deep * size_; }

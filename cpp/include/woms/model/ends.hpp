@@ -15,7 +15,7 @@ namespace woms::detail {
 struct Reading {
   double y, k, m;
 
-  /// From the profile's p, counted outwards, and its q.
+  /// The reading of a profile's p, counted outwards, and its q.
   static Reading of(double y, double outward_p, double q, bool is_absent = false) {
     return {y, outward_p * y + (is_absent ? -1 : 1), q * y * y};
   }
@@ -93,8 +93,8 @@ std::array<std::optional<Outflow>, N> find_outflows(const Iterator& first, const
 /// Finds where the functions stop making sense, as where sigma falls to 0. It proceeds in rounds.
 class DomainEdge {
 public:
-  /// They make sense at `valid`, and not at some place from there to `far`. A place nearer to 0
-  /// than `tiny` counts as 0.
+  /// The functions make sense at `valid`, and not at some place from there to `far`. A place nearer
+  /// to 0 than `tiny` counts as 0.
   DomainEdge(double valid, double far, double tiny) : valid_(valid), invalid_(far), tiny_(tiny) {}
 
   void ask(const ProblemView& problem, double t, Probe& probe) {

@@ -18,7 +18,7 @@ struct Periodicity {
   double start;
   double period; ///< 0 if it is constant; infinite if its periods have no common multiple
 
-  /// Of all the problem's curves, or of its walls alone.
+  /// Finds the periodicity of all the problem's curves, or of its walls alone.
   explicit Periodicity(const ProblemView& problem, bool of_walls = false)
       : start(problem.t0), period(0) {
     const auto include_period = [this](double own) {
@@ -131,7 +131,7 @@ inline double closing_time(const ProblemView& problem) {
                return Tangent{closes_within(span) ? 1.0 : -1.0, 0}; // no slope, so it bisects
              });
     }
-    // It leaps over any run of pieces in which the walls' ranges do not even overlap.
+    // The search leaps over any run of pieces in which the walls' ranges do not even overlap.
     double span = end - t;
     t = end;
     while (t + span < 1e300 && are_apart(t, t + span)) t += std::exchange(span, 2 * span);

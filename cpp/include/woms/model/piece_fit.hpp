@@ -12,7 +12,7 @@ class PieceFit {
 public:
   using Values = Spectral::Values;
 
-  /// From a probe's answer for the nodes of [from, to].
+  /// Fits a piece to a probe's answer for the nodes of [from, to].
   PieceFit(double from, double to, const Probe& probe, std::size_t request,
            const Precision& precision)
       : piece{from, to, {}, {}, false}, precision_(precision) {
@@ -39,7 +39,7 @@ public:
     fit(p, q);
   }
 
-  /// Of two neighbours together.
+  /// Fits one piece to two neighbours together.
   PieceFit(const ProfilePiece& low, const ProfilePiece& high, const Precision& precision)
       : piece{low.from, high.to, {}, {}, false}, precision_(precision) {
     const double joint = low.length() / piece.length();
@@ -94,7 +94,8 @@ public:
     }
   }
 
-  /// Whether it is within the tolerance, or the noise that the rounding of x gives any function.
+  /// Whether the fit is within the tolerance, or within the noise that the rounding of x gives any
+  /// function.
   [[nodiscard]] bool is_resolved() const {
     return fault.empty() && !has_missed_ && !blames_sigma() &&
            p_misfit_ <= precision_.tolerance * max(strongest(), 1 / piece.length()) +
@@ -138,7 +139,7 @@ private:
   /// The misfit is an estimate, so the true error at a check may be this many times the tolerance.
   static constexpr double check_slack = 50;
 
-  /// Of a place, as a share of the length.
+  /// The rounding of a place, as a share of the piece's length.
   [[nodiscard]] double rounding() const {
     return precision_.unit * max(-piece.from, piece.to) / piece.length();
   }

@@ -20,7 +20,8 @@ public:
     for (std::vector<double>& column : columns_) column.clear();
   }
 
-  /// Unless its form differs from that of those before it. Its curves must have one row each.
+  /// Adds a problem, unless its form differs from that of the earlier ones. Its curves must have
+  /// one row each.
   bool add(const ProblemView& problem) {
     const Form own = problem.form();
     if (size() == 0) form_ = own;
@@ -35,7 +36,7 @@ public:
     return true;
   }
 
-  /// With room for what a walk asks. It reads these columns, which must not be empty.
+  /// The grid has room for what a walk asks. It reads these columns, which must not be empty.
   [[nodiscard]] Grid grid() const {
     Grid grid({size()}, Asked::eps + 1);
     for (std::size_t j = 0; j < columns_.size(); ++j) {

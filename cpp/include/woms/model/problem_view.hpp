@@ -26,7 +26,7 @@ struct Form {
   [[nodiscard]] bool has_curves() const {
     return tables != decltype(tables){} || (functions != nullptr && functions->has_curves());
   }
-  /// Whether it is more than a linear process between absorbing walls.
+  /// Whether the problems are more than a linear process between absorbing walls.
   [[nodiscard]] bool is_general() const {
     return functions != nullptr || walls != decltype(walls){};
   }
@@ -118,7 +118,7 @@ inline ProblemView view_of(const Form& form, const ParameterColumns& columns, st
   return problem;
 }
 
-/// That of a grid's first element.
+/// The problem of a grid's first element.
 inline ProblemView first_problem(const Form& form, const Grid& grid) {
   ParameterColumns columns(grid, 1);
   columns.load(0, 1);

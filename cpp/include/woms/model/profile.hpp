@@ -23,7 +23,7 @@ struct Precision {
 struct ProfilePiece {
   double from, to;
   Spectral::Values p, q; ///< Chebyshev series
-  bool is_rough;         ///< it holds a kink or a jump, and is too short for that to matter
+  bool is_rough;         ///< whether it holds a kink or a jump, and is too short for that to matter
 
   [[nodiscard]] double length() const { return to - from; }
 };
@@ -128,7 +128,8 @@ struct Profile {
     }
   }
 
-  /// Of x + shift, or else the nearer edge. A piece's upper end counts as the next one's start.
+  /// The spot of x + shift, or else the nearer edge. A piece's upper end counts as the next one's
+  /// start.
   [[nodiscard]] Spot spot(double x, double shift = 0) const {
     const auto i = static_cast<std::size_t>(
         std::partition_point(pieces.begin(), pieces.end(),

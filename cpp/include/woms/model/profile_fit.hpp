@@ -14,12 +14,13 @@ namespace woms::detail {
 
 class ProfileFit {
 public:
-  /// At time t, for starts up to `reach` from x0.
+  /// Fits the functions at time t, for starts up to `reach` from x0.
   ProfileFit(const ProblemView& problem, double t, double reach)
       : ProfileFit(problem, t, {half_line(problem, t, reach, 0), half_line(problem, t, reach, 1)}) {
   }
 
-  /// At time t, for paths that have spread around x0, at least `reach` towards an absent wall.
+  /// Fits the functions at time t, for paths that have spread around x0, to at least `reach`
+  /// towards an absent wall.
   static ProfileFit of_paths(const ProblemView& problem, double t, double reach) {
     const auto half = [&](std::size_t side) {
       return half_line(problem, t, is_finite(problem.wall(side).at(t)) ? 0 : reach, side);

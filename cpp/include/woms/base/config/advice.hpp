@@ -26,7 +26,7 @@ struct Advice {
   std::string fact;
   std::vector<Remedy> remedies;
 
-  /// In the words of the C++ interface.
+  /// The message, with its remedies in the words of the C++ interface.
   [[nodiscard]] std::string text() const {
     constexpr std::array<const char*, 7> words{"sample so rare an exit with woms::Law",
                                                "sample in doubles",

@@ -25,7 +25,8 @@
 #endif
 #define WOMS_INLINE inline WOMS_LAMBDA
 
-// For the parts of a kernel that only dispatch_long runs. Without optimisation that is scalar.
+// This marks the parts of a kernel that only dispatch_long runs. Without optimisation, that kernel
+// is scalar.
 #ifdef __OPTIMIZE__
 #define WOMS_LONG_INLINE WOMS_INLINE
 #else

@@ -47,7 +47,7 @@ public:
     return fma(magnitude(c[N - 2]), 0.3, magnitude(c[N - 1]));
   }
 
-  /// At u in [0, 1], by Clenshaw's recurrence.
+  /// The series at u in [0, 1], by Clenshaw's recurrence.
   template <class T, class V> static WOMS_INLINE V at(const std::array<T, N>& c, const V& u) {
     const V twice_x = fma(u, 4.0, -2.0);
     V last = 0.0, before = 0.0;

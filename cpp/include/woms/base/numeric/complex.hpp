@@ -68,7 +68,7 @@ template <class V> struct Complex {
   }
 };
 
-// The same vocabulary for a real number.
+// Real numbers get the same functions as complex ones, so that one kernel serves both.
 WOMS_LONG_INLINE double scaled(double a, double k) { return a * k; }
 WOMS_LONG_INLINE double shifted(double a, double k) { return a + k; }
 WOMS_LONG_INLINE double size_of(double a) { return magnitude(a); }

@@ -37,12 +37,12 @@ template <class V> struct Cubic {
     return fma(fma(fma(c3, x, c2), x, c1), x, c0);
   }
 
-  /// The same, sooner, if its terms beyond this degree are 0.
+  /// The value at x, found sooner since the terms beyond this degree are 0.
   [[nodiscard]] WOMS_INLINE V at(const V& x, int degree) const {
     return degree == 0 ? c0 : degree == 1 ? fma(c1, x, c0) : at(x);
   }
 
-  /// The same function, measured from x.
+  /// The same cubic, with its variable measured from x.
   [[nodiscard]] WOMS_INLINE Cubic from(const V& x) const {
     const V lead = c3 * x;
     return {at(x), fma(fma(lead, 3.0, c2 + c2), x, c1), fma(lead, 3.0, c2), c3};

@@ -21,11 +21,12 @@ public:
   using Matrix = std::array<Values, stages>; ///< by columns
 
   Values nodes{}, weights{}; ///< on [0, 1]
-  /// Of the matrix that takes the stages' changes since the start to their slopes. Each stands for
-  /// a conjugate pair, so a step's implicit equations fall into four complex systems.
+  /// The eigenvalues of the slope matrix, which takes the stages' changes since the start to their
+  /// slopes. Each stands for a conjugate pair, so a step's implicit equations fall into four
+  /// complex systems.
   Values eigenvalues{};
   Matrix from_modes{}, to_modes{};
-  Matrix to_slope_modes{}; ///< that matrix, and then `to_modes`
+  Matrix to_slope_modes{}; ///< the slope matrix, followed by `to_modes`
   /// The last two Legendre coefficients of the polynomial through the stages.
   std::array<Values, 2> tail{};
 
@@ -101,7 +102,7 @@ private:
     return sum;
   }
 
-  /// By the method of Durand and Kerner, in the order of a key.
+  /// The polynomial's roots, by the method of Durand and Kerner, sorted by a key.
   template <class Key> static std::array<Number, stages> roots(const Powers& p, const Key& key) {
     std::array<Number, stages> z{Number(1)};
     for (std::size_t i = 1; i < stages; ++i) z[i] = z[i - 1] * Number(0.4, 0.9);
@@ -117,7 +118,7 @@ private:
     return z;
   }
 
-  /// By the elimination of Gauss and Jordan, on the columns.
+  /// The inverse, by the elimination of Gauss and Jordan on the columns.
   static Matrix inverse(const Matrix& m) {
     std::array<std::array<long double, 2 * stages>, stages> both{};
     for (std::size_t j = 0; j < stages; ++j) {

@@ -113,7 +113,7 @@ private:
     }
   }
 
-  /// Of T_n, at the cosine of this angle.
+  /// The primitive of T_n, at the cosine of this angle.
   static double primitive(std::size_t n, double angle) {
     const auto term = [angle](double k) { return k == 0 ? 0 : std::cos(k * angle) / (2 * k); };
     return term(static_cast<double>(n) + 1) - term(static_cast<double>(n) - 1);

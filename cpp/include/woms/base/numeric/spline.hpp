@@ -11,7 +11,8 @@ namespace woms::detail {
 /// Keeps its work space from one row of knots to the next.
 class Spline {
 public:
-  /// Not-a-knot, or periodic if the first and last values are one knot.
+  /// Fits a cubic spline. Its ends are not-a-knot, or periodic if the first and last values are one
+  /// knot.
   void fit(const double* t, const double* v, std::size_t count, bool periodic, double* slopes) {
     const std::size_t last = count - 1;
     const auto span = [&](std::size_t k) { return t[k + 1] - t[k]; };
@@ -22,7 +23,7 @@ public:
       const double late = span(j) / (span(j) + span(k));
       return Row{early, 2, late, 3 * (early * chord(j) + late * chord(k)), 0};
     };
-    // So is the third, between the end piece j and its neighbour k.
+    // The third derivative is also continuous, between the end piece j and its neighbour k.
     const auto not_a_knot = [&](std::size_t j, std::size_t k) {
       const Row r = joint(j, k);
       if (count == 3) return Row{1, 1, 1, 2 * chord(j), 0}; // a parabola

@@ -44,7 +44,8 @@ inline int usable_threads([[maybe_unused]] int wanted = 0) {
 #ifdef _OPENMP
   if (wanted == 0) {
     wanted = omp_get_max_threads();
-    // Unless someone has chosen that number, it is the machine's, of which we may have only a part.
+    // Unless someone has chosen the number of threads, OpenMP counts the whole machine. This
+    // process may be allowed only a part of it.
     static const double cpus = std::ceil(read_allowance().cpus);
     if (cpus < wanted && wanted == omp_get_num_procs() &&
         std::getenv("OMP_NUM_THREADS") == nullptr) {

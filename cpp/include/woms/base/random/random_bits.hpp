@@ -20,7 +20,7 @@ template <class Generator> struct WordSource {
   }
 };
 
-/// The same with its type erased, for the compiled library.
+/// A WordSource with its generator's type erased, for the compiled library.
 struct AnyWordSource {
   template <class Generator>
   explicit AnyWordSource(Generator& generator)

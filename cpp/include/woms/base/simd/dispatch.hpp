@@ -45,8 +45,8 @@ template <class Stage> struct Sweep {
 /// Whether `simd` has lanes of floats.
 inline bool has_single_precision(Simd simd) { return simd != Simd::scalar; }
 
-/// As `dispatch`, with lanes of doubles, or with at most 32 of floats. Without optimisation, floats
-/// keep to the baseline, which compiles far sooner.
+/// Runs a kernel as `dispatch` does, with lanes of doubles, or with at most 32 of floats. Without
+/// optimisation, floats keep to the baseline, which compiles far sooner.
 template <class Scalar, class Kernel, class... Args>
 void dispatch_in([[maybe_unused]] Simd simd, Args&... args) {
   if constexpr (std::is_same_v<Scalar, double>) {
@@ -63,9 +63,9 @@ void dispatch_in([[maybe_unused]] Simd simd, Args&... args) {
   }
 }
 
-/// As `dispatch`, for a kernel that is long and has many live values. It takes one register at a
-/// time where there are only 16. Without optimisation it is scalar, since its vector forms would
-/// take minutes to compile.
+/// Runs a kernel that is long and has many live values. The kernel takes one register at a time
+/// where there are only 16. Without optimisation it is scalar, since its vector forms would take
+/// minutes to compile.
 template <class Kernel, std::size_t MostLanes, class... Args>
 void dispatch_long([[maybe_unused]] Simd simd, Args&... args) {
 #if defined(WOMS_AVX) && defined(__OPTIMIZE__)

@@ -55,7 +55,7 @@ struct Baseline {
   static void select(Reals& out, const Flags& m, const Reals& a, const Reals& b) {
     out = (Reals)((m & (Flags)a) | (~m & (Flags)b));
   }
-  // At a whole number it may be 1, which does as well.
+  // The fractional part. At a whole number it may be 1, which serves as well as 0.
   static void fraction(Reals& out, const Reals& x) {
     // Under any rounding mode, `whole` is the floor or the ceiling.
     const Reals whole = (x + 0x1.8p52) - 0x1.8p52;
@@ -95,7 +95,7 @@ struct Baseline {
 #endif
 #ifdef WOMS_AVX
 
-/// For each set of lanes, the places of their 32-bit parts, a byte each.
+/// For each set of lanes, this table has the places of their 32-bit parts, a byte each.
 template <unsigned Width>
 inline constexpr auto compression_orders = [] {
   std::array<std::uint64_t, (1U << Width)> orders{};
@@ -238,7 +238,7 @@ inline int lowest_bit(std::uint64_t word) {
 #endif
 }
 
-/// And of its highest.
+/// The place of the word's highest set bit.
 inline int highest_bit(std::uint64_t word) {
 #if defined(__GNUC__)
   return 63 - __builtin_clzll(word);
@@ -249,7 +249,7 @@ inline int highest_bit(std::uint64_t word) {
 #endif
 }
 
-/// For a count from 1 to 64.
+/// A word whose lowest bits are set. The count is from 1 to 64.
 inline std::uint64_t first_bits(std::size_t count) { return ~std::uint64_t{0} >> (64 - count); }
 
 /// Outside a kernel there may be no instruction for this, and the library's function is a call.

@@ -17,7 +17,8 @@
 
 namespace woms::detail {
 
-// One lane. As in SSE, min and max return their second argument if either is NaN.
+// These functions treat a scalar as one lane. As in SSE, min and max return their second argument
+// if either is NaN.
 WOMS_INLINE double fma(double a, double b, double c) { return a * b + c; }
 WOMS_INLINE double min(double a, double b) { return a < b ? a : b; }
 WOMS_INLINE double max(double a, double b) { return a > b ? a : b; }
@@ -70,13 +71,13 @@ template <class Scalar> struct Format {
   static constexpr unsigned bits = 8 * sizeof(Scalar), mantissa = bits == 64 ? 52 : 23;
   static constexpr Unsigned bias = bits == 64 ? 1023 : 127;
   static constexpr Unsigned sign = Unsigned{1} << (bits - 1), one = bias << mantissa;
-  /// From here on, every number is whole.
+  /// Every number of this size or more is whole.
   static constexpr double whole = Unsigned{1} << mantissa;
   /// Adding it rounds to an integer, which is left in the low bits.
   static constexpr double shifter = 1.5 * whole;
 };
 
-/// For a V or a Word<V>.
+/// The floating-point format of a V or of a Word<V>.
 template <class V> using FormatOf = Format<typename Lanes<V>::Scalar>;
 template <class V> inline constexpr bool is_single = FormatOf<V>::bits == 32;
 

@@ -76,7 +76,7 @@ template <class V> WOMS_INLINE V exponential(const V& x) {
   return fma(e.rest, e.growth, 1.0) * e.power;
 }
 
-/// The same for a term of a sum, whose products with its weights must stay normal numbers.
+/// The exponential for a term of a sum, whose products with its weights must stay normal numbers.
 template <class V> WOMS_INLINE V exponential_term(const V& x) {
   return exponential(max(min(x, largest_exponent), -500.0));
 }
@@ -187,8 +187,8 @@ template <class V> struct Normals {
   V first, square;
 };
 
-/// By the method of Box and Muller. The tail is cut at 8.5, beyond which 2e-16 of the mass lies;
-/// for floats at 5.8, and 6e-8.
+/// Two normal numbers, by the method of Box and Muller. The tail is cut at 8.5, beyond which 2e-16
+/// of the mass lies. For floats it is cut at 5.8, which leaves out 6e-8.
 template <class W> WOMS_INLINE auto normals(const W& radius_word, const W& angle_word) {
   const auto square = -2.0 * logarithm(1.0 - uniform(radius_word));
   const auto first = root(square) * sin_pi(uniform(angle_word) - 0.5);

@@ -40,7 +40,7 @@ struct CurveView {
                                 : Place{0, search.find(t)};
   }
 
-  /// For a periodic curve, the two halves of `locate`.
+  /// These are the two halves of `locate`, for a periodic curve.
   [[nodiscard]] static WOMS_INLINE double cycle_of(const Knots::Search& search, double t) {
     const double cycles = t / search.times[search.count - 1];
     return std::abs(cycles) < 0x1p52 ? static_cast<double>(static_cast<std::int64_t>(cycles))
@@ -90,10 +90,10 @@ struct CurveView {
     return cut(raw_piece(locate(t)), t);
   }
 
-  /// The same, given the table's own piece.
+  /// The curve's piece from t on, given the table's own piece.
   [[nodiscard]] WOMS_INLINE Piece cut(const Piece& p, double t) const {
     const Cubic<double> c = p.value.from(t - p.start);
-    // So late that doubles cannot tell the knots of a cycle apart, time must still move on.
+    // Time must move on, even so late that doubles cannot tell the knots of a cycle apart.
     const double end = p.end > t ? p.end : std::nextafter(t, infinity);
     return {t, end, {scaled(c.c0), scale * c.c1, scale * c.c2, scale * c.c3}};
   }
@@ -140,7 +140,7 @@ struct CurveView {
                                  std::min(std::max(end, first.k + 1), first.k + count));
   }
 
-  /// Its long-run mean and range. A mean that is only rounding counts as 0.
+  /// The curve's long-run mean and range. A mean that is only rounding counts as 0.
   [[nodiscard]] Knots::Ending ending() const {
     if (table == nullptr) return {offset, {offset, offset}};
     const Knots::Ending raw = table->ending(row);
@@ -149,7 +149,7 @@ struct CurveView {
     return {std::abs(mean) < 1e-12 * (range.high - range.low) ? 0 : mean, range};
   }
 
-  /// Its exact range over all time.
+  /// The curve's exact range over all time.
   [[nodiscard]] Range<double> range() const {
     if (table == nullptr) return {offset, offset};
     Range<double> whole = table->range_up_to(row, 0);

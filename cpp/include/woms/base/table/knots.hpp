@@ -57,7 +57,7 @@ public:
   [[nodiscard]] const double* values(std::size_t row) const { return &values_[row * columns_]; }
   [[nodiscard]] double last_time(std::size_t row) const { return times(row)[count(row) - 1]; }
 
-  /// For each row, an earlier one that is equal to it, or else itself.
+  /// Each row's index of an earlier row that is equal to it, or else its own index.
   [[nodiscard]] const std::vector<std::size_t>& first_equal_rows() const { return first_equal_; }
 
   /// Whether a row has too many knots to visit one by one, and how many rows do.
@@ -105,7 +105,7 @@ public:
     return search(row).find(t);
   }
 
-  /// It is empty unless there is one row, which is dense.
+  /// The index is empty unless the table has one row, and that row is dense.
   [[nodiscard]] const PieceIndex& index() const { return index_; }
 
   [[nodiscard]] WOMS_INLINE Piece piece(std::size_t row, std::size_t k) const {
@@ -130,7 +130,8 @@ public:
     return e;
   }
 
-  /// The same in constant time, for a run that is not empty. It may take in a few more pieces.
+  /// Bounds on a run of pieces that is not empty, in constant time. They may take in a few more
+  /// pieces.
   [[nodiscard]] WOMS_INLINE Extremes<double> rough_extremes(std::size_t row, std::size_t first,
                                                             std::size_t end) const {
     const RangeTable::Cover cover(first, end);

@@ -40,7 +40,7 @@ public:
 
   [[nodiscard]] bool is_empty() const { return entries_.empty(); }
 
-  /// From piece `first` up to, not including, `end`.
+  /// The extremes of the pieces from `first` up to, but not including, `end`.
   [[nodiscard]] Extremes<double> exact(std::size_t row, std::size_t first, std::size_t end) const {
     Extremes<double> e = nothing;
     while (first < end) {

@@ -80,12 +80,12 @@ private:
     auto edge = search.edges.begin();
     for (const double t : search.nodes) {
       while (edge != search.edges.end() && edge->after <= t) ++edge;
-      // On an edge itself, f may be 0 / 0.
+      // An edge itself is left out, since f may be 0 / 0 there.
       if (edge == search.edges.end() || t <= edge->before) look_at(t);
     }
   }
 
-  /// Calls the functions, unless it has at this time, and parts those of a row that now differ.
+  /// Calls the functions at a time that is new, and parts the functions of a row that now differ.
   void look_at(double t) {
     const std::size_t call = seen_.size();
     if (!seen_.try_emplace(t, call).second) return;
@@ -149,7 +149,7 @@ private:
     return max(precision * max(min(size, range), least), 1e-14 * size);
   }
 
-  /// Whether any piece was split.
+  /// Splits the pieces that do not fit. Returns whether there were any.
   bool refine() {
     // A step curve finds a jump exactly. In another kind it ends as a steep ramp.
     const double shortest = kind_ == Interpolation::step ? 0x1p-52 : 1e-12;

@@ -30,7 +30,7 @@ struct TrialAnswer {
 
 class FamilyBatch {
 public:
-  /// It answers a trial, given its family's solutions and its solver among them.
+  /// A function that answers a trial, given its family's solutions and its solver among them.
   using Respond =
       std::function<TrialAnswer(const TrialNumbers&, Solutions&, FamilySolver&, const Router&)>;
 
@@ -68,7 +68,7 @@ public:
   }
 
 private:
-  /// In memory at once. More would share more solutions.
+  /// The trials that are held in memory at once. More would share more solutions.
   static constexpr std::size_t most_trials = 1U << 17U;
 
   struct Element {

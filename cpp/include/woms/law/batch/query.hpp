@@ -67,8 +67,8 @@ BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t gra
   return all;
 }
 
-/// By the arrays' shapes. They may also repeat a few values, as the conditions of an experiment do,
-/// which a sample of them shows.
+/// The router counts the elements of each problem by the arrays' shapes. The arrays may also repeat
+/// a few values, as the conditions of an experiment do, and a sample of the elements shows that.
 inline Router router_for(const Grid& grid) {
   constexpr std::size_t looked_at = 256;
   if (!grid.any_varies(Field::count)) return {grid.size(), true};
@@ -180,7 +180,7 @@ public:
   }
 
 private:
-  /// Fits the profiles of the next problems together, unless that of element i is known.
+  /// Fits the profiles of the next problems together, unless element i's profile is known.
   void fit_ahead(std::size_t i) {
     if (cache_.profiles.has({view_of(query_.form, columns, i), 0})) return;
     std::vector<Profiles::Request> requests;

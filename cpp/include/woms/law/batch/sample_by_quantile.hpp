@@ -39,7 +39,8 @@ void store_draws(const BasicExitBuffers<Real>& out, const Draws<N>& draws,
   write(out.position, draws.positions);
 }
 
-/// It leaves `steps` as they are, and all of a sample that is not wanted.
+/// Samples by inversion. The output's `steps` are left as they are, and so is any sample that is
+/// not wanted.
 inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t seed,
                                       std::uint64_t start, const Output& out) {
   const Streams streams(seed);

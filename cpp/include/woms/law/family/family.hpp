@@ -35,7 +35,8 @@ struct FamilyProblem {
   ProblemView problem; ///< with no constant in its drift
   double x0_range;
 
-  /// The numbers that can be interpolated in: each curve's offset and scale, the start and its range.
+  /// The numbers that can be interpolated in: each curve's offset and scale, the start and its
+  /// range.
   static constexpr std::size_t numbers = 2 * Field::coefficients + 2;
 
   template <class Self> static auto& number(Self& self, std::size_t j) {
@@ -55,10 +56,12 @@ struct FamilyExtent {
   std::vector<double> drifts;    ///< the trials' own constants: sorted, and distinct
   double low, high;              ///< with their variability
   double longest;                ///< time since t0
-  std::size_t trials, densities; ///< all that are distinct, and those that ask for a density
+  std::size_t trials, densities; ///< the distinct trials, and how many of them ask for a density
 
   /// The solutions that the family needs, if its drifts do not vary across trials.
-  [[nodiscard]] std::size_t solutions() const { return std::min(drifts.size(), interpolation_nodes); }
+  [[nodiscard]] std::size_t solutions() const {
+    return std::min(drifts.size(), interpolation_nodes);
+  }
 };
 
 /// The width in drift over which an answer's log is nearly a polynomial, in units of the drift that
@@ -79,7 +82,7 @@ inline double widest_family(const ProblemView& problem, double time, double drif
 struct Family {
   FamilyProblem shared;
   FamilyExtent extent;
-  double widest;        ///< that its drifts may range; see widest_family
+  double widest;        ///< the greatest range of its drifts; see widest_family
   std::size_t line = 0; ///< the number of its FamilyLine, from 1, or 0 if it is on none
 };
 
@@ -114,7 +117,7 @@ struct FamilyLine {
 /// The line through these families, which differ only in numbers that follow the lead, if it saves
 /// solutions. Its members are marked with `number`. Outliers stay out, since they would stretch it.
 inline std::optional<FamilyLine> line_through(std::vector<Family*>& members, std::size_t lead,
-                                                  std::size_t number) {
+                                              std::size_t number) {
   constexpr double most_quartile_ranges = 3;
   const auto place = [lead](const Family* family) { return family->shared[lead]; };
   std::sort(members.begin(), members.end(),
@@ -131,10 +134,10 @@ inline std::optional<FamilyLine> line_through(std::vector<Family*>& members, std
   });
   if (members.size() <= interpolation_nodes) return {};
   FamilyLine line{members.front()->shared,
-                      members.back()->shared,
-                      lead,
-                      {},
-                      {{}, infinity, -infinity, 0, 0, 0}};
+                  members.back()->shared,
+                  lead,
+                  {},
+                  {{}, infinity, -infinity, 0, 0, 0}};
   drop([&](const Family* family) { return !line.holds(family->shared); });
 
   FamilyExtent& all = line.all;
@@ -157,8 +160,8 @@ inline std::optional<FamilyLine> line_through(std::vector<Family*>& members, std
   return line;
 }
 
-/// The lead is the number with the most distinct values. Numbers with nearly as many must follow it,
-/// and numbers with few, such as a subject's own, divide the families among lines.
+/// The lead is the number with the most distinct values. Numbers with nearly as many must follow
+/// it, and numbers with few, such as a subject's own, divide the families among lines.
 inline std::vector<FamilyLine> find_lines(std::vector<Family>& families) {
   constexpr std::size_t fewer = 4;
   std::vector<FamilyLine> lines;

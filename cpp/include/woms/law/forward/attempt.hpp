@@ -52,8 +52,8 @@ public:
     return true;
   }
 
-  /// After `plan`. Returns whether the iteration converged. The survivors are expected to fall at
-  /// the rate `hazard`.
+  /// Solves the step that `plan` has laid out, and returns whether the iteration converged. The
+  /// survivors are expected to fall at the rate `hazard`.
   bool solve(const Domain& domain, const Coefficients& curves, double offset, double span,
              double hazard, const LocalTolerance& tolerance) {
     sample(domain, curves, offset, span);
@@ -110,16 +110,14 @@ public:
     }
   }
 
-  /// After `solve`, the shift that the mean of the paths will have after the step's end, as its
-  /// last stages show. It is 0 unless the drift carries them much faster than they spread.
+  /// The shift that the mean of the paths will have after the solved step's end, as its last stages
+  /// show. The shift is 0 unless the drift carries the paths much faster than they spread.
   [[nodiscard]] Cubic<double> course(const Domain& domain, double span) const {
     constexpr double least_peclet = 12; // over two deviations of the paths
     constexpr std::array<std::size_t, 3> late{Radau::stages - 1, Radau::stages - 3,
                                               Radau::stages - 5};
     const double least_width = least_peclet * diffusivity / std::abs(drift);
-    if (!(domain.length() > 4 * least_width &&
-          domain.place_of(0.84) - domain.place_of(0.16) > least_width))
-      return {};
+    if (!(domain.length() > 4 * least_width && domain.spread() > least_width)) return {};
     std::array<double, late.size()> speeds{}, masses{}, times{};
     for (std::size_t i = 0; i < step_.cells.size(); ++i) {
       for (std::size_t j = 0; j < element_nodes; ++j) {
@@ -166,7 +164,8 @@ public:
 private:
   static constexpr double most_stretch = 1.5;
   static constexpr int most_iterations = 16;
-  /// Of the error allowed. That of the iteration is not squared.
+  /// The iteration's share of the error allowed. It is small, since the iteration's error reaches
+  /// the exits whole, and an element's only as its square.
   static constexpr double iteration_share = 1e-3;
   static constexpr double least_exponent = 1e-6, least_rate = 1e-100;
   /// An outflow serves while its drift keeps this share of its strength.
@@ -266,7 +265,7 @@ private:
     }
   }
 
-  /// At stage k, by the same tests as the profile's.
+  /// Sets the condition at a singular wall for stage k, by the same tests as the profile's.
   void close_at_singular_wall(const Domain& domain, std::size_t side, std::size_t k, double span) {
     const Border& b = domain.borders[side];
     const std::array<double, 3> distances = reading_distances(domain, side);

@@ -13,7 +13,7 @@ namespace woms::detail {
 /// Places, and the drift and sigma^2 / 2 there.
 struct Samples {
   std::vector<double> x, drift, diffusivity;
-  std::vector<double> parameters; ///< room for those of the functions
+  std::vector<double> parameters; ///< room for the functions' parameters
 };
 
 class Coefficients {
@@ -51,7 +51,7 @@ public:
     callable_ = {phase.first - knot_, phase.last - knot_};
   }
 
-  /// From this long after the knot. Its place is infinite if it is absent.
+  /// A wall's piece from `offset` after the knot. An absent wall's place is infinite.
   [[nodiscard]] Cubic<double> wall(std::size_t side, double offset) const {
     return pieces_[Field::lower + side].value.from(offset);
   }

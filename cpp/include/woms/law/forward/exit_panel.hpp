@@ -8,7 +8,7 @@
 
 namespace woms::detail {
 
-/// Masses are shares of those that were in the mesh.
+/// A panel's masses are shares of the mass that was in the mesh.
 struct ExitPanel {
   Flux flux{};
   double mass = 0, noise = 0;
@@ -32,23 +32,23 @@ struct ExitPanel {
     return panel;
   }
 
-  /// From the stages of one step.
+  /// Fits the panel to the stages of one step.
   static ExitPanel of_step(const Attempt::Outflow& out, double decay, const Span& span,
                            const LocalTolerance& tolerance) {
     const Radau& radau = Radau::get();
-    double share = 0, misfit = 0;
+    double share = 0;
     AtStages logs;
     for (std::size_t k = 0; k < Radau::stages; ++k) {
       share = out.rate[k] > 0 ? max(std::abs(out.noise[k]) / out.rate[k], share) : infinity;
       logs[k] = std::log(out.rate[k] / span.length()) - decay * radau.nodes[k];
     }
     if (!(share < most_noise && out.mass > 0)) return unresolved(out, span, tolerance);
+    std::array<double, 2> terms{};
     for (const std::size_t n : {0U, 1U}) {
-      double term = 0;
       for (std::size_t k = 0; k < Radau::stages; ++k)
-        term += radau.tail[n][k] * (logs[k] - logs[0]);
-      misfit += (n == 0 ? 0.03 : 0.2) * std::abs(term);
+        terms[n] += radau.tail[n][k] * (logs[k] - logs[0]);
     }
+    const double misfit = NodalPolynomial::misfit_of(terms[1], terms[0]);
     Nodes values;
     for (std::size_t i = 0; i < order; ++i) {
       const double v = Gauss<order>::get().nodes[i];
@@ -62,15 +62,15 @@ struct ExitPanel {
                     out.noise_mass,
                     share + misfit,
                     misfit / allowed};
-    if (panel.excess > StepErrors::most_accepted) panel.error += 30 * misfit;
+    if (panel.excess > StepErrors::most_accepted) panel.error += error_after_kink * misfit;
     panel.faintness = tolerance.rare * tolerance.last_floor / out.mass;
     panel.excess /= max(panel.faintness, 1.0);
     panel.match_mass(span);
     return panel;
   }
 
-  /// From the mass of a whole opening, and the rate at its end, in units of its length. The log is
-  /// a line in the root of the time, after a cliff's own power of that.
+  /// Fits the panel to the mass of a whole opening and the rate at its end, in units of its length.
+  /// The log density is a line in the root of the time, after a cliff's own power of that root.
   static ExitPanel of_opening(const Attempt::Outflow& out, bool is_cliff, const Span& span,
                               const LocalTolerance& tolerance) {
     const double power = is_cliff ? 1 : 0, rate = out.rate.back();
@@ -93,12 +93,13 @@ struct ExitPanel {
 private:
   /// A density whose noise is more than this share of it is only bounded.
   static constexpr double most_noise = 0.1;
-  /// After a kink the error at a panel's start is some thirty times its misfit.
-  static constexpr double most_misfit = 2e-5;
+  /// After a kink, the error at a panel's start is about `error_after_kink` times its misfit.
+  static constexpr double most_misfit = 2e-5, error_after_kink = 30;
   /// What an opening's line leaves out is about the square of its slope.
   static constexpr double most_slope = 0.02;
 
-  /// Its density is a bound, and it holds no mass. So it must have held little.
+  /// A panel whose density is only a bound. It holds no mass, so its excess demands that little has
+  /// flowed out.
   static ExitPanel unresolved(const Attempt::Outflow& out, const Span& span,
                               const LocalTolerance& tolerance) {
     ExitPanel panel = none();

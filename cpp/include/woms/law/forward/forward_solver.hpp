@@ -28,14 +28,15 @@ public:
     return solvers_[0] ? solvers_[0]->trouble() : nullptr;
   }
 
-  /// It is 0 only if no path can leave there, so that a rare side's moments can be asked for.
+  /// The probability is 0 only if no path can leave there, so that a rare side's moments can be
+  /// asked for.
   Answer probability(std::size_t side) override {
     constexpr std::size_t cheap_march = 400;
     const std::array<bool, 2> walls = walls_ahead(problem_);
     std::size_t level = 0;
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       Answer found = m.probability(side);
-      // Its accuracy is absolute, so digits are not sought at any price.
+      // A probability's accuracy is absolute, so digits are not sought at any price.
       const bool is_plain = !walls[side] || (is_sure_ && !walls[1 - side]);
       const double noise = is_plain ? 0 : noise_share(m.march(), either_side, t0_);
       if (noise > stated::moments_with_curves) found.error = max(min(noise, 1.0), found.error);
@@ -149,7 +150,7 @@ private:
   template <class Found> static bool is_better(const Found& a, const Found& b) {
     return a.error <= b.error;
   }
-  /// Of two logs that are only guesses, the lower cannot draw an optimiser.
+  /// Of two logs that are only guesses, the lower is better, since it cannot draw an optimiser.
   static bool is_better(const Estimate& a, const Estimate& b) {
     constexpr double guess = 0.02; // noise can pass for a density with this error
     return min(a.error, b.error) < guess || is_nan(b.log) ? a.error < b.error : a.log < b.log;
@@ -232,7 +233,8 @@ private:
       is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
       if (is_sound || is_nan(found.log)) return found;
       if (!action) action = action_of_exit(problem_, side, x, t);
-      // This is far below any peak; or it is the early tail of far more exits.
+      // A density is only estimated if it is far below any peak, or is the early tail of far more
+      // exits.
       const double ceiling = action->low > depths[1]
                                  ? found.log
                                  : early_ceiling(m.march(), t, side, trusted, early_share);

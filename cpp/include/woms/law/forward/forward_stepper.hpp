@@ -38,14 +38,16 @@ public:
   }
   [[nodiscard]] double log_pending() const override { return book_.log_inside; }
   [[nodiscard]] double time() const { return time_; }
-  /// Its total is 1.
+  /// The survivors' density, scaled to a total of 1.
   [[nodiscard]] const Density& density() const { return paths_; }
 
-  /// The square of their spread with unit noise, which is twice the time to relax in a harmonic
-  /// well.
+  /// The square of the survivors' spread with unit noise, which is twice the time to relax in a
+  /// harmonic well.
   [[nodiscard]] double memory() const override {
-    if (time_ == problem_.t0 || paths_.elements.empty()) return min(50 * first_span_, 1e300);
-    const double spread = paths_.place_of(0.84) - paths_.place_of(0.16);
+    constexpr double first_openings = 50;
+    if (time_ == problem_.t0 || paths_.elements.empty())
+      return min(first_openings * first_span_, longest_span);
+    const double spread = paths_.spread();
     return spread * spread / (2 * diffusivity_);
   }
   [[nodiscard]] double noise_factor() const override {
@@ -84,6 +86,14 @@ private:
   static constexpr int fair_attempts = 14, most_attempts = 60;
   /// A step may be this many times the last, and stretch by this much to reach a knot.
   static constexpr double most_gain = 4, most_stretch = 1.15;
+  /// The least share of the last step that the next has, and the same after too much motion.
+  static constexpr double least_gain = 0.7;
+  /// A step does not grow if its iteration has taken more rounds than this.
+  static constexpr int brisk_iterations = 10;
+  /// After a step, an element is split if its error is over this share of that allowed.
+  static constexpr double split_excess = 0.7;
+  /// Times stay normal numbers between these, and a step above this share of the time moves it on.
+  static constexpr double shortest_span = 1e-300, longest_span = 1e300, least_share_of_time = 1e-15;
   /// The survivors' log falls by at most this in a step, so that slower modes are still followed.
   static constexpr double most_decay = 6;
   /// An opening resolves what is rough down to this many powers of e.
@@ -125,7 +135,8 @@ private:
     if (!functions.along_position.may_hide_features()) return true;
     if (may_have_changed) quiet_phases_ = 0;
     // The time is off the phase's middle, where a height that changes sign is often 0.
-    const double within = phase_.end < infinity ? time_ + 0.6 * (phase_.end - time_) : time_;
+    constexpr double off_middle = 0.6;
+    const double within = phase_.end < infinity ? time_ + off_middle * (phase_.end - time_) : time_;
     if (may_have_changed && is_after_kink_ && !lookout_.is_following()) paths_.forget_jumps();
     paths_.survey_ahead(time_, within, phase_.end, may_have_changed);
     if (paths_.has_moving_jump()) book_.doubt(moving_jump_error);
@@ -142,18 +153,22 @@ private:
   /// deepest could not afford to be finer.
   [[nodiscard]] LocalTolerance tolerance(double depth) const {
     const bool is_fine = 2 * opening_depth < depth_ && depth_ < 5 * opening_depth;
-    return {1e-5, is_fine ? 4e-5 : 2e-4, std::exp(-depth), std::exp(-depth_)};
+    constexpr double of_bulk = 1e-5, of_tails = 2e-4, of_fine_tails = 4e-5;
+    return {of_bulk, is_fine ? of_fine_tails : of_tails, std::exp(-depth), std::exp(-depth_)};
   }
 
   /// Deep tails need the time to grow from an opening's.
   double opening_span() { return paths_.opening_span(curves_, offset_) * (opening_depth / depth_); }
 
-  /// From a density that is rough. Equal steps that are not judged damp what the mesh cannot hold,
-  /// and leave the rest exact. The last is judged, and if it fails all are tried again, shorter.
+  /// Takes the first steps from a density that is rough, and returns their length. Equal steps that
+  /// are not judged damp what the mesh cannot hold, and leave the rest exact. The last step is
+  /// judged, and if it fails all are tried again, shorter.
   double open(double room) {
     constexpr int steps = 6, fair_openings = 4;
-    constexpr double retreat = 1.0 / 16, share_of_last = 1e-3;
-    const double longest = min(min(opening_span(), share_of_last * next_span_), min(room, 1e300));
+    constexpr double retreat = 1.0 / 16, share_of_last = 1e-3, most_excess = 30,
+                     doubted_errors = 10;
+    const double longest =
+        min(min(opening_span(), share_of_last * next_span_), min(room, longest_span));
     const Paths before = paths_;
     course_ = {};
     LocalTolerance wanted = tolerance(opening_depth);
@@ -161,7 +176,7 @@ private:
     for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
       const double span = longest * std::pow(retreat, tries);
       paths_ = before;
-      if (!(span > 1e-300) || !paths_.lay_opening(span, walls_move())) break;
+      if (!(span > shortest_span) || !paths_.lay_opening(span, walls_move())) break;
       std::array<Attempt::Outflow, 2> sums{};
       int done = 0;
       for (; done < steps; ++done) {
@@ -172,9 +187,9 @@ private:
         if (is_last) attempt_->errors.judge(paths_, wanted);
         // An error that shorter openings do not mend lies elsewhere, and is recorded.
         if (is_last && tries < fair_openings &&
-            max(attempt_->errors.time_excess, attempt_->errors.space_excess) > 30)
+            max(attempt_->errors.time_excess, attempt_->errors.space_excess) > most_excess)
           break;
-        if (is_last) attempt_->errors.doubt_tails(10 * wanted.allowed(0));
+        if (is_last) attempt_->errors.doubt_tails(doubted_errors * wanted.allowed(0));
         attempt_->find_outflows(paths_, is_last);
         attempt_->commit(paths_, curves_, offset + span / steps);
         for (const std::size_t side : {0U, 1U}) {
@@ -227,8 +242,11 @@ private:
     // A rare path has spent its rarity evenly over time, so early on only shallow tails matter.
     const LocalTolerance wanted =
         tolerance(min(opening_depth * max(elapsed_ / first_span_, 1.0), depth_));
+    // The controller keeps short of its limit by a safety factor, and more so after a failure.
+    constexpr double safety = 0.9, safety_after_failure = 0.85, least_retreat = 0.03,
+                     most_retreats = 1.7;
     Attempt& attempt = *attempt_;
-    double retreat = 0.5; // it falls with each failure
+    double retreat = 0.5; // the factor of the next shortening, which falls with each failure
     for (int tries = 0; tries < most_attempts && work_left_ > 0; ++tries) {
       if (surprises_ >= most_surprises && problem_.functions != nullptr) {
         paths_.survey_ahead(time_, time_, time_, true);
@@ -238,12 +256,13 @@ private:
       paths_.tend(wanted.floor, walls_move());
       double span = min(next_span_, most_decay / hazard_);
       span = room < most_stretch * span ? room : min(span, room / 2);
-      while (span > 1e-300 && !attempt.plan(paths_, curves_, offset_, span, course_, wanted.floor))
-        span *= 0.7;
-      if (!(span > 1e-300 && (span > 1e-15 * offset_ || span == room))) break;
+      while (span > shortest_span &&
+             !attempt.plan(paths_, curves_, offset_, span, course_, wanted.floor))
+        span *= least_gain;
+      if (!(span > shortest_span && (span > least_share_of_time * offset_ || span == room))) break;
       const auto shorten = [&](double gain) {
         next_span_ = span * gain;
-        retreat = max(retreat / 2, 0.03);
+        retreat = max(retreat / 2, least_retreat);
       };
       if (!solve(offset_, span, hazard_, wanted)) {
         shorten(retreat);
@@ -267,7 +286,8 @@ private:
         }
         if (excess <= accepted) {
           accept(span, span == room,
-                 min(max(step_gain(excess, 0.9), 0.7), attempt.iterations > 10 ? 1 : most_gain),
+                 min(max(step_gain(excess, safety), least_gain),
+                     attempt.iterations > brisk_iterations ? 1 : most_gain),
                  wanted);
           if (std::exchange(is_after_kink_, false))
             span_after_kink_ = tries > 0 ? span : most_gain * max(span, span_after_kink_);
@@ -276,7 +296,8 @@ private:
       }
       // An error in space shows in time as well, so it is mended first.
       if (excess > max(accepted, attempt.errors.space_excess / 4))
-        shorten(min(max(step_gain(excess, 0.85), retreat / 4), 1.7 * retreat));
+        shorten(min(max(step_gain(excess, safety_after_failure), retreat / 4),
+                    most_retreats * retreat));
       paths_.refine(attempt.errors.space_excess > accepted ? accepted / 3 : accepted);
       for (const std::size_t side : {0U, 1U}) {
         if (attempt.errors.overruns(paths_, side)) paths_.grow(side);
@@ -298,7 +319,7 @@ private:
     paths_.clear_outskirts(wanted.allowed(0));
     paths_.coarsen(wanted);
     paths_.note_roughness();
-    paths_.refine(0.7);
+    paths_.refine(split_excess);
   }
 
   void record(double start, std::vector<Entry>& entries) {

@@ -17,7 +17,7 @@ public:
   /// Whether the last window has several phases, or features that may move.
   [[nodiscard]] bool is_eventful() const { return is_eventful_; }
 
-  /// Whether it follows narrow features that may move.
+  /// Whether the lookout is following narrow features that may move.
   [[nodiscard]] bool is_following() const { return is_following_; }
 
   /// The phase that starts at t. The next knot of the problem's curves is at `knot`.

@@ -22,7 +22,7 @@ inline double noise_before(const March& march, double t, std::size_t side) {
                              : noise_between(march, march.problem.t0, t, side);
 }
 
-/// That after t, as a share of the exits after t. The side may be either_side.
+/// The mass of the noise after t, as a share of the exits after t. The side may be either_side.
 inline double noise_share(March& march, std::size_t side, double t) {
   double log_noise = -infinity, log_mass = -infinity;
   for (const std::size_t s : {0U, 1U}) {

@@ -34,7 +34,8 @@ public:
     // Found.
     ElementStages values;
     double change; ///< in the last iteration
-    // For the iteration. The faces' numbers are by the face whose flux it is, and then the cause.
+    // These are the iteration's working values. `flux_by_face[a][b]` is the flux through face a
+    // that a change at face b causes.
     alignas(32) ElementStages work;
     std::array<ElementStages, element_nodes> factors;
     std::array<ElementStages, 2> by_face;

@@ -68,7 +68,7 @@ public:
   [[nodiscard]] double grain(std::size_t i) const { return grains_[i]; }
   [[nodiscard]] bool is_blind(std::size_t side) const { return is_blind_[side]; }
 
-  /// For a step that is not to be judged.
+  /// Clears the errors, for a step that is not to be judged.
   void waive() {
     errors_.assign(step_.cells.size(), 0);
     grains_ = errors_;
@@ -82,7 +82,7 @@ private:
   static constexpr double time_share = 5;
   /// The functions' part of an error counts this much, beyond so many times the density's own.
   static constexpr double function_weight = 20, function_slack = 3;
-  /// Of the outermost element's mass, that which an open end may have turned back.
+  /// The share of the outermost element's mass that an open end may have turned back.
   static constexpr double open_share = 1e-3;
   /// An element settles within a step that is this many times as long as paths take to cross it.
   static constexpr double settling_rate = 30;
@@ -132,7 +132,7 @@ private:
     const double roughness = 2 * e.roughness * e.length();
     const double inherited = roughness * (is_retry || roughness > most / 100 ? 1 : 0.1);
     const double patience = most < tolerance.floor ? leniency : 1;
-    // In time too, the error must be small beside the least of the values.
+    // The error in time must also be small beside the least of the values.
     double error = time_tail(c.values), excess = 0;
     const double in_time = tolerance.allowed(
         relative, most, {time_share * mass.front(), time_share * mass.back()}, {});

@@ -17,7 +17,7 @@ public:
       : periodicity_(problem), front_(problem, 0, depth, {}, simd, poll), copies_{front_} {}
 
   struct Snapshot {
-    Density density; ///< its total is 1
+    Density density; ///< scaled to a total of 1
     double time;     ///< earlier than was asked, if nothing but its mass has changed since
     double log_mass;
     double error; ///< of a share
@@ -43,7 +43,7 @@ public:
 
 private:
   static constexpr std::size_t spacing = 4, most_snapshots = 256;
-  /// After so many of its own memories with no change in the problem, a density has settled.
+  /// A density has settled once the problem has not changed for this many times its memory.
   static constexpr double settled = 1e9;
 
   [[nodiscard]] bool goes_on(const ForwardStepper& stepper) const {

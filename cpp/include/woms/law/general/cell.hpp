@@ -18,13 +18,13 @@ namespace woms::detail {
 /// once the two solutions' exponents differ by `least_stiffness` across a cell.
 inline constexpr double most_series_drift = 6, most_series_argument = 16, least_stiffness = 56;
 
-/// In units where its length is 1.
+/// A cell's numbers are in units where its length is 1.
 class ProfileCell {
 public:
   using Values = Spectral::Values;
   static constexpr std::size_t terms = 14;
 
-  /// In powers of s greatest_q.
+  /// The terms of the series, in powers of s times greatest_q.
   struct Series {
     /// u from u, u from u', u' from u, and u' from u'.
     std::array<std::array<double, 4>, terms> across;
@@ -43,9 +43,10 @@ public:
   double length;
   Values p, q;
   double least_drift = 0, greatest_drift = 0, least_q = 0, greatest_q = 0; ///< the first two of |p|
-  double fall = 0;      ///< the integral of p, by which the scale density's log falls
-  double log_scale = 0; ///< of that density's integral, in true units, over its value at the start
-  double growth = 0;    ///< exp(fall), if it is mild
+  double fall = 0; ///< the integral of p, by which the scale density's log falls
+  /// The log of the scale density's integral, in true units, over its value at the start.
+  double log_scale = 0;
+  double growth = 0; ///< exp(fall), if it is mild
   /// Whether series serve for a small s, or WKB does.
   bool is_mild = false, is_stiff = false;
 
@@ -111,7 +112,8 @@ private:
     }
   };
 
-  /// By parts, again and again: the integral is -y times the density, where y = (1 + y') / p.
+  /// Integrates by parts, again and again. The integral is -y times the density, where y = (1 + y')
+  /// / p.
   template <class V> WOMS_INLINE void integrate_stiffly() {
     Values y{};
     for (int round = 0; round < 10; ++round) {

@@ -59,7 +59,8 @@ std::array<Jet, N> polynomials(const std::array<std::array<double, N>, Terms>& c
   return values;
 }
 
-/// By the cell's series. If `mean` is given, it gets the mean of u over the cell.
+/// Carries u across a cell by the cell's series. If `mean` is given, it gets the mean of u over the
+/// cell.
 template <class T>
 WOMS_LONG_INLINE void cross_by_series(ProfileCell& cell, bool is_upwards, const T& s, Simd simd,
                                       Carried<T>& at, T* mean) {

@@ -77,7 +77,8 @@ private:
       throw BadFunction("drift / sigma^2 changes too fast to resolve near x=" +
                         to_text(profile_->pieces[cell.piece].from));
     }
-    // One that WKB will serve in no part is cut straight into as many as the series need.
+    // If WKB will serve in no part of the cell, it is cut at once into as many parts as the series
+    // need.
     const double needed = std::ceil(cell.greatest_drift / (0.95 * most_series_drift));
     const int parts =
         cell.greatest_drift < 1.5 * least_stiffness ? std::max(static_cast<int>(needed), 2) : 2;

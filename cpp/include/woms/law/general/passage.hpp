@@ -32,7 +32,7 @@ WOMS_LONG_INLINE void multiply(Product<Complex<V>>& product, const Complex<V>& b
              shifted(product.exponent, guess_log(power))};
 }
 
-/// For any size that a double holds.
+/// The reciprocal, with no overflow for any size that a double holds.
 template <class T> WOMS_LONG_INLINE T wide_reciprocal(const T& a) {
   const auto shrink = 1.0 / size_of(a);
   return scaled(reciprocal(scaled(a, shrink)), shrink);
@@ -53,8 +53,10 @@ struct Care {
 
 template <class T> struct Shot {
   Product<T> inverse; ///< of the transform
-  Product<T> rest;    ///< for a jet, u(target) over that. The zeros of u(target) are the poles.
-  T ratio;            ///< u' / u at the target
+  /// For a jet, this is u(target) divided by `inverse`. The zeros of u(target) are the
+  /// poles.
+  Product<T> rest;
+  T ratio; ///< u' / u at the target
 };
 
 class Passage {
@@ -80,7 +82,7 @@ public:
 
   static constexpr End absorbing{End::Fate::exits};
 
-  /// To the target from the nearest start, with unit noise.
+  /// The distance to the target from the nearest start, with unit noise.
   [[nodiscard]] double gap() const {
     double sum = 0;
     for (std::size_t i = first_ahead_; i < cells_.size(); ++i)
@@ -244,8 +246,8 @@ private:
     return span_of(lanes)[1];
   }
 
-  /// From the nearest start to the target, or to the end behind. Calls visit(n, log) for the n-th
-  /// cell on the way, and then for the end.
+  /// The log of the scale function from the nearest start to the target, or to the end behind. It
+  /// calls visit(n, log) for the n-th cell on the way, and then for the end.
   template <class Visit> [[nodiscard]] double log_scale(bool is_ahead, const Visit& visit) const {
     const std::size_t count = is_ahead ? cells_.size() - first_ahead_ : first_ahead_;
     const bool rises = is_ahead == is_upwards_;
@@ -268,7 +270,8 @@ private:
     constexpr double negligible = 36;
     std::size_t i = first_ahead_;
     if (!(vertex > 0)) return 0;
-    // Of the way there and back. The furthest starts count only the way there.
+    // `discount` is minus the log of the transform of going back and returning. The furthest starts
+    // count only the way back.
     for (double discount = 0, behind = 0; i > 0 && behind < negligible && discount < 2 * negligible;
          --i) {
       const double drift = cells_[i - 1]->greatest_drift,

@@ -14,7 +14,7 @@
 
 namespace woms::detail {
 
-/// With the imagined poles, in a unit of time.
+/// A saddle point of the transform with the imagined poles. Its numbers are in some unit of time.
 struct Saddle {
   Tilt tilt;
   double vertex, room; ///< s, and its distance from the pole
@@ -47,7 +47,8 @@ public:
     return rung.is_sound() && rung.time + imagined_poles / rung.least_room < t;
   }
 
-  /// In units of t. It need be no nearer than `slack` in time. It is empty beyond the last rung.
+  /// The saddle for time t, in units of t. Its own time need be no nearer than `slack`. There is
+  /// none beyond the last rung.
   std::optional<Saddle> find(double t, double slack) {
     std::size_t i = 0;
     while (rung(i) != nullptr && is_before(*rung(i), t)) ++i;

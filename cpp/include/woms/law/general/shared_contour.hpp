@@ -12,7 +12,7 @@ namespace woms::detail {
 /// A function of time and its errors, each over exp(log_scale).
 struct Inverse {
   double log_scale = -infinity, value = 0, slope = 0, error = 0;
-  /// Whether it is small enough to be left as a bound, which is the error.
+  /// Whether the value is small enough to be left as a bound, which is then its error.
   bool is_dismissed = false;
 
   static Inverse below(double log) { return {log, 0, 0, 1, true}; }
@@ -28,7 +28,7 @@ struct Inverse {
 
 class SharedContour {
 public:
-  /// It serves times up to this many deviations from the saddle's.
+  /// A contour serves times up to this many deviations from its saddle's.
   static constexpr double reach = 3.5;
   /// The spacing at which the rule aliases less than its rounding, so many deviations away.
   static double spacing_for(double deviations) {
@@ -39,8 +39,9 @@ public:
   SharedContour(const Transform& transform, const Saddle& saddle, double time, double earliest,
                 double spacing)
       : time_(time), spacing_(spacing), log_scale_(saddle.tilt.log), simd_(transform.mesh().simd) {
-    // It bends as the path of steepest descent does, and no more than the poles allow. A Gaussian
-    // part grows again far to the left, so it must have died out before the contour gets there.
+    // The contour bends as the path of steepest descent does, and no more than the poles allow. A
+    // Gaussian part grows again far to the left, so it must have died out before the contour gets
+    // there.
     const Tilt& own = saddle.tilt;
     const double dying =
         (gaussian_reach * std::sqrt(own.variance) - (earliest - own.time / time)) / own.variance;
@@ -111,7 +112,7 @@ private:
     return static_cast<double>(blocks_.size() * BromwichSum::block) * spacing_;
   }
 
-  /// Of a term, at a time u later.
+  /// The factor by which a term grows at a time u later.
   template <class V>
   [[nodiscard]] WOMS_LONG_INLINE Complex<V> growth(const Complex<V>& s, double u) const {
     return exponential(Complex<V>{s.re - contour_.vertex, s.im} * u);

@@ -172,8 +172,8 @@ private:
   std::size_t side_;
   std::list<Shell> shells_;
   double log_best_ = 0;                           ///< a bound on the whole mass
-  const Passage* first_passage_ = nullptr;        ///< that of the whole
-  std::vector<Shell*> first_;                     ///< those that every sum starts from
+  const Passage* first_passage_ = nullptr;        ///< the passage of the whole, unsplit shell
+  std::vector<Shell*> first_;                     ///< the shells that every sum starts from
   std::vector<std::pair<Shell*, Inverse>> found_; ///< for the sum in hand
 };
 

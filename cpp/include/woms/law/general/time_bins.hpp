@@ -24,7 +24,7 @@ public:
     return *log_mass_;
   }
 
-  /// Not for the survival. What is below `floor` may be dismissed.
+  /// Any quantity but the survival. A value below `floor` may be dismissed.
   Inverse at(Quantity quantity, double t, double floor) {
     // A density rises faster than its mass by at most about the square of that log.
     const double early = search_.log_early_bound(t);
@@ -63,7 +63,7 @@ private:
   /// A bin whose contour fails is halved so often. None is narrower than this share of its times.
   static constexpr int most_failures = 2;
   static constexpr double narrowest = 1e-14;
-  /// In deviations.
+  /// A peak is narrow in a bin that is this many of its deviations long.
   static constexpr double narrow_peak = 30;
   /// A density may exceed its tilted mass over its deviation by this, in the log.
   static constexpr double log_peak = 3;
@@ -72,7 +72,7 @@ private:
     double low, high;
     int failures = 0;
     bool is_searched = false, is_laid = false;
-    bool is_beyond = false; ///< its middle is beyond the last rung
+    bool is_beyond = false; ///< whether the bin's middle is beyond the last rung
     std::optional<Saddle> saddle{};
     double peak = 0; ///< the inverse of its deviation
     std::optional<SharedContour> contour{};

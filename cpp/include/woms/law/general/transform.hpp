@@ -25,7 +25,7 @@ struct Tilt {
 class Transform {
 public:
   using Block = std::array<double, BromwichSum::block>;
-  /// At a block of nodes, each as (re + i im) exp(log + i phase).
+  /// The transform at a block of nodes, each value as (re + i im) exp(log + i phase).
   struct Values {
     Block re, im, log, phase;
   };
@@ -78,7 +78,7 @@ public:
             std::sqrt(-2 * second) * unit_of_time};
   }
 
-  /// At the nodes of a block on a contour in the unit 1 / time.
+  /// Evaluates the transform at the nodes of a block, on a contour in the unit 1 / time.
   void at(const Parabola& contour, double spacing, double time, std::size_t first,
           Values& out) const {
     dispatch_long<Nodes, 8>(mesh_->simd, *this, contour, spacing, time, first, out);

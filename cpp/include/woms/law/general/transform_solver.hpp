@@ -121,7 +121,7 @@ public:
 
 private:
   static constexpr double least_decay = 1e-9;
-  /// Of a probability, where an absent end was given up.
+  /// The error of a probability, where an absent end was given up.
   static constexpr double cut_off_error = 1e-3;
 
   Estimate log_escape() override {
@@ -141,7 +141,8 @@ private:
     return max(end.ratio() - end.k - end.g, least_decay);
   }
 
-  /// That mass at x, or with `extra` -1 its density, over the same at the last piece.
+  /// The mass beyond x, or with an `extra` of -1 the density at x, over its value at the last
+  /// piece.
   [[nodiscard]] double power_law(std::size_t side, double x, double extra) const {
     if (!has_singular_wall(side)) return 0;
     return std::pow(std::abs(x - walls_[side]) / profile_.ends[side].distance, power(side) + extra);

@@ -34,7 +34,7 @@ WOMS_INLINE Derivatives<V> chain_rule(const Numbers<V>& n, const V& side, const 
           p[By::time]};
 }
 
-/// From the series. The value is NaN where that does not serve.
+/// The gradient from the series. Its value is NaN where the series does not serve.
 template <class V> WOMS_INLINE Derivatives<V> series_gradient(const LineTrial<V>& trial) {
   const Corridor<V> c = trial.corridor();
   return chain_rule(trial.numbers, trial.side, c, trial.template log_density<true>(c));

@@ -11,7 +11,7 @@
 
 namespace woms::detail {
 
-/// Its x runs from -behind to ahead, and every drift is towards the target.
+/// The position x runs from -behind to ahead, and every drift is towards the target.
 struct NormalizedProblem {
   double theta;
   double drift;                     ///< at the start
@@ -20,24 +20,24 @@ struct NormalizedProblem {
 
   [[nodiscard]] double drift_at(double x) const { return theta == 0 ? drift : drift - theta * x; }
 
-  /// With the other wall as the target.
+  /// The same problem, with the other wall as the target.
   [[nodiscard]] NormalizedProblem mirrored() const {
     return {theta, -drift, -drift_behind, -drift_ahead, behind, ahead};
   }
 
-  /// With the other wall at this distance.
+  /// The same problem, with the other wall at this distance.
   [[nodiscard]] NormalizedProblem cut(double distance) const {
     if (distance == behind) return *this;
     return {theta, drift, drift_ahead, drift_at(-distance), ahead, distance};
   }
 
-  /// With the start moved back by this distance.
+  /// The same problem, with the start moved back by this distance.
   [[nodiscard]] NormalizedProblem from(double distance) const {
     return {theta,        drift_at(-distance), drift_ahead,
             drift_behind, ahead + distance,    behind - distance};
   }
 
-  /// With space in this unit, and time in its square.
+  /// The same problem, with space in this unit and time in its square.
   [[nodiscard]] NormalizedProblem in_units_of(double length) const {
     const double inverse = 1 / length;
     return {theta * length * length, drift * length,  drift_ahead * length,
@@ -89,7 +89,7 @@ struct By {
 template <class V> using PartialsOf = std::array<V, By::count>;
 using Partials = PartialsOf<double>;
 
-/// From those of the mirrored problem.
+/// Turns the mirrored problem's partial derivatives into the problem's own.
 inline Partials mirrored(Partials p) {
   p[By::drift] = -p[By::drift];
   p[By::start] = -p[By::start];
@@ -112,7 +112,8 @@ struct LogPartials {
   [[nodiscard]] LogPartials mirrored() const { return {detail::mirrored(log), error}; }
 };
 
-/// From units in which the time t is 1. The quantity's own unit has this log.
+/// Converts a result from units in which the time t is 1. `log_unit` is the log of the quantity's
+/// own unit.
 template <bool Differentiates>
 LogPartials in_own_units(LogPartials found, double t, double log_unit) {
   Partials& log = found.log;

@@ -37,10 +37,12 @@ struct Onset {
   double barrier = 0;
   int power = 0;
 
-  /// From a point, or from a density that falls linearly to 0, at this distance with unit noise.
+  /// The onset of paths that start from a point, or from a density that falls linearly to 0, at
+  /// this distance with unit noise.
   static Onset from_point(double gap) { return {min(gap * gap / 2, 1e300), 3}; }
   static Onset from_slope(double gap) { return {min(gap * gap / 2, 1e300), -1}; }
-  /// From a density that is cut off at this distance, as a jump cuts it at the wall.
+  /// The onset of paths from a density that is cut off at this distance, as a jump cuts it at the
+  /// wall.
   static Onset from_cliff(double gap = 0) { return {min(gap * gap / 2, 1e300), 1}; }
 
   [[nodiscard]] double log(const Span& span, double v) const {

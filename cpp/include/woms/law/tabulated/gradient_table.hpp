@@ -19,7 +19,7 @@ public:
   GradientTable(Solver& solver, const ConstantProblem& problem)
       : solver_(solver), problem_(problem) {}
 
-  /// As Solver::differentiate. It declines where no cell fits.
+  /// Answers as Solver::differentiate does, but declines where no cell fits.
   Estimate differentiate(double t, int side, Gradient& out) {
     const double u = std::log(t - problem_.t0), from = std::floor(u);
     if (!(std::abs(u) < furthest_log_time)) return Estimate::declined();
@@ -64,8 +64,9 @@ private:
       constexpr double tolerance = 2e-8, share_of_log = 0.02;
       // Below the size that a member usually has, it needs no relative accuracy.
       const double by_place = 1 / (problem.sigma * std::sqrt(time)), by_drift = time * by_place;
-      const Members usual{1, time, 1 / problem.sigma, std::abs(problem.theta) * by_drift,
-                          by_drift, by_place, by_place, by_place, 1 / time};
+      const Members usual{1,        time,     1 / problem.sigma, std::abs(problem.theta) * by_drift,
+                          by_drift, by_place, by_place,          by_place,
+                          1 / time};
       for (std::size_t j = 0; j < usual.size(); ++j) {
         const double size = std::abs(means[j]) * (j == 0 ? share_of_log : 1) + usual[j];
         if (!(misfits[j] <= tolerance * size)) return false;

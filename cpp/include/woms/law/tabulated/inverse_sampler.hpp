@@ -56,7 +56,7 @@ private:
   static constexpr unsigned shift = 49;
   static constexpr std::size_t cells_per_tail = std::size_t{53} * 8;
   static constexpr std::size_t order = 8;
-  /// As a share of a cell's half width. A cell holds at most a sixteenth of the mass.
+  /// The tolerance is a share of a cell's half width. A cell holds at most a sixteenth of the mass.
   static constexpr double tolerance = 1e-7;
 
   /// Until it is fitted, its value is NaN. The last stands for no exit.

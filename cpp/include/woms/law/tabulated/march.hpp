@@ -31,7 +31,7 @@ public:
   std::array<double, 2> gone;     ///< when each wall goes off for good
   std::array<bool, 2> is_present; ///< whether it is ever there
 
-  /// It is stuck once its work passes `limit`, and some more for each knot.
+  /// The march is stuck once its work passes `limit`, and some more for each knot.
   March(const ProblemView& view, const LongRun& known, std::unique_ptr<Marcher> marcher, Poll poll,
         double limit)
       : problem(view), long_run(known), tail(view, known),
@@ -40,7 +40,7 @@ public:
         most_entries_(usual_entries + panels_for_knots(view)),
         most_work_(limit + panels_for_knots(view)) {}
 
-  /// With a greater error in its probabilities, an answer is NaN.
+  /// An answer fails if its probabilities have a greater error than this.
   static constexpr double most_error = 1e-3;
   /// Where the long run is open, so few survivors count as none once the march can go no further.
   static constexpr double log_thin = -20;
@@ -98,13 +98,14 @@ public:
     return bulk_.value_or(history.entries.size());
   }
 
-  /// The same for one side, which needs nothing after its wall has gone.
+  /// The bulk's entries for one side, which needs nothing after its wall has gone.
   std::size_t bulk(std::size_t side) {
     if (gone[side] == infinity || !reach(gone[side], log_negligible_share)) return bulk();
     return std::min(history.count_until(gone[side]), bulk_.value_or(history.entries.size()));
   }
 
-  /// That of both sides, if the march has got so far; and the log of what was then still to leave.
+  /// The bulk's entries for both sides, if the march has got so far; and the log of the mass that
+  /// was then still to leave.
   [[nodiscard]] std::optional<std::size_t> bulk_so_far() const { return bulk_; }
   [[nodiscard]] double log_pending_at_bulk() const { return log_pending_at_bulk_; }
 
@@ -160,7 +161,7 @@ public:
 
   [[nodiscard]] double log_pending() const { return tail.log_pending(marcher_->log_pending()); }
 
-  /// In a well too deep for any exit to show.
+  /// Whether the survivors are in a well too deep for any exit to show.
   [[nodiscard]] bool is_trapped() const { return tail.is_settled() && !(tail.log_ratio() < 0); }
   [[nodiscard]] bool is_trapped(std::size_t count) const {
     return has_repeats(count) && is_trapped();

@@ -12,7 +12,7 @@ class MarchMoments {
 public:
   explicit MarchMoments(March& march) : march_(march) {}
 
-  /// Both are as in Solver.
+  /// `moments` and `log_laplace` mean what they do in Solver.
   Moments moments(std::size_t side) {
     if (march_.long_run.finite_moments[side] == 0) return {infinity, infinity};
     const std::size_t count = with_slow_tail(march_.bulk(side), side);
@@ -57,7 +57,7 @@ private:
   /// An open tail is followed for at most this many medians.
   static constexpr double endless = 1e40;
 
-  /// Of the first `count` entries, and of the cycles that repeat after them.
+  /// The moments of the first `count` entries, and of the cycles that repeat after them.
   Moments moments_up_to(std::size_t count, std::size_t side) {
     const double error = march_.error_of(count);
     if (!(error < March::most_error)) return {not_a_number, not_a_number, infinity};

@@ -32,7 +32,7 @@ struct LongRun {
   bool is_open = false;
 };
 
-/// That of the well with the mean coefficients, and the walls at their nearest.
+/// The depth of the well that has the mean coefficients, and the walls at their nearest.
 inline double last_depth(const ProblemView& problem) {
   const auto mean = [&](std::size_t field) { return problem[field].ending().mean; };
   return well_depth({mean(Field::theta), problem[Field::sigma].ending().range.high, mean(Field::mu),
@@ -40,8 +40,9 @@ inline double last_depth(const ProblemView& problem) {
                      problem.wall(1).ending().range.low, 0, 0});
 }
 
-/// By Kramers' rate over each wall at its nearest, if the coefficients come to rest. Where a wall
-/// goes on moving, that holds only as far as one side takes every path.
+/// The trapped paths' chance of each side, by Kramers' rate over each wall at its nearest. The
+/// coefficients must come to rest. Where a wall goes on moving, the chances are known only if one
+/// side takes every path.
 inline std::array<double, 2> trapped_shares(const ProblemView& problem) {
   constexpr double decisive_log_odds = 60;
   const Periodicity periodicity(problem);
@@ -95,9 +96,9 @@ public:
 
   /// The log of the mass that may still leave.
   [[nodiscard]] virtual double log_pending() const = 0;
-  /// As in Effort, so far, beside one for each entry.
+  /// The work so far, in the units of Effort, beside one panel for each entry.
   [[nodiscard]] virtual double work() const { return 0; }
-  /// As in LongRun, by the survivors as they are now. A linear process is not asked.
+  /// The memory of LongRun, judged by the survivors as they are now. A linear process is not asked.
   [[nodiscard]] virtual double memory() const { return 0; }
   /// The noise where the survivors are, over the problem's own `sigma`.
   [[nodiscard]] virtual double noise_factor() const { return 1; }

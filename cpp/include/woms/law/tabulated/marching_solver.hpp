@@ -78,7 +78,7 @@ public:
     Estimate e = history_.log_survival(at.time);
     if (is_within || is_sure_) {
       e = at.applied(e);
-    } else { // only those that will leave become fewer
+    } else { // only the paths that will leave become fewer
       const double staying = march_.log_staying(history_.entries.size());
       e.log = log_sum(staying,
                       at.log_factor + e.log + std::log1p(-min(std::exp(staying - e.log), 1.0)));
@@ -163,7 +163,7 @@ private:
   /// The shortest window whose exits a difference gives, as a share of the time.
   static constexpr double shortest_window = 1e-8;
 
-  /// After the last entry.
+  /// The cdf at a time after the last entry.
   double late_cdf(double t, std::size_t side) {
     if (!tail_.is_settled() || march_.is_trapped()) return history_.sides[side].cdf(t);
     const March::Folded at = march_.fold(t);
@@ -179,7 +179,7 @@ private:
            std::exp(at.log_factor) * (history_.sides[side].cdf(at.time) - start);
   }
 
-  /// Of a level that the first `count` entries, which are the bulk, do not reach.
+  /// The quantile of a level that the first `count` entries, which are the bulk, do not reach.
   double late_quantile(double q, std::size_t side, std::size_t count) {
     if (!march_.has_repeats(count) || march_.is_trapped())
       return q < history_.before(count, side) * (1 + 1e-14) ? history_.entries[count - 1].end

@@ -29,7 +29,7 @@ public:
     if (!(length_ > 1e-9 * end_)) can_settle_ = false;
     if (has_walls_ && !(length_ < infinity && (can_settle_ || !sure_))) end_ = infinity;
     if (end_ == problem.t0 && has_walls_) end_ += length_;
-    // With no way out, one entry of any length says so.
+    // If there is no way out, one entry of any length shows that.
     if (end_ == problem.t0 && !is_linear_) end_ = max(end_ + min(length_, 1.0), just_after(end_));
   }
 

@@ -55,7 +55,7 @@ public:
     whole_ = totals_.back() + beyond[1];
   }
 
-  /// By how much the shares may be out.
+  /// The likely error of the shares.
   double error = 0;
 
   /// The share at or below x, which must not be outside the edges.

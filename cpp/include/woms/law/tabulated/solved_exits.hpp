@@ -21,7 +21,7 @@ struct Entry {
   std::array<double, 2> log_mass;
   double log_survival;         ///< at its end
   std::array<double, 2> error; ///< of each log density
-  double survival_error;       ///< of that log
+  double survival_error;       ///< of log_survival
   double mass_error;           ///< of any probability up to its end
   /// The mass that errors made elsewhere could have added or hidden.
   std::array<double, 2> log_noise{-infinity, -infinity};
@@ -75,7 +75,7 @@ public:
         flux.mass(e.span, v, term.log, term.weight);
         if (flux.is_active) slope += std::exp(term.log) * term.weight;
       }
-      // In logs, a steep tail is nearly straight.
+      // The search is in logs, where a steep tail is nearly straight.
       const double found = sides[0].cdf(time_at(v)) + sides[1].cdf(time_at(v));
       return Tangent{std::log(found / mass), slope / found};
     }));

@@ -184,8 +184,8 @@ private:
     return law;
   }
 
-  /// From `t` towards `limit`, until the mass beyond is below exp(log_least) or the density
-  /// underflows.
+  /// Lays panels from `t` towards `limit`, until the mass beyond is below exp(log_least) or the
+  /// density underflows.
   std::vector<DensityPanel> lay_panels(std::size_t side, double t, double limit, double log_least) {
     const bool is_forward = limit > t;
     const double log_peak = precise(Quantity::density, side, t).log + std::log(t);
@@ -214,7 +214,7 @@ private:
     const double first = std::sqrt(start);
     DensityPanel panel{start, end, false, {0, first, (end - start) / (first + std::sqrt(end))},
                        {},    0,   0};
-    // With little noise, the fit would have to cancel the barrier.
+    // With little noise the onset is dropped, since the fit would have to cancel its barrier.
     const Onset onset = Onset::from_point(source_.outline(side).gap);
     panel.flux.onset = onset.barrier < 1e3 * start ? onset : Onset{};
     Nodes logs;

@@ -123,8 +123,8 @@ private:
 
   std::array<double, block> sizes_;
   double first_size_ = 0, rest_ = 0;
-  // These are of the terms without their factor.
-  /// The last term of one vector, and then the next vector.
+  // The members from here on describe the terms without their factor. These two hold the last term
+  // of one vector, and then the next vector.
   std::array<double, block + 1> real_{}, imaginary_{};
   double plain_gross_ = 0, alternating_ = 0;
   double aliased_ = 0; ///< the size of the terms that turn by about a whole turn

@@ -140,7 +140,7 @@ private:
     float gap;
   };
   std::array<float, Chunk::capacity> times_, steps_; ///< as in GapWalker
-  std::array<Censored, Chunk::capacity> censored_;   ///< and any that reached max_steps
+  std::array<Censored, Chunk::capacity> censored_;   ///< with any walkers that reached max_steps
   std::size_t censored_count_ = 0;
 };
 

@@ -21,7 +21,7 @@ template <class V> struct GapWalker {
   V held;
 };
 
-/// As WalkConstants. `t_max` is measured from t0.
+/// What WalkConstants is for doubles. `t_max` is measured from t0.
 template <class V> struct GapConstants {
   V width, theta, eps, t_max, longest, brief;
 };
@@ -122,7 +122,7 @@ WOMS_INLINE GapWalker<V> land(const GapConstants<V>& f, const GapWalker<V>& at,
           at.time + elapsed.time, select(turns, -steps, steps), increment.held};
 }
 
-// These serve any walker that faces the nearer wall.
+// The next functions serve any walker that faces the nearer wall.
 
 template <class Constants, class Walker, class V = decltype(Walker::gap)>
 WOMS_INLINE Mask<V> is_at_wall(const Constants& f, const Walker& at) {

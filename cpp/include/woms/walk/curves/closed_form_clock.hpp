@@ -28,7 +28,7 @@ public:
   }
 
 private:
-  /// It leaves out the push of curves.
+  /// This kernel moves the walkers through their step, but leaves out the push of curves.
   struct Elapse {
     template <class V>
     static WOMS_INLINE void step(ClosedFormClock& self, std::size_t i, std::size_t k) {
@@ -80,7 +80,7 @@ private:
     curve.fetch(crossing, lasts);
   }
 
-  /// And from the last knot that the step crosses, if any.
+  /// This kernel adds a curve's push from the last knot that the step crosses, if it crosses any.
   struct PushFromKnot {
     template <class V>
     static WOMS_INLINE void step(ClosedFormClock& self, std::size_t i, std::size_t k) {

@@ -17,7 +17,7 @@ namespace woms::detail {
 /// CurveLanes says what `Host` must have.
 template <class Host, std::size_t Length> class CurveBlock {
 public:
-  /// These serve for the numbers that do not vary.
+  /// The arguments supply the numbers that do not vary among the walkers.
   CurveBlock(Host& host, const ProblemView& problem, double t_max, double eps)
       : lanes_(host, CurveKinds(problem)) {
     for (std::size_t j = 0; j < Field::coefficients; ++j) {
@@ -103,7 +103,7 @@ private:
     }
     if (side == 0) return;
     lanes_.walking &= ~(std::uint64_t{1} << k);
-    // Its plan still draws noise, and must read no stale bounds.
+    // The stopped walker's plan still draws noise, and must read no stale bounds.
     lanes_.until(k) = just_after(at.time);
   }
 

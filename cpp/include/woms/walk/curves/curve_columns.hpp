@@ -85,7 +85,7 @@ public:
     fetch(lanes, places);
   }
 
-  /// The same for the first `count`, of which all are often at one time.
+  /// Looks up the pieces of the first `count` walkers, which are often all at one time.
   void look_up_first(std::size_t count, const double* times) {
     if (few_ > 0) return;
     if (!shares_row_ || std::any_of(times, times + count, [=](double t) { return t != *times; }))
@@ -95,7 +95,7 @@ public:
     for (std::size_t c = 0; c < raw_.count; ++c) std::fill_n(raw_[c], count, raw_[c][0]);
   }
 
-  /// The same, from another with the same table and rows.
+  /// Takes the pieces that another curve with the same table and rows has looked up.
   void look_up_as(const CurveColumns& twin) {
     if (few_ > 0) return;
     places = twin.places;
@@ -120,7 +120,7 @@ public:
     const RawPiece<V> piece = few_ > 0 ? select_shared(t) : raw<V>(k);
     const Cubic<V> c = piece.value.from(t - piece.start);
     const V scale = load<V>(&scales[k]);
-    // So late that doubles cannot tell the knots of a cycle apart, time must still move on.
+    // Time must move on, even so late that doubles cannot tell the knots of a cycle apart.
     return {{fma(scale, c.c0, load<V>(&offsets[k])), scale * c.c1, scale * c.c2, scale * c.c3},
             max(piece.end, just_after(t))};
   }
@@ -130,7 +130,7 @@ public:
 
   [[nodiscard]] const Knots* table() const { return table_; }
 
-  /// Whether these walkers have the same table and rows in the other.
+  /// Whether the other curve has the same table and rows for these walkers.
   [[nodiscard]] bool is_twin_of(const CurveColumns& other) const {
     return table_ == other.table_ && shares_row_ == other.shares_row_ &&
            (shares_row_ ? rows[0] == other.rows[0] : rows == other.rows);

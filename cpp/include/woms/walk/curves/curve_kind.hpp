@@ -75,7 +75,7 @@ struct CurveKind {
     }
   };
 
-  /// It is also the host of a CurveBlock of one walker.
+  /// The single walk is also the host of a CurveBlock of one walker.
   class Single {
   public:
     Single(const ProblemView& problem, const Options& options)

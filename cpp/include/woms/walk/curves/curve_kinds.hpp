@@ -26,7 +26,7 @@ public:
   /// Whether a curve has too many knots for a step to end at each.
   [[nodiscard]] bool is_dense(std::size_t field) const { return dense_[field]; }
 
-  /// Of the pieces of theta, sigma, mu and drift.
+  /// The degrees of the pieces of theta, sigma, mu and drift.
   [[nodiscard]] const std::array<int, 4>& degrees() const { return degrees_; }
 
   /// How many of theta, sigma, mu and drift are curves.

@@ -64,7 +64,7 @@ public:
         curves[Field::sigma].view(k), curves[Field::mu].view(k), curves[Field::drift].view(k), part,
         lane(k).at.anchor, aims.template get<double>(k).scale);
     const TransitionTable* stored = host.transitions(i)[part];
-    if (stored == nullptr) host.check_in(); // it may have to visit thousands of knots
+    if (stored == nullptr) host.check_in(); // a step with no table may visit thousands of knots
     use(stored != nullptr
             ? *stored
             : own_transitions_.emplace(TransitionTable::curves_of(host.problem(i), part)),

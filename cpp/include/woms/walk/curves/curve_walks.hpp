@@ -13,7 +13,7 @@
 namespace woms::detail {
 
 struct CurveWalks : DoubleStacks {
-  /// It serves the samples whose CurveKinds are those of the chunk's first.
+  /// These walks serve the samples that have the same CurveKinds as the chunk's first.
   CurveWalks(const Batch& request, Chunk& samples, const SharedTransitions& shared,
              Team::Member& member)
       : WalkerStacks(request, samples), shared_(shared), member_(member),

@@ -14,7 +14,7 @@ namespace woms::detail {
 /// Whether a path at x can no longer meet a wall by t_max, whatever the curves do until then.
 WOMS_NOINLINE bool has_escaped(const ProblemView& problem, double t, double x, double t_max) {
   const auto range = [&](std::size_t j) { return problem[j].extremes(t, just_after(t_max)).value; };
-  // Its flight would have to visit every period.
+  // An escaped path's flight would have to visit every period of such curves.
   const auto repeats = [](const CurveView& s) { return s.is_periodic(); };
   if ((problem[Field::theta].table != nullptr || problem[Field::sigma].table != nullptr) &&
       std::any_of(&problem[0], &problem[Field::lower], repeats))
@@ -25,7 +25,7 @@ WOMS_NOINLINE bool has_escaped(const ProblemView& problem, double t, double x, d
   const Range<double> theta = range(Field::theta);
   if (!(theta.high < 0)) return false;
 
-  // It is pushed away at least as hard as by the weakest leak from this equilibrium.
+  // The path is pushed away at least as hard as by the weakest leak from this equilibrium.
   const bool is_upper = is_finite(upper);
   const double drift = is_upper ? range(Field::drift).high : -range(Field::drift).low;
   const double mu = is_upper ? range(Field::mu).low : -range(Field::mu).high;

@@ -47,9 +47,10 @@ WOMS_INLINE V look_across_wall(const Cubic<V>& leg, bool is_upper, bool has_jump
   return select(is_smooth, smooth_span, select(may_stand, infinity, V(0.0)));
 }
 
-/// The same for a coefficient, whose range may cost the nearer wall three times its gap, which is
-/// `room`. `leverage` is the change in the pull for each unit of the coefficient. sigma may not
-/// fall far, which would make the lines steep; and theta's integral is at most `most_leak`.
+/// Judges a coefficient as a wall is judged. Its range may cost the nearer wall three times its
+/// gap, which is `room`. `leverage` is the change in the pull for each unit of the coefficient.
+/// sigma may not fall far, which would make the lines steep; and theta's integral is at most
+/// `most_leak`.
 template <class V>
 WOMS_INLINE V look_across_coefficient(std::size_t field, const Range<V>& range, const V& leverage,
                                       const V& room) {

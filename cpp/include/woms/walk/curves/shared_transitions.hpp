@@ -64,7 +64,8 @@ public:
 private:
   /// A tree costs about as much as one sample that has none, and takes 112 bytes a leaf.
   static constexpr std::size_t least_uses = 3, most_processes = 4096, most_leaves = 1U << 19U;
-  /// For the cycles of a periodic curve beside others.
+  /// The most leaves that the cycles of a periodic curve may take, where other curves are beside
+  /// it.
   static constexpr std::size_t most_repeated_leaves = 1U << 14U;
 
   using Key = std::array<double, 8>;

@@ -67,7 +67,7 @@ template <class V> WOMS_INLINE V longest_cell_for_theta(const Cubic<V>& theta, c
          max(magnitude(greatest_size(e.value)), root(2.0 * magnitude(greatest_size(e.slope))));
 }
 
-/// Likewise for sigma.
+/// The longest cell over which sigma changes little enough for one Gauss rule.
 template <class V> WOMS_INLINE V longest_cell_for_sigma(const Cubic<V>& sigma, const V& span) {
   constexpr double most_change = 0.5;
   return most_change * sigma.c0 / magnitude(greatest_size(sigma.over(span).slope));

@@ -115,7 +115,7 @@ public:
       // Runs grow as their alignment allows, and shrink from the first that is too long.
       for (std::size_t most = last; at.k < last;) {
         const std::size_t allowed = at.k | highest_power(std::min(most, last - at.k));
-        const std::size_t run = allowed & (0 - allowed); // its lowest bit
+        const std::size_t run = allowed & (0 - allowed); // the lowest bit of `allowed`
         const Transition<double> next = transition.then(weights(node(at, run)));
         if (is_within(next, clock)) {
           transition = next;
@@ -194,7 +194,8 @@ private:
     return std::size_t{1} << static_cast<unsigned>(highest_bit(count));
   }
 
-  /// It is not, if the transition is NaN.
+  /// Whether a transition takes no more than this time on the Brownian clock. One that is NaN does
+  /// not.
   static WOMS_INLINE bool is_within(const Transition<double>& transition, double clock) {
     return clock == infinity ? !is_nan(transition.decay)
                              : transition.variance <= clock * transition.decay * transition.decay;
@@ -209,7 +210,7 @@ private:
                               : closed_form(theta, 1, e, 0, e.push);
   }
 
-  /// It is NaN if it takes many cells and theta's integral is more than a step could cover.
+  /// The leaf is NaN if it takes many cells and theta's integral is more than a step could cover.
   [[nodiscard]] WOMS_NOINLINE TransitionTerms leaf_of_cells(const Piece& piece) const {
     const double end = piece.end;
     double time = piece.start;
@@ -271,7 +272,7 @@ private:
     return end - left;
   }
 
-  /// As `advance`, a cell at a time.
+  /// Does the work of `advance`, one cell at a time.
   std::optional<Landing> by_cells(Progress& so_far, const TransitionWeights& weights, double until,
                                   double clock) const {
     while (so_far.time < until) {

@@ -19,7 +19,7 @@ struct Part {
 struct TransitionTerms {
   double decay, variance;
   double by_level, by_mu;  ///< the push of a mu of 1, and of mu's table
-  double by_one, by_drift; ///< likewise for the drift
+  double by_one, by_drift; ///< the push of a drift of 1, and of the drift's table
   double cells;            ///< how many it was made of
 
   [[nodiscard]] TransitionTerms then(const TransitionTerms& next) const {

@@ -15,7 +15,7 @@
 namespace woms::detail {
 
 struct Batch {
-  const Grid& grid; ///< its arrays are the Fields, up to eps
+  const Grid& grid; ///< whose arrays are the Fields, up to eps
   Form form;
   std::uint64_t seed;
   const Options& options; ///< but t_max and eps come from the grid

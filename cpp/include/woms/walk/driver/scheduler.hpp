@@ -85,7 +85,7 @@ private:
     fruitless_ = walking == present ? fruitless_ + 1 : 0;
     if (walking != present)
       walks_.finish(first, present & fates.at_wall, present & ~walking & ~fates.at_wall);
-    // Its own stack comes last, since that overwrites the block.
+    // The block's own stack comes last, since pushing onto it overwrites the block.
     for (std::size_t n = 1; n <= Shape::count; ++n) {
       const std::size_t to = (shape + n) % Shape::count;
       if (bound_for[to] != 0) walks_.push(to, first, bound_for[to]);

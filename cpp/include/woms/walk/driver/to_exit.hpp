@@ -42,7 +42,7 @@ WOMS_INLINE Exit exit_through(const CurveView& wall, double side, double x,
     if (before != position && side * (x - position) > 0) {
       position = x;
     } else if (std::abs(x - before) < std::abs(x - position)) {
-      position = before; // it met the old wall, and its time rounded to the jump's
+      position = before; // the path met the old wall, and its time rounded to the jump's
     }
   }
   return {at.time, static_cast<std::int8_t>(side), position, static_cast<std::int64_t>(at.steps)};

@@ -84,7 +84,7 @@ public:
   Columns<WalkerStream, Shape::count * room, Scalar> walker_streams;
   Frames<Shape::count * room> frames;
 
-  // For the block in hand.
+  // These members belong to the block in hand.
   States<walker_block> starts;
   Block<Plan> plans;
   Block<LineStep> line_steps;
@@ -136,7 +136,8 @@ public:
     std::size_t to = tops_[shape];
     const std::size_t count = count_bits(chosen);
     tops_[shape] += count;
-    // On their own stack, only those beyond its new top have to move, into the holes below it.
+    // On the walkers' own stack, only those beyond its new top have to move, into the holes below
+    // it.
     const std::uint64_t settled = to != first || count == 0 ? 0 : first_bits(count);
     const std::uint64_t moving = chosen & ~settled;
     if (count_bits(moving) > most_single_copies_) {

@@ -82,7 +82,7 @@ struct GeneralKind {
     }
 
   private:
-    /// So many problems are fitted together, and kept.
+    /// This many problems are fitted together, and kept.
     static constexpr std::size_t most_problems = 256, places = 4 * most_problems;
 
     struct Entry {

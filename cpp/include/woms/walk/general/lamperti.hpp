@@ -20,7 +20,7 @@ public:
     double from, to; ///< in y
     double x, width; ///< where it starts in x, and its length there
     Values beta;     ///< a series in the share of its length
-    Values share;    ///< likewise, of its length in x
+    Values share;    ///< a series in the same, for the share of its length in x
   };
 
   static constexpr Obstacle not_smooth = "its functions have a kink or a jump";
@@ -42,7 +42,7 @@ public:
       add(piece, 0, 1, simd);
       if (i < first_above) below = pieces.size();
     }
-    // So far each runs from 0. Counting from the start keeps the digits of a small gap.
+    // So far each piece runs from 0. Counting from the start keeps the digits of a small gap.
     for (std::size_t i = below; i-- > 0;) {
       const double length = pieces[i].to;
       pieces[i].to = i + 1 < below ? pieces[i + 1].from : 0;
@@ -62,7 +62,7 @@ public:
     return p.x + p.width * Spectral::Rule::at(p.share, (y - p.from) / (p.to - p.from));
   }
 
-  /// At the nodes of [from, to].
+  /// The drifts at the nodes of [from, to].
   template <class V> [[nodiscard]] WOMS_INLINE Values drifts(double from, double to) const {
     Values all{};
     const Values& nodes = Spectral::Rule::get().nodes;

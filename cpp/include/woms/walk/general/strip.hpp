@@ -27,7 +27,7 @@ template <class V> struct Strip {
   V tilt;                       ///< c
   V least, rate;                ///< of V; and greatest - least, which is positive
   V life;
-  V log_factor; ///< that keeps every chance at most 1
+  V log_factor; ///< of the factor that keeps every chance at most 1
   V mirror;     ///< the way inwards, if its steps start on a reflecting wall; otherwise 0
   /// A, in the powers from 1 on of a place z from -1 to 1.
   std::array<V, terms> powers;
@@ -83,7 +83,7 @@ template <class V> WOMS_INLINE Lines<V> lines_of(const Strip<V>& s, const StripW
   return {(at.y - s.low) * scale, -fall, (s.high - at.y) * scale, fall};
 }
 
-/// In place of the wedge's outcome, for a step from a reflecting wall. The distance from the wall
+/// This replaces the wedge's outcome, for a step from a reflecting wall. The distance from the wall
 /// has the law of the free motion's maximum.
 template <class V>
 WOMS_INLINE Outcome<V> reflected(const Strip<V>& s, const StripWalker<V>& at,
@@ -187,7 +187,8 @@ private:
     return z;
   }();
 
-  /// So short that the far edge is 6.5 deviations off, and is met with a chance of 2e-10.
+  /// A step from a reflecting wall is so short that the far edge is 6.5 deviations off, and is met
+  /// with a chance of 2e-10.
   static double mirror_life(const Strip<double>& s) {
     constexpr double deviations = 6.5;
     const double width = s.high - s.low, pull = max(s.tilt * s.mirror, 0.0);
@@ -196,8 +197,8 @@ private:
     return reach * reach;
   }
 
-  /// From beta's values to the powers of its integral in z, and then to the terms that those leave
-  /// out of its Chebyshev series.
+  /// The matrix takes beta's values to the powers of its integral in z, and then to the terms that
+  /// those powers leave out of its Chebyshev series.
   static const Spectral::Matrix& matrix() {
     alignas(64) static const Spectral::Matrix m = [] {
       std::array<std::array<double, terms>, terms> chebyshev{{{1}, {0, 1}}};

@@ -49,7 +49,8 @@ public:
 
   /// About how many attempts a sample takes, if it may last so long.
   [[nodiscard]] double attempts(double time) const { return attempts(moves_, time / usual_life_); }
-  /// The same for the few samples that stray to the worst place, such as a very narrow feature.
+  /// About how many attempts the few samples take that stray to the worst place, such as a very
+  /// narrow feature.
   [[nodiscard]] double most_attempts(double time) const {
     return attempts(most_moves_, time / least_life_);
   }
@@ -65,7 +66,8 @@ private:
   static constexpr std::size_t most_cells = 4096;
   /// A cell's length times sqrt(|beta'|), and the log of the chance of passing the last node.
   static constexpr double cell_size = 0.8, log_rare = -30;
-  /// The same for the scale density over its least, where no wall lets paths out.
+  /// Where no wall lets paths out, the nodes end once the log of the scale density over its least
+  /// passes this.
   static constexpr double log_fence = 45;
 
   struct Sample {
@@ -219,7 +221,8 @@ private:
     return true;
   }
 
-  /// As wide as it can be, since its steps are short beside it.
+  /// Fits the strip at a reflecting wall as wide as it can be, since its steps are short beside its
+  /// width.
   template <class V> WOMS_INLINE void fit_mirror(Strip<double>& s, std::size_t side) {
     const Strip<double>& next = side == 0 ? strips[1] : strips[strips.size() - 2];
     s.mirror = side == 0 ? 1 : -1;

@@ -32,7 +32,7 @@ struct StripPlace {
   }
 };
 
-/// Of a walker that has stopped.
+/// The exit of a walker that has stopped.
 inline Exit exit_of(const ProblemView& problem, const StripTable& table,
                     const StripWalker<double>& at, int side) {
   const auto steps = static_cast<std::int64_t>(at.steps);
@@ -68,7 +68,7 @@ public:
 
   [[nodiscard]] std::size_t size() const { return count_; }
 
-  /// It must start between the walls, and before its deadline.
+  /// The walker must start between the walls, and before its deadline.
   void add(std::size_t slot, const StripTable& table, double t0, double t_max,
            const Stream<std::uint64_t>& words) {
     const std::size_t k = count_++;
@@ -79,7 +79,7 @@ public:
     streams_.put<double>(k, {words});
   }
 
-  /// One attempt for each. Calls finish(slot, walker, side) for those that stop.
+  /// Makes one attempt for each walker, and calls finish(slot, walker, side) for those that stop.
   template <class Finish> void attempt(const Finish& finish) {
     moved_ = stopped_ = 0;
     std::size_t first = 0;

@@ -186,8 +186,8 @@ private:
       const End<double> end = ends_.get<double>(rank);
       const Waypoint<double> to = to_.get<double>(rank);
       const auto steps = static_cast<std::int64_t>(end.gap < 0 ? 0 : to.steps);
-      // Whether it is an exit is a coin toss to the branch predictor, so it is always stored as
-      // one.
+      // The branch predictor cannot guess whether a path has left, so each is always stored as an
+      // exit.
       const auto side = static_cast<std::int8_t>(times_sign<double>(1, end.steps));
       store(out, left.first + row, {to.time, side, to.x, steps});
       const std::uint64_t goes_on = pack(end.gap > 0);
@@ -231,14 +231,14 @@ private:
   std::uint64_t leg_ = 0;
   std::size_t count_ = 0; ///< of the paths that are on it
 
-  // By rank.
+  // These members are indexed by a path's rank.
   std::array<std::uint32_t, ranks> slots_; ///< in the chunk
   std::array<std::uint64_t, ranks> indices_{};
   Columns<Waypoint, ranks> from_{}, to_;
   Columns<Leg, ranks> legs_{};
   Columns<End, ranks> ends_{};
 
-  // For the block that is starting.
+  // These members belong to the block that is starting.
   std::array<CurveColumns<walker_block>, Field::coefficients> curves_;
   std::array<double, walker_block> t_max_, eps_, patience_;
   Columns<LegProblem, walker_block, float> problems_{};

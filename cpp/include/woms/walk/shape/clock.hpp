@@ -78,7 +78,7 @@ template <class V> WOMS_INLINE V guess_time(const V& theta, const V& inverse_the
 /// A brief step has |theta| s at most this, so that short series serve for its clock.
 inline constexpr double brief_share = 0.125;
 
-/// The same as `elapse`, for a brief step.
+/// Does the work of `elapse`, for a brief step.
 template <class V> WOMS_INLINE Elapsed<V> elapse_briefly(const V& theta, const V& s) {
   constexpr std::array<double, 8> twice_atanh{2.0,     2.0 / 3,  2.0 / 5,  2.0 / 7,
                                               2.0 / 9, 2.0 / 11, 2.0 / 13, 2.0 / 15};

@@ -44,7 +44,7 @@ template <class V> struct SpheroidNoise {
   [[nodiscard]] WOMS_INLINE V exponent() const { return logarithm(product) * share; }
 };
 
-/// From three random words.
+/// The noise takes three random words.
 template <class V, class Source> WOMS_INLINE SpheroidNoise<V> draw_spheroid_noise(Source& words) {
   // r^2 / 2 is a gamma variate of shape 2, times a beta variate with shapes 3/2 and 1/2. That is
   // one less the square of a coordinate of a point in the unit disc. The point's radius takes the
@@ -64,7 +64,7 @@ template <class V> WOMS_INLINE SpheroidExit<V> spheroid_exit(const V& exponent, 
   return {root_s * root_s, times_sign(root(-2.0 * min(exponent, -0.0)) * root_s, side)};
 }
 
-/// Those three in turn. In bulk, each is a stage.
+/// Leaves a spheroid by the three functions above. In bulk, each of them is a stage.
 template <class V, class Source> WOMS_INLINE SpheroidExit<V> leave_spheroid(Source& words) {
   const SpheroidNoise<V> noise = draw_spheroid_noise<V>(words);
   return spheroid_exit(noise.exponent(), noise.side);

@@ -39,12 +39,12 @@ template <class V> struct Noise {
   V stay, root, side, keep; ///< each the middle of its level's range
 };
 
-/// From the low 12 bits of a word, which `uniform` leaves unused.
+/// The level comes from the low 12 bits of a word, which `uniform` leaves unused.
 template <class W> WOMS_INLINE auto level_of(const W& word) {
   return to_real(((word << 52U) >> 12U) | Format<double>::one) - (1 - level_step / 2);
 }
 
-/// One line needs no `side` or `keep`.
+/// Draws a step's noise. A wedge with one line needs no `side` or `keep`.
 template <class V, class Source>
 WOMS_INLINE Noise<V> draw_noise(Source& words, bool has_two_lines) {
   const Word<V> radius = words();
@@ -107,7 +107,7 @@ template <class V> struct FastChances {
   }
 };
 
-/// The same chances to the last digit, of one double or of lanes of floats.
+/// The chances of a step to the last digit, for one double or for lanes of floats.
 template <class V> struct ExactChances {
   static constexpr double step = 0;
   /// In a wedge of least_area, the first term left out of a series is exp(-2 terms^2) at most.
@@ -158,7 +158,7 @@ private:
     }
   }
 
-  /// Those from N on, given the ratio of its factor to the one before, and f^N.
+  /// The reflections from the N-th on, given the ratio of its factor to the one before, and f^N.
   template <std::size_t N>
   static WOMS_INLINE V reflections(const V& gap, const V& twice_width, const V& ratio,
                                    const V& growth, const V& f, const V& power) {
@@ -207,8 +207,8 @@ WOMS_INLINE Hit<V> draw_hit(const V& gap, const V& miss, const Noise<V>& noise) 
           is_close<Chances>(noise.root, h + product, {h, 0.0})};
 }
 
-/// For one line, above the path. Like leave_wedge, it is to be trusted only in the lanes that
-/// `unsure` leaves out.
+/// Takes a step with one line, which is above the path. Like leave_wedge, it is to be trusted only
+/// in the lanes that `unsure` leaves out.
 template <class Chances, class V>
 WOMS_INLINE Outcome<V> leave_line(const Line<V>& line, const Noise<V>& noise, Mask<V>& unsure) {
   const auto& [gap, fall] = line;
@@ -263,7 +263,7 @@ WOMS_INLINE Outcome<V> leave_wedge(const Lines<V>& lines, const Noise<V>& noise,
           select(either(stays, is_kept), nothing_held, end)};
 }
 
-/// These two decide an unsure step, with exact chances.
+/// This function and the next decide an unsure step, with exact chances.
 template <class Source>
 WOMS_NOINLINE Outcome<double> decide_exactly(const Lines<double>& lines, const Noise<double>& noise,
                                              double held, Source& words) {

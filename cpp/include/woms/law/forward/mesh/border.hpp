@@ -22,14 +22,15 @@ struct Border {
   bool reflects = false, is_singular = false;
   bool is_natural = false; ///< whether the wall is where the functions end, since none was given
 
-  /// At a singular wall: its end as the profile has it, and how near the mesh goes.
+  /// A singular wall has its End from the profile, and the least distance that the mesh keeps from
+  /// it.
   End end;
   double closest = 0;
 
   /// Each of these places is NaN if there is none. From the first no path comes back, and up to the
   /// second the functions have been surveyed.
   double escape = not_a_number, limit = not_a_number;
-  double furthest = not_a_number; ///< that the mesh has been
+  double furthest = not_a_number; ///< the outermost place that the mesh has reached
 
   /// From this place a steep drift sweeps the paths to the wall, while p is about `pull` there. The
   /// paths on their way are as many as the density there would put on this length. The drift is

@@ -42,7 +42,8 @@ struct Element {
   /// The density times the length, at the nodes; and an envelope of the errors in that.
   ElementValues values{}, noise{};
   bool is_pinned = false; ///< whether `from` is a kink or a jump of the functions
-  /// Its error in the last step, over that allowed. A new one is neither split nor joined.
+  /// The element's error in the last step, over that allowed. A new element is neither split nor
+  /// joined.
   double excess = 0.5;
   /// The error of its density; and that of it and its neighbours when the step began, by which the
   /// density may jump at an edge. Refining it or shortening the step would only resolve that jump.
@@ -51,7 +52,7 @@ struct Element {
   [[nodiscard]] double length() const { return to - from; }
   [[nodiscard]] double edge(std::size_t side) const { return side == 0 ? from : to; }
   [[nodiscard]] double mass() const { return mean_of(values); }
-  /// The same with no cancellation.
+  /// The mass of the values' sizes, in which nothing cancels.
   [[nodiscard]] static double size(ElementValues of) {
     for (double& value : of) value = std::abs(value);
     return mean_of(of);
@@ -238,6 +239,12 @@ public:
                       });
     }
     return edge(1);
+  }
+
+  /// The length between the quantiles that are a deviation from a normal law's mean.
+  [[nodiscard]] double spread() const {
+    constexpr double tail = 0.16;
+    return place_of(1 - tail) - place_of(tail);
   }
 
 private:

@@ -19,7 +19,7 @@ namespace woms::detail {
 struct LocalTolerance {
   double bulk, rare; ///< relative, for all of the mass and for very little
   double floor;      ///< the share of the survivors below which the error is absolute
-  double last_floor; ///< that to which it is falling
+  double last_floor; ///< the final floor, to which `floor` is falling
 
   [[nodiscard]] double relative(double mass) const {
     return min(bulk / std::cbrt(mass + 1e-300), rare);
@@ -28,9 +28,9 @@ struct LocalTolerance {
     return max(relative(mass) * mass, rare * floor);
   }
 
-  /// In space, given its values nearest the edges. The error must be small beside the lesser, where
-  /// the next element begins. And the flux through a wall is a slope, which needs the bulk's
-  /// digits.
+  /// The error allowed in space, given the element's values nearest its edges. The error must be
+  /// small beside the lesser value, where the next element begins. The flux through a wall is a
+  /// slope, which needs the bulk's digits.
   [[nodiscard]] double allowed(double share, double mass, const std::array<double, 2>& outer,
                                const std::array<bool, 2>& is_at_wall) const {
     constexpr double edge_share = 3e-3;
@@ -53,7 +53,7 @@ public:
   std::array<Border, 2> borders;
 
   static constexpr double outward(std::size_t side) { return side == 0 ? -1 : 1; }
-  /// From x to a wall.
+  /// The distance from x to a wall.
   [[nodiscard]] double gap(std::size_t side, double x) const {
     return outward(side) * (borders[side].wall - x);
   }
@@ -145,7 +145,7 @@ public:
     }
   }
 
-  /// Before a step. It keeps an empty element at each open end, and an edge at each kink.
+  /// Prepares the mesh for a step, with an empty element at each open end and an edge at each kink.
   void tend(double floor, const std::array<bool, 2>& walls_move) {
     for (const std::size_t side : {0U, 1U}) {
       Border& b = borders[side];
@@ -300,8 +300,8 @@ private:
   static constexpr double growth = 2.5, singular_share = 0.75;
   /// The mesh reaches out to a wall that is within so many of its own lengths.
   static constexpr double near_wall = 8;
-  /// As a share of the floor, an element that is empty; and of its neighbour, one that is too
-  /// short.
+  /// An element is empty below the first share of the floor. It is too short below the second share
+  /// of its neighbour.
   static constexpr double empty = 1e-3, sliver = 1e-9;
   static constexpr double layer_excess = 300;
   /// An element spans so few edges of the functions' pieces that it cannot miss a feature.

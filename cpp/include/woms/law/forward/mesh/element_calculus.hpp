@@ -12,7 +12,8 @@ struct ElementCalculus {
   using Matrix = std::array<ElementValues, element_nodes>;
 
   Matrix slope{}, weak_slope{}, bend{}; ///< the second takes the faces for 0; the third is both
-  /// For each face: the value there; a mass there; and the slope of that, and the weak slope there.
+  /// Each face has four sets of weights. They give the value at the face, the polynomial that
+  /// stands for a unit mass there, that polynomial's slope, and the weak slope at the face.
   std::array<ElementValues, 2> value{}, lift{}, lift_slope{}, face_slope{};
   std::array<ElementValues, 2> tail{}; ///< the last two Legendre coefficients
 

@@ -36,7 +36,7 @@ public:
     return -range.low < room[0] && range.high < room[1];
   }
 
-  /// Those of an edge at stage k, and those of a wall.
+  /// These give the shift and the speed of an edge at stage k, and of a wall.
   [[nodiscard]] double shift(std::size_t edge, std::size_t k) const {
     return sum(shifts_, edge, k);
   }

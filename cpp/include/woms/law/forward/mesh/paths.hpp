@@ -98,7 +98,8 @@ public:
     Mass left;
   };
 
-  /// To where the walls are from time t on. `least` is the least mass that the mesh follows.
+  /// Moves the walls to where they are from time t on. `least` is the least mass that the mesh
+  /// follows.
   Jump follow_jumps(double t, const std::array<double, 2>& walls, double least) {
     const std::array<bool, 2> jumps{has_jumped(0, walls[0]), has_jumped(1, walls[1])};
     Jump found{};
@@ -186,7 +187,7 @@ private:
     b.is_singular = b.is_natural = false;
     b.reach = Reach::open;
     b.outflow = {};
-    if (gap(side, edge(1 - side)) <= 0) { // it has passed them all
+    if (gap(side, edge(1 - side)) <= 0) { // the wall has passed every path
       const Mass all = total();
       elements.clear();
       rough_.clear();

@@ -9,7 +9,8 @@
 
 namespace woms::detail {
 
-/// From where no path comes back, once the long run has begun. NaN if there is no such place.
+/// The places from which no path comes back, once the long run has begun. A side with no such place
+/// has NaN.
 struct Escapes {
   double from = infinity;
   bool repeats = false;

@@ -60,7 +60,7 @@ public:
     return total_;
   }
 
-  /// Of the equation, for one vector of each block of nodes.
+  /// The steps that the differential equation has taken, for one vector of each block of nodes.
   [[nodiscard]] int steps() const { return steps_; }
 
 private:
@@ -105,7 +105,8 @@ private:
     const StepControl control{contour_.between(first * h, (first + width<V> - 1) * h),
                               shell_.precision, phase};
 
-    // From the target to the start; from there on to the edge; and from the other wall to the edge.
+    // The three shots go from the target to the start, from the start on to the edge, and from the
+    // other wall to the edge.
     std::array<OdeSolution<T>, 3> shots;
     for (const std::size_t i : LaneSet{shots_needed_}) { // a loop, so that it is compiled once
       OdeSolution<T> u = i == 1 ? shots[0] : OdeSolution<T>::at_wall();
@@ -226,7 +227,7 @@ private:
     // Beyond this its share is negligible beside the rest of the sum, about exp(-distance^2 / 2).
     constexpr double far = 3;
     const auto share = [&](double d) { return d > far ? 0 : missed_share(d, shell_.spacing); };
-    // In a deep well the first pole lies next to this one, and cancels it.
+    // In a deep well, the transform's first pole lies next to the pole at 0, and cancels it.
     const bool is_cancelled = rates_.low < least_rate;
     const double missed = is_cancelled ? 0 : share(distance);
     const double taken = is_cancelled || distance > 0 ? 1 - missed : share(-distance);

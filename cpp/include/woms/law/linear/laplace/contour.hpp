@@ -36,7 +36,7 @@ public:
     add_stage(b, 0, length * (b / (a + b)));
   }
 
-  /// With less than this, the way takes longer than 1.
+  /// With a floor_square below this bound, the way takes longer than the time 1.
   [[nodiscard]] double least_floor_square() const {
     double length = 0, strongest = 0;
     for (std::size_t i = 0; i < count_; ++i) {
@@ -47,7 +47,7 @@ public:
            (1 + 1e-15) * (strongest - weakest_) * (strongest + weakest_);
   }
 
-  /// In closed form, arranged not to cancel when the drift hardly changes.
+  /// The integrals are in closed form, arranged not to cancel when the drift hardly changes.
   [[nodiscard]] TravelIntegrals integrals(double floor_square) const {
     TravelIntegrals sum;
     for (std::size_t i = 0; i < count_; ++i) {
@@ -113,7 +113,8 @@ struct Contour : Parabola {
       const double variance = second + waiting * inverse;
       double focal_square = max(variance / (third + waiting * inverse * inverse), floor_square);
       // A little more curvature puts the poles on the axis of the parabola's own coordinate.
-      const double widths = floor_square * floor_square * variance; // to the pole, squared, if so
+      // `widths` would then be the squared distance to the pole, in widths of the saddle.
+      const double widths = floor_square * floor_square * variance;
       const bool is_tight = widths < 4 * clearance * clearance;
       if (is_tight && focal_square < 2 * floor_square) focal_square = floor_square;
       vertex = floor_square / 2 - rate;

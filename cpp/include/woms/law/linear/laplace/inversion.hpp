@@ -90,7 +90,7 @@ private:
                                   accuracy_.log_floor + log_floor, accuracy_.simd,
                                   accuracy_.budget});
     const LogPartials density = finer.at(Quantity::density, p, settled);
-    if (density.value() < log_beyond_digits) return at(quantity, p, t); // it shows no rate
+    if (density.value() < log_beyond_digits) return at(quantity, p, t); // no rate shows in it
     // A fast decay shows more precisely in the density's own slope.
     const double slope_rate = -density.log[By::time];
     const bool is_fast = slope_rate * settled > 3;

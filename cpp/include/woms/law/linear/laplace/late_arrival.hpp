@@ -52,13 +52,14 @@ inline ArrivalNumber exposure(const ArrivalNumber& rate) {
   return {value, {by_rate * rate.by[0], 0, 0, decay}};
 }
 
-/// With time in units of t.
+/// The late arrival's log density, with time in units of t.
 WOMS_NOINLINE std::optional<LogPartials> late_arrival_at_one(const NormalizedProblem& p,
                                                              double tolerance) {
   using Number = ArrivalNumber;
   const double sign = p.theta > 0 ? 1 : -1;
   const Number leak{sign * p.theta, {sign, 0, 0, 0}}, gap{p.ahead, {0, 0, 1, 0}};
-  const Number pull = Number{p.drift_ahead, {-p.ahead, 1, -p.theta, 0}} * -sign; // its size
+  // The size of the pull.
+  const Number pull = Number{p.drift_ahead, {-p.ahead, 1, -p.theta, 0}} * -sign;
   const Number turnover = leak * Number{1, {0, 0, 0, 1}};
   const Number decay = exponential(-turnover), once = exposure(leak);
   // Under a repelling leak, these are over the growth of the free process.

@@ -139,7 +139,8 @@ template <class T> WOMS_LONG_INLINE void normalize(OdeSolution<T>& u) {
 /// A number with two derivatives by s, at s = 0, where psi and chi are positive.
 using SecondOrder = Dual<Dual<double, 1>, 1>;
 
-/// Their common factor goes whole, since after a well its derivatives swamp those of their ratio.
+/// The two solutions' common factor is divided out whole, since after a well its derivatives swamp
+/// those of their ratio.
 WOMS_LONG_INLINE void normalize(OdeSolution<SecondOrder>& u) {
   normalize<SecondOrder>(u);
   const SecondOrder size = u.psi + u.chi;

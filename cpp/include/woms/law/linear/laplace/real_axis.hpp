@@ -75,9 +75,9 @@ inline Moments moments_by_shooting(const NormalizedProblem& problem) {
   return {k.value * length * length, deviation * length * length};
 }
 
-/// The same for a well so deep that the stay of a path that reaches its floor is exponential, to
-/// the last digit. Kramers' rate is then exact with the scale function's integrals, and is kept as
-/// a log, since it may underflow where the moments do not overflow.
+/// The moments in a well so deep that the stay of a path that reaches its floor is exponential, to
+/// the last digit. Kramers' rate is then exact with the scale function's integrals. The rate is
+/// kept as a log, since it may underflow where the moments do not overflow.
 inline Moments moments_in_deep_well(const NormalizedProblem& p, Simd simd) {
   const NormalizedProblem centred{p.theta,
                                   0,

@@ -18,7 +18,8 @@ namespace woms::detail {
 /// The integrals of a density times 1, x and x^2.
 using PowerIntegrals = std::array<double, 3>;
 
-/// Those of exp(-2 drift x + theta x^2) from 0 to `length`, over which it must fall.
+/// The power integrals of exp(-2 drift x + theta x^2) from 0 to `length`, over which that function
+/// must fall.
 class FallingIntegral {
 public:
   static PowerIntegrals of(double drift, double theta, double length, Simd simd) {
@@ -37,7 +38,7 @@ public:
     return {sums[0] * length, sums[1] * length * length, sums[2] * length * length * length};
   }
 
-  /// For exp(slope u + curvature u^2) on [0, 1], by Gauss rules.
+  /// The power integrals of exp(slope u + curvature u^2) on [0, 1], by Gauss rules.
   template <class V>
   static WOMS_INLINE void run(double slope, double curvature, PowerIntegrals& sums) {
     const auto& rule = Gauss<16>::get();

@@ -22,7 +22,7 @@ struct Accuracy {
   double tolerance; ///< relative
   double log_floor; ///< a bound below this will do for an answer
   Simd simd;
-  Budget* budget = nullptr; ///< that of the mean which the inversion is a part of, if any
+  Budget* budget = nullptr; ///< of the mean over trials that the inversion serves, if any
 };
 
 /// How far back a path can go and still be at the target by time 1, but for a share exp(-rarity). A
@@ -95,7 +95,7 @@ private:
     BromwichIntegral<Differentiates> bromwich(shell, accuracy_.simd);
     Integral integral = bromwich.evaluate();
     if (accuracy_.budget != nullptr) accuracy_.budget->used += bromwich.steps();
-    if (shell.problem.behind < (is_mirrored ? p_.ahead : p_.behind)) { // it ends at no wall
+    if (shell.problem.behind < (is_mirrored ? p_.ahead : p_.behind)) { // the shell ends at no wall
       integral.sum[By::ahead] -= integral.sum[By::behind];
       integral.sum[By::behind] = 0;
     }

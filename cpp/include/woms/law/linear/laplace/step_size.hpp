@@ -42,7 +42,7 @@ struct StepControl {
 struct OdeStep {
   double length;
   std::size_t terms; ///< the WKB series' number, or the fewest that a Taylor series can need
-  /// For a WKB step, a Gauss rule on [0, 1].
+  /// A WKB step has a Gauss rule on [0, 1], with this many nodes.
   std::size_t nodes = 0;
   const double *places = nullptr, *weights = nullptr;
 };

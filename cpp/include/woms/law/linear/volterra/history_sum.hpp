@@ -36,16 +36,16 @@ struct SpatialPanel {
 /// Eight points of a source, which cover the values `from` to `to` of its parameter.
 struct QuadratureBlock {
   Nodes shift, age, log, weight;
-  double base;     ///< they are at base + shift, with variance `age` and mass weight exp(log)
+  double base;     ///< the points are at base + shift, with variance `age` and mass weight exp(log)
   double log_size; ///< of the greatest weight
   double from, to;
-  std::size_t part, halves; ///< its panel; and the index of its first half, or 0
+  std::size_t part, halves; ///< the block's panel; and the index of its first half, or 0
 };
 
 class Source {
 public:
-  /// Its own coordinates are those of the moment when it was made. Since then its origin has come
-  /// to `offset`, lengths have grown by `scale`, and the clock has run.
+  /// A source's own coordinates are those of the moment when it was made. Since then its origin has
+  /// come to `offset`, lengths have grown by `scale`, and the clock has run.
   std::size_t origin;
   double offset = 0, scale = 1, clock = 0;
   double flat_width = 0; ///< if it is uniform
@@ -171,7 +171,8 @@ struct Targets {
 /// A sum below this share of its terms is all rounding and fitting error.
 inline constexpr double least_net_share = 1e-9;
 
-/// Each is value exp(log). `gross` is the sum of the terms' sizes, which shows their cancellation.
+/// Each sum is value exp(log). `gross` is the sum of the terms' sizes, which shows their
+/// cancellation.
 struct Sums {
   Nodes log, net, gross;
 };

@@ -11,7 +11,8 @@
 
 namespace woms::detail {
 
-/// On the log of a density, in the bulk. Masses come out ten to a hundred times better.
+/// The tolerance of the log of a density, in the bulk. Masses come out ten to a hundred times
+/// better.
 inline constexpr double volterra_tolerance = 3e-7;
 
 class MassCheck : public MassLedger {

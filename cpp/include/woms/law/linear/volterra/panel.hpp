@@ -124,7 +124,7 @@ private:
     return top;
   }
 
-  /// For each power of 2 v - 1 in wall j's ratio, what it takes from wall i's ratio at each node.
+  /// What each power of 2 v - 1 in wall j's ratio takes from wall i's ratio, at each node.
   using Moments = std::array<Nodes, order>;
 
   struct OwnPart {

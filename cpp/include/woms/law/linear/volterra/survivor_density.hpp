@@ -49,7 +49,7 @@ public:
 
   /// The log of the mass that may be wrong.
   [[nodiscard]] double log_error() const { return log_error_; }
-  /// Of the sources' terms, where the density is highest.
+  /// The cancellation among the sources' terms, where the density is highest.
   [[nodiscard]] double cancellation() const { return cancellation_; }
 
   [[nodiscard]] double log_mass(double low = -infinity, double high = infinity) const {
@@ -61,7 +61,7 @@ public:
     return total;
   }
 
-  /// Whether it has any mass beyond x, on this side.
+  /// Whether the density has any mass beyond x, on this side.
   [[nodiscard]] bool passes(std::size_t side, double x) const {
     return (side == 0 ? log_mass(-infinity, x) : log_mass(x, infinity)) > -infinity;
   }
@@ -78,7 +78,7 @@ public:
         panel.series.powers[0] += log_factor;
         if (panel.from < panel.to) kept.push_back(panel);
       }
-      // It follows its wall for as long as that is near.
+      // A run of panels follows its wall for as long as that wall is near.
       const bool follows = run.origin != start_origin &&
                            std::abs(walls[run.origin] - run.edge) <= std::abs(run.edge);
       if (kept.empty()) continue;
@@ -180,8 +180,8 @@ private:
              most_mismatch * (before.allowed + (after.level < deepest ? 0 : after.allowed)));
   }
 
-  /// That edge can also lie after the last node of all. Yet there is no density at a wall by which
-  /// no paths leave.
+  /// The plateau's edge can also lie after the last node of all. That shows as density at a wall by
+  /// which no paths leave, where there can be none.
   [[nodiscard]] bool ends_abruptly(const PanelRun& run, const Trial& trial) const {
     const double log_end = trial.panel.log_at(trial.panel.to) + std::log(trial.panel.length);
     return !boundaries_[run.direction > 0 ? 1 : 0].is_active &&
@@ -228,10 +228,11 @@ private:
     runs_.push_back(std::move(run));
   }
 
-  /// It goes on below the floor, so that its end does not show above it.
+  /// The fit goes on below the floor, so that its end does not show above the floor.
   static constexpr double deepest = log_floor - 100;
   static constexpr std::size_t most_panels = 2000;
-  /// In the misfits that two panels are allowed; and how often a sweep may go back for that.
+  /// Two neighbours may fail to meet by this many times their allowed misfits. A sweep may go back
+  /// to mend that so many times.
   static constexpr double most_mismatch = 100;
   static constexpr int most_retreats = 20;
   static constexpr double most_cancellation_ratio = 1e4;

@@ -24,7 +24,7 @@ template <class V> struct LineTrial {
   std::array<V, 2> speeds;
   V time, side;
 
-  /// Whether it is an exit with no leak.
+  /// Whether the observation is an exit with no leak.
   [[nodiscard]] WOMS_INLINE Mask<V> is_leakless_exit() const {
     return both(magnitude(numbers.theta) < 1e-300, 0.5 < magnitude(side));
   }
@@ -40,7 +40,7 @@ template <class V> struct LineTrial {
             (speeds[0] - speeds[1]) * scale};
   }
 
-  /// Whether it is of the series' kind, and its numbers are in range.
+  /// Whether the observation is of the series' kind, and its numbers are in range.
   template <bool Differentiates = false>
   [[nodiscard]] WOMS_INLINE Mask<V> is_served(const Corridor<V>& c) const {
     constexpr double largest = Differentiates ? 1e15 : 1e100; // of a number whose powers are needed

@@ -16,8 +16,9 @@
 
 namespace woms::detail {
 
-/// With unit noise. `pull` is the speed at which the drift and the target's own motion close the
-/// gap, and `closing` that at which the lines approach each other. `behind` may be `no_line`.
+/// The walls as seen from the start, with unit noise. `pull` is the speed at which the drift and
+/// the target's own motion close the gap, and `closing` is the speed at which the lines approach
+/// each other. `behind` may be `no_line`.
 template <class V> struct Corridor {
   V ahead, behind, pull, closing;
 };
@@ -67,7 +68,7 @@ WOMS_INLINE SeriesSums<V> sum_images(const Corridor<V>& c, const V& t, const V& 
   return sum;
 }
 
-/// As multiples of the first sine's exponential, which is `e`.
+/// Sums the sines, as multiples of the first sine's exponential, which is `e`.
 template <bool Differentiates, class V>
 WOMS_INLINE SeriesSums<V> sum_sines(const Corridor<V>& c, const V& t, const V& e) {
   const V& gap = c.ahead;
@@ -122,7 +123,7 @@ WOMS_INLINE PartialsOf<V> line_series(const Corridor<V>& c, const V& t) {
   const SeriesSums<V> images = sum_images<Differentiates>(c, t, e, f);
   const SeriesSums<V> sines = sum_sines<Differentiates>(c, t, e);
 
-  // So does one logarithm. Each sum is squared, so that it takes in the roots of time.
+  // One logarithm serves both sums too. Each sum is squared, so that it takes in the roots of time.
   const V miss = fma(-c.pull, t, gap);
   const V exponent = -0.5 * inverse_time *
                      select(is_late, fma(-gap * gap, last / first, miss * miss), miss * miss);

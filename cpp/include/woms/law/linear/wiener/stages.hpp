@@ -127,7 +127,7 @@ private:
       over = max(-knot.above, over);
       under = max(-knot.below, under);
     }
-    // From next to a wall, the reflections cancel.
+    // The stages decline a start next to a wall, where the reflections cancel.
     if (!(min(knots_[0].above, knots_[0].below) > 1e-6 * std::sqrt(knots_[1].clock))) return false;
     for (std::size_t k = 1; k <= last_with_nodes(); ++k) {
       Knot& knot = knots_[k];
@@ -246,7 +246,8 @@ private:
       sum = fma(select(log < infinity, exponential_term(log), not_a_number), load<V>(&from.mass[j]),
                 sum);
     }
-    // With less than this, the limits on the exponentials above would show.
+    // The stages decline a total so small that the limits on the exponentials above would show in
+    // it.
     const double total = sum_of_lanes(sum);
     return total * last.clock / (first.sigma * first.sigma) > 1e-12
                ? std::log(total) - miss_ * miss_ / (2 * last.clock)

@@ -207,3 +207,12 @@ def test_omissions_beside_a_lapse_as_the_decisions_run_out(sign):
         )
         error = np.sqrt(left * (1 - left) / rt.size)
         assert np.exp(found) == pytest.approx(exact, abs=4.5 * error + 1e-7)
+
+
+@pytest.mark.parametrize("seed", [50, 200])
+def test_a_hopeless_trial_is_a_bound_with_a_warning(seed):
+    parameters, settings, _ = response_models.draw(seed)
+    problem = cases.build(**parameters | {"drift": 1e7})
+    with pytest.warns(pw.AccuracyWarning, match="too far in a tail"):
+        found = decision.log_likelihood(problem, 1.5, 1, **settings | {"lapse": 0})
+    assert -np.inf < found < -1e4

@@ -23,8 +23,10 @@ ALL = {"non_decision": 0.3, "non_decision_range": 0.2, "drift_sd": 1, "x0_range"
 )
 def test_generated_models(seeds):
     outcomes = {seed: response_models.compare(seed) for seed in seeds}
-    assert not {seed: o.faults for seed, o in outcomes.items() if o.faults and not o.warnings}
-    assert sum(bool(outcome.warnings) for outcome in outcomes.values()) <= 2
+    assert not {seed: o.faults for seed, o in outcomes.items() if o.faults}
+    # One model's slowest drifts outlast a periodic wall, so its sf by choice is in doubt.
+    warned = {(seed, text.split()[0]) for seed, o in outcomes.items() for text in o.warnings}
+    assert warned <= {(52, "sf")}
 
 
 def test_a_narrow_box_in_the_drift_is_not_misled_by_an_early_total():

@@ -1,7 +1,9 @@
 """Awkward scales give the right law, or a clear error."""
 
+import re
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -95,30 +97,47 @@ wild = st.fixed_dictionaries(
 )
 
 
+class Invalid(Exception):
+    """The generated arguments describe no problem, and were refused."""
+
+
 def shares_of_outcomes(examples, strategies, check):
-    """Runs a check on generated arguments. Returns how many it answered, and how many warned."""
+    """Runs a check on generated arguments. Returns each outcome's share of the valid ones."""
     outcomes = Counter()
 
     @settings(max_examples=examples)
     @given(st.tuples(*strategies))
     def run(arguments):
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), suppress(Invalid):
             warnings.simplefilter("error")
             try:
                 check(*arguments)
                 outcomes["answered"] += 1
             except pw.AccuracyWarning:
                 outcomes["warned"] += 1
-            except (ValueError, pw.StepLimitError):
-                outcomes["refused"] += 1
+            except (ValueError, pw.StepLimitError) as error:
+                reason = re.search("overflows|may never exit|max_steps", str(error))
+                if reason is None:
+                    raise
+                outcomes[reason[0]] += 1
 
     run()
-    return outcomes["answered"] / examples, outcomes["warned"] / examples
+    assert outcomes.total() > examples / 2
+    return Counter({name: count / outcomes.total() for name, count in outcomes.items()})
+
+
+def build_constant(p, below, above):
+    walls = {"lower": p["x0"] - below, "upper": p["x0"] + above}
+    if p["sigma"] > 0 and walls["lower"] < walls["upper"]:
+        return cases.build(**p, **walls)
+    with pytest.raises(ValueError, match=r"sigma must be positive|lower must be below"):
+        cases.build(**p, **walls)
+    raise Invalid
 
 
 def check_sample(p, below, above, t_max, eps, method):
-    lower, upper = p["x0"] - below, p["x0"] + above
-    problem = cases.build(**p, lower=lower, upper=upper)
+    problem, method = build_constant(p, below, above), method if p["theta"] > 0 else "woms"
+    lower, upper = problem.lower, problem.upper
     exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, method=method, max_steps=3000)
     assert (np.isfinite(exits.time) & (exits.time >= 0) & (exits.time <= t_max)).all()
     assert ((lower <= exits.position) & (exits.position <= upper)).all()
@@ -130,8 +149,9 @@ def check_sample(p, below, above, t_max, eps, method):
 
 def test_any_input_gives_a_valid_sample_or_a_clear_error():
     strategies = (wild, gaps, gaps, gaps, st.none() | sizes, st.sampled_from(["woms", "paper"]))
-    answered, _ = shares_of_outcomes(1000, strategies, check_sample)
-    assert answered > 0.3
+    shares = shares_of_outcomes(1000, strategies, check_sample)
+    # A third of these numbers are near overflow, and a third of the walls and deadlines are absent.
+    assert shares <= Counter(answered=1, overflows=0.3, max_steps=0.05, **{"may never exit": 0.12})
 
 
 decades = st.floats(-6, 6).map(lambda e: 10.0**e)
@@ -142,24 +162,22 @@ moderate = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize(
-    ("strategies", "least_answered", "most_warned"),
+    ("strategies", "most_warned"),
     [
-        ((wild, gaps, gaps, sizes), 0.3, 0.5),  # a third of these numbers are near overflow
-        ((moderate, decades, decades | st.just(np.inf), decades), 0.85, 0.1),
+        ((wild, gaps, gaps, sizes), 0.42),  # a third of these numbers are near overflow
+        ((moderate, decades, decades | st.just(np.inf), decades), 0.01),
     ],
 )
-def test_any_input_gives_a_valid_law_or_says_so(strategies, least_answered, most_warned):
+def test_any_input_gives_a_valid_law_or_says_so(strategies, most_warned):
     def check(p, below, above, t):
-        problem = cases.build(**p, lower=p["x0"] - below, upper=p["x0"] + above)
+        problem = build_constant(p, below, above)
         total, mean = problem.probability([-1, 0, 1]).sum(), problem.mean()
         pdf, cdf, sf = problem.pdf(t), problem.cdf(t), problem.sf(t)
         assert total == pytest.approx(1)
         assert cdf + sf == pytest.approx(1)
         assert min(mean, pdf, cdf, sf) >= 0
 
-    answered, warned = shares_of_outcomes(300, strategies, check)
-    assert answered > least_answered
-    assert warned < most_warned
+    assert shares_of_outcomes(300, strategies, check) <= Counter(answered=1, warned=most_warned)
 
 
 @st.composite
@@ -193,19 +211,22 @@ varying = st.fixed_dictionaries(
 
 
 def build_varying(p):
-    return cases.build(
-        **{k: pw.Curve(*v[:3], periodic=v[3]) if isinstance(v, tuple) else v for k, v in p.items()}
-    )
+    try:
+        return cases.build(
+            **{
+                k: pw.Curve(*v[:3], periodic=v[3]) if isinstance(v, tuple) else v
+                for k, v in p.items()
+            }
+        )
+    except ValueError as error:
+        if not str(error).startswith((*p, "times", "values", "x0")):
+            raise
+        raise Invalid from error
 
 
 def check_sample_with_curves(p, span, eps):
-    t_max = p["t0"] + span
-    try:
-        problem = build_varying(p)
-        exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, max_steps=300)
-    except (ValueError, pw.StepLimitError) as error:
-        assert any(name in str(error) for name in (*p, "times", "values", "x0", "t_max"))  # noqa: PT017
-        raise
+    t_max, problem = p["t0"] + span, build_varying(p)
+    exits = problem.sample(8, rng=1, t_max=t_max, eps=eps, max_steps=300)
     assert (np.isfinite(exits.time) & (p["t0"] <= exits.time) & (exits.time <= t_max)).all()
     assert (exits.time[exits.side == 0] == t_max).all()
     assert np.isfinite(exits.position[exits.side != 0]).all()
@@ -232,12 +253,11 @@ def test_any_curves_give_a_valid_law_or_say_so():
         np.testing.assert_allclose(cdf + sf, 1, atol=1e-9)
         assert min(*pdf, *cdf, *sf, cdf[1] - cdf[0]) >= 0
 
-    answered, warned = shares_of_outcomes(150, (varying, st.floats(0, 3)), check)
-    assert answered > 0.3
-    assert warned < 0.05
+    shares = shares_of_outcomes(150, (varying, st.floats(0, 3)), check)
+    assert shares <= Counter(answered=1, warned=0.02)
 
 
 def test_any_curves_give_a_valid_sample_or_a_clear_error():
     strategies = (varying, scales | st.just(np.inf), st.sampled_from([None, 0, 1e-3]))
-    answered, _ = shares_of_outcomes(600, strategies, check_sample_with_curves)
-    assert answered > 0.3
+    shares = shares_of_outcomes(600, strategies, check_sample_with_curves)
+    assert shares <= Counter(answered=1, overflows=0.01, max_steps=0.06, **{"may never exit": 0.06})

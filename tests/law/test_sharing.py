@@ -169,3 +169,41 @@ def test_exits_at_a_jump_keep_their_probability():
     expected = problem.cdf(0.9, 1) - problem.cdf(0.9 - 1e-12, 1)
     assert_allclose(problem.log_likelihood(0.9, 1), np.log(expected), atol=2e-5)
     assert methods_used(problem) == {"interpolation": 200}
+
+
+@pytest.mark.parametrize("own", ["drift", "height"])
+@pytest.mark.parametrize(
+    ("question", "arguments", "tolerance"),
+    [
+        ("cdf", (0.9, 1), 1e-6),
+        ("sf", (1.4,), 1e-6),
+        ("pdf", (0.6,), 1e-5),
+        ("ppf", (0.3, 1), 1e-6),
+        ("probability", (-1,), 1e-6),
+        ("mean", (), 1e-5),
+        ("std", (1,), 1e-5),
+    ],
+)
+def test_any_question_shares_solutions(question, arguments, tolerance, own):
+    def ask(number):
+        numbers = {"drift": 0.7, "height": 1} | {own: number}
+        bound = numbers.pop("height") * pw.Curve(KNOTS, WEIBULL, "cubic")
+        problem = cases.build(theta=0.5, **numbers, lower=-bound, upper=bound, t0=0.1)
+        return getattr(problem, question)(*arguments), methods_used(problem)
+
+    found, methods = ask(REGRESSOR[:60])
+    assert methods["interpolation"] > 50
+    assert_allclose(found[:5], [ask(x)[0] for x in REGRESSOR[:5]], rtol=tolerance)
+
+
+def test_a_shared_quantile_inside_a_jump_is_its_time():
+    upper = pw.Curve([0, 0.9], [1.5, 0.0], "step")
+    problem = cases.build(theta=0.5, drift=np.linspace(0, 0.5, 60), lower=-2, upper=upper, t0=0.2)
+    assert (problem.ppf(0.4) == 0.9).all()
+    assert methods_used(problem) == {"interpolation": 60}
+
+
+def test_a_mean_is_infinite_for_only_the_drifts_that_lead_away():
+    drift = np.linspace(-1, 2, 64) + pw.Curve([0, 1], [0.5, 0])
+    mean = cases.build(drift=drift, upper=1).mean()
+    assert_array_equal(np.isinf(mean), drift(2.0) <= 0)

@@ -40,7 +40,7 @@ private:
   static constexpr double least_noise = 2e-11, most_noise = 1e-4;
 
   static bool is_noisy(Probe::Values values) {
-    constexpr std::size_t order = 4;
+    constexpr std::size_t degree = 4;
     const auto [low, high] = span_of(values);
     const double size = max(-low, high);
     if (!(low < high && size < largest_float)) return false;
@@ -50,16 +50,16 @@ private:
             values.begin(), values.end(),
             [](double x) { return static_cast<double>(static_cast<float>(x)) == x; }))
       return true;
-    std::array<double, order + 1> sums{};
-    for (std::size_t n = 1; n <= order; ++n) {
+    std::array<double, degree + 1> sums{};
+    for (std::size_t n = 1; n <= degree; ++n) {
       for (std::size_t k = 0; k + n < values.size(); ++k)
         sums[n] += std::abs(values[k] = values[k + 1] - values[k]);
     }
     // A kink disturbs only as many differences as their order.
-    const auto disturbed = std::count_if(values.begin(), values.end() - order, [size](double x) {
+    const auto disturbed = std::count_if(values.begin(), values.end() - degree, [size](double x) {
       return least_noise * size < std::abs(x) && std::abs(x) < most_noise * size;
     });
-    return sums[order] > sums[order - 1] && static_cast<std::size_t>(disturbed) > 2 * order;
+    return sums[degree] > sums[degree - 1] && static_cast<std::size_t>(disturbed) > 2 * degree;
   }
 
   std::vector<std::size_t> requests_;

@@ -19,6 +19,8 @@ target_compile_definitions(_core PRIVATE
 # copy that the optimiser makes of a loop. Ignoring errno changes no result.
 target_compile_options(_core PRIVATE
   "$<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-fno-fast-math;-ffp-contract=off;-fno-math-errno>")
+# NO_EXTRAS drops this too, and a unity build has more sections than MSVC allows without it.
+target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:MSVC>:/bigobj>)
 # GCC's time to build. The kernels are unrolled by hand, so they gain nothing from -O3 or from the
 # passes that are turned off here. base/config/inline.hpp explains the macro.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND build_type STREQUAL "RELEASE")

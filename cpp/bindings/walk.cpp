@@ -1,12 +1,19 @@
 // Bindings for the walk. Python has validated every argument.
-#include <woms/sample.hpp>
-#include <woms/walk.hpp>
-#include <woms/xoshiro.hpp>
+#include <woms/ou.hpp>
+#include <woms/walk/curves/curve_kind.hpp>
+#include <woms/walk/general/general_kind.hpp>
 
 #include "common.hpp"
 
 namespace bindings {
 namespace {
+
+const woms::detail::WalkKind& kind_of(const woms::detail::Form& form) {
+  using woms::detail::WalkKind;
+  return form.is_general()   ? WalkKind::of<woms::detail::GeneralKind>()
+         : form.has_curves() ? WalkKind::of<woms::detail::CurveKind>()
+                             : WalkKind::of<woms::detail::ConstantKind>();
+}
 
 woms::Options options_for(bool paper, std::int64_t max_steps) {
   woms::Options options;
@@ -29,8 +36,7 @@ void sample_walks(const Problems& problems, const py::list& asked, const Shape& 
       grid,       problems.form, seed, options, output_of(out, grid.size()), woms::active_simd(),
       may_decline};
   const Released released;
-  batch.out.is_single ? woms::detail::run_batch<float>(batch)
-                      : woms::detail::run_batch<double>(batch);
+  kind_of(batch.form).walk_batch(batch);
 }
 
 py::tuple trace_walk(const Problems& problems, const py::list& asked, std::uint64_t seed,
@@ -44,10 +50,15 @@ py::tuple trace_walk(const Problems& problems, const py::list& asked, std::uint6
   {
     const Released released;
     woms::Xoshiro256pp words(seed, woms::detail::stream_shift(grid.first(Field::t0)));
-    path = woms::detail::trace(first_problem(problems.form, grid), options, words,
-                               [&](std::size_t steps) {
-                                 if (steps % 4096 == 0) watch(0);
-                               });
+    const ProblemView problem = first_problem(problems.form, grid);
+    path = woms::detail::trace(problem, [&](const woms::detail::OnStep& record) {
+      const woms::detail::OnStep watched = [&, steps = std::size_t{0}](const auto& step) mutable {
+        record(step);
+        if (++steps % 4096 == 0) watch(0);
+      };
+      return kind_of(problems.form)
+          .walk_one(problem, options, woms::detail::AnyWordSource(words), &watched);
+    });
   }
   std::vector<double> wedges;
   for (const woms::Wedge& w : path.wedge)

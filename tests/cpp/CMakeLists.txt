@@ -22,6 +22,10 @@ target_link_libraries(test_api PRIVATE woms::compiled)
 woms_test(test_legs test_legs -O1)
 woms_test(test_general test_general -O1)
 woms_test(test_law_parts test_law_parts -O1)
+woms_test(test_linking test_linking -O0)
+target_sources(test_linking PRIVATE linking_ou.cpp)
+add_test(NAME only_what_is_named COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/only_what_is_named.sh
+  ${CMAKE_CXX_COMPILER} $<TARGET_FILE:test_linking>)
 # A program for Clang must keep infinities, or the header refuses it.
 woms_test(test_guest test_guest -O2 -ffast-math $<$<CXX_COMPILER_ID:Clang>:-fno-finite-math-only>)
 woms_test(test_api_without_vectors test_api -O1 -DWOMS_NO_VECTORS)

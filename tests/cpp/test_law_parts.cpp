@@ -2,6 +2,7 @@
 #include <cmath>
 #include <complex>
 
+#include <woms/curve_table.hpp>
 #include <woms/decision/log_integral.hpp>
 #include <woms/law/family/family_solver.hpp>
 #include <woms/law/transform/bromwich_sum.hpp>

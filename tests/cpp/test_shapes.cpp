@@ -1,7 +1,7 @@
 // The shapes stay inside their walls, and their exits have the right law.
 #include <random>
 
-#include <woms/walk/driver/single_walk.hpp>
+#include <woms/walk/constant/constant_kind.hpp>
 #include <woms/xoshiro.hpp>
 
 #include "check.hpp"

@@ -1,6 +1,7 @@
 // The free process over cells and across knots, against a Runge-Kutta solution of its moments.
 #include <random>
 
+#include <woms/curve_table.hpp>
 #include <woms/walk/curves/transition_table.hpp>
 
 #include "check.hpp"

@@ -10,7 +10,7 @@ import pytest
 
 ROOT = (Path(__file__).parents[2] / "cpp" / "include" / "woms").resolve()
 HEADERS = {path.relative_to(ROOT).as_posix(): path for path in sorted(ROOT.rglob("*.hpp"))}
-VALUES = ("model/", "problem.hpp", "diffusion.hpp", "curve.hpp", "options.hpp", "exit.hpp")
+VALUES = ("model/", "problem.hpp", "curve.hpp", "options.hpp", "exit.hpp")
 
 
 DOOR = tuple(
@@ -70,6 +70,21 @@ def test_includes_run_one_way(users, allowed):
     edges = [(name, used) for name in HEADERS if name.startswith(users) for used in includes(name)]
     assert edges
     assert not [edge for edge in edges if not edge[1].startswith(allowed)]
+
+
+def test_the_paper_s_sampler_needs_no_other_walk_and_no_law():
+    needed, waiting = set(), ["ou.hpp"]
+    while waiting:
+        needed.add(name := waiting.pop())
+        waiting += set(includes(name)) - needed
+    assert "walk/constant/constant_kind.hpp" in needed
+    others = ("law", "decision/", "walk/curves/", "walk/legs/", "walk/general/", "model/profile")
+    assert not [name for name in needed if name.startswith(others)]
+
+
+def test_every_header_has_its_licence():
+    for name, path in HEADERS.items():
+        assert path.read_text().startswith("// SPDX-License-Identifier: MIT\n"), name
 
 
 def test_every_header_is_shielded_from_flags_and_macros():

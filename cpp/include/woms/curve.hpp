@@ -1,4 +1,5 @@
 // A coefficient or a boundary as a function of time: a constant, or a table of knots.
+// curve_table.hpp defines the functions that make a table.
 #pragma once
 
 #include <functional>
@@ -9,13 +10,13 @@
 
 #include "base/table/curve_view.hpp"
 
-#ifdef WOMS_DEFINES_HEAVY
-#include "base/table/tabulate.hpp"
-#endif
-
 #include "base/config/enter.hpp"
 
 namespace woms {
+
+namespace detail {
+struct WalkKind;
+} // namespace detail
 
 /// Starts at time 0, and holds its last value or repeats. Immutable; copies share the table.
 class Curve {
@@ -61,6 +62,8 @@ public:
   friend detail::CurveView curve_view(const Curve& c) { return c.signal(); }
 
 private:
+  friend class Problem;
+
   [[nodiscard]] detail::CurveView signal() const { return {knots_.get(), 0, scale_, offset_}; }
 
   [[nodiscard]] detail::Range<double> range() const {
@@ -80,40 +83,11 @@ private:
   }
 
   std::shared_ptr<const detail::Knots> knots_;
-  detail::Range<double> range_{}; ///< of the table
+  const detail::WalkKind* walk_ = nullptr; ///< which a table brings with it
+  detail::Range<double> range_{};          ///< of the table
   double scale_ = 1, offset_ = 0;
   bool is_cut_short_ = false;
 };
-
-#ifdef WOMS_DEFINES_HEAVY
-// NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
-
-WOMS_HEAVY Curve::Curve(std::vector<double> times, std::vector<double> values, Kind kind,
-                        bool periodic) {
-  const std::size_t count = times.size();
-  detail::require(count > 0, "times must have at least one element", 0);
-  detail::require(values.size() == count, "values must have the same length as times",
-                  static_cast<double>(values.size()));
-  knots_ = std::make_shared<const detail::Knots>(std::move(times), std::move(values),
-                                                 std::vector<std::size_t>{count}, kind, periodic);
-  range_ = signal().range();
-}
-
-WOMS_HEAVY Curve Curve::from_function(const std::function<double(double)>& f, double t_end,
-                                      std::optional<double> tol, Kind kind, bool periodic) {
-  detail::require(t_end > 0 && t_end < infinity, "t_end must be positive and finite", t_end);
-  detail::require(tol.value_or(1) > 0, "tol must be positive", tol.value_or(1));
-  const detail::Tabulation::Functions one = [&f](double t, std::vector<double>& out) {
-    out = {f(t)};
-  };
-  detail::Tabulation table(one, t_end, tol.value_or(0), kind, periodic);
-  Curve curve(std::move(table.times), std::move(table.values), kind, periodic);
-  curve.is_cut_short_ = table.is_cut_short;
-  return curve;
-}
-
-// NOLINTEND(misc-definitions-in-headers)
-#endif
 
 } // namespace woms
 

@@ -1,15 +1,34 @@
-// Any one-dimensional diffusion, and a wall that reflects.
+// Any one-dimensional diffusion, and a wall that reflects. A file that makes a problem of either
+// also compiles the general walk.
 #pragma once
 
 #include <memory>
 #include <type_traits>
 
-#include "curve.hpp"
-#include "model/functions.hpp"
+#include "problem.hpp"
+
+#ifdef WOMS_DEFINES_HEAVY
+#include "model/long_run_profile.hpp"
+#include "walk/driver/kinds.hpp"
+#include "walk/general/general_kind.hpp"
+#endif
 
 #include "base/config/enter.hpp"
 
 namespace woms {
+
+namespace detail {
+
+WOMS_HEAVY GeneralParts general_parts();
+
+#ifdef WOMS_DEFINES_HEAVY
+// NOLINTNEXTLINE(misc-definitions-in-headers): inline, or else in one file alone
+WOMS_HEAVY GeneralParts general_parts() {
+  return {&WalkKind::of<GeneralKind>(), &general_exits_surely};
+}
+#endif
+
+} // namespace detail
 
 /// dX = drift(X, t) dt + sigma(X, t) dW, in Ito's sense.
 ///
@@ -33,6 +52,7 @@ public:
 
 private:
   friend class Problem;
+  static detail::GeneralParts parts() { return detail::general_parts(); }
 
   template <class F> static constexpr bool is_function = !std::is_convertible_v<F, Curve>;
 
@@ -61,6 +81,10 @@ private:
 struct Reflecting {
   explicit Reflecting(Curve place) : at(std::move(place)) {}
   Curve at;
+
+private:
+  friend class Problem;
+  static detail::GeneralParts parts() { return detail::general_parts(); }
 };
 
 } // namespace woms

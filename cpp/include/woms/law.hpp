@@ -5,6 +5,8 @@
 #include <memory>
 
 #include "base/random/random_bits.hpp"
+#include "curve_table.hpp"
+#include "diffusion.hpp"
 #include "exit.hpp"
 #include "law/answers.hpp"
 #include "options.hpp"
@@ -136,8 +138,9 @@ private:
 
   WOMS_HEAVY void note_doubt();
 
-  Problem problem_;                           ///< keeps the curves alive
-  std::shared_ptr<detail::Distribution> law_; ///< never shared, but needs no complete type
+  Problem problem_; ///< keeps the curves alive
+  /// Its deleter is a function, so that only a file that makes a Law compiles any of the solvers.
+  std::unique_ptr<detail::Distribution, void (*)(detail::Distribution*)> law_;
   std::size_t doubts_ = 0;
   double last_doubt_ = 0;
 };
@@ -149,8 +152,8 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
 // NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 
 WOMS_HEAVY Law::Law(const Problem& problem)
-    : problem_(problem), law_(std::make_shared<detail::Distribution>(
-                             problem_.view(), detail::Workplace{active_simd(), [] {}})) {}
+    : problem_(problem), law_(new detail::Distribution(problem_.view(), {active_simd(), [] {}}),
+                              [](detail::Distribution* own) { delete own; }) {}
 
 WOMS_HEAVY double Law::ask(Question question, double x, int side) {
   const double answer =

@@ -7,16 +7,24 @@
 #include <utility>
 
 #include "curve.hpp"
-#include "diffusion.hpp"
 #include "model/linear.hpp"
-
-#ifdef WOMS_DEFINES_HEAVY
-#include "model/long_run_profile.hpp"
-#endif
 
 #include "base/config/enter.hpp"
 
 namespace woms {
+
+class Diffusion;
+struct Reflecting;
+
+namespace detail {
+
+/// What a Diffusion or a Reflecting wall brings to its problem, so that no other file compiles it.
+struct GeneralParts {
+  const WalkKind* walk;
+  bool (*exits_surely)(const ProblemView&);
+};
+
+} // namespace detail
 
 /// dX = (drift - theta (X - mu)) dt + sigma dW. theta = 0 is Brownian motion; theta < 0 repels.
 /// Each coefficient is a number or a Curve.
@@ -71,6 +79,10 @@ public:
     if constexpr (std::is_same_v<Process, Diffusion>) functions_ = process.functions_;
     if constexpr (std::is_same_v<Lower, Reflecting>) walls_[0] = detail::WallKind::reflecting;
     if constexpr (std::is_same_v<Upper, Reflecting>) walls_[1] = detail::WallKind::reflecting;
+    using General =
+        std::conditional_t<std::is_same_v<Process, Diffusion>, Process,
+                           std::conditional_t<std::is_same_v<Lower, Reflecting>, Lower, Upper>>;
+    general_ = General::parts();
   }
 
   /// For a Diffusion, this holds only the coefficients that are no functions.
@@ -82,9 +94,15 @@ public:
 
   /// Whether the path leaves with probability 1. If not, a walk needs a deadline. It is false
   /// where that cannot be known beforehand, since a function takes the time.
-  [[nodiscard]] WOMS_HEAVY bool exits_surely() const;
+  [[nodiscard]] bool exits_surely() const {
+    const detail::ProblemView own = view();
+    return own.is_general() ? general_.exits_surely(own) : detail::exits_surely(own);
+  }
 
-  /// How the library reads it.
+  /// The walk that the problem's parts have brought, or null for the constant walk.
+  friend const detail::WalkKind* walk_kind(const Problem& problem) { return problem.kind(); }
+
+  /// How the library reads the problem.
   [[nodiscard]] detail::ProblemView view() const {
     return {{curve_view(process_.theta()), curve_view(process_.sigma()), curve_view(process_.mu()),
              curve_view(process_.drift()), curve_view(lower_), curve_view(upper_)},
@@ -95,32 +113,35 @@ public:
   }
 
 private:
-  static OrnsteinUhlenbeck linear_part(const OrnsteinUhlenbeck& process) { return process; }
-  static OrnsteinUhlenbeck linear_part(const Diffusion& process) {
-    return {0.0, process.sigma_, 0.0, process.drift_};
+  template <class Process> static OrnsteinUhlenbeck linear_part(const Process& process) {
+    if constexpr (std::is_same_v<Process, Diffusion>)
+      return {0.0, process.sigma_, 0.0, process.drift_};
+    else
+      return process;
   }
-  static Curve place_of(const Curve& wall) { return wall; }
-  static Curve place_of(const Reflecting& wall) { return wall.at; }
+  template <class Wall> static Curve place_of(const Wall& wall) {
+    if constexpr (std::is_same_v<Wall, Reflecting>)
+      return wall.at;
+    else
+      return wall;
+  }
+
+  [[nodiscard]] const detail::WalkKind* kind() const {
+    if (detail::Form{{}, walls_, functions_.get()}.is_general()) return general_.walk;
+    for (const Curve* curve : {&process_.theta(), &process_.sigma(), &process_.mu(),
+                               &process_.drift(), &lower_, &upper_}) {
+      if (curve->walk_ != nullptr) return curve->walk_;
+    }
+    return nullptr;
+  }
+
   OrnsteinUhlenbeck process_;
   double x0_, t0_;
   Curve lower_, upper_;
   std::array<detail::WallKind, 2> walls_{};
+  detail::GeneralParts general_{};
   std::shared_ptr<const detail::Functions> functions_;
 };
-
-#ifdef WOMS_DEFINES_HEAVY
-// NOLINTNEXTLINE(misc-definitions-in-headers): inline, or else in one file alone
-WOMS_HEAVY bool Problem::exits_surely() const {
-  const detail::ProblemView own = view();
-  if (!own.is_general()) return detail::exits_surely(own);
-  const detail::Profile profile = detail::fit_profile(own, t0_, 0, [] {});
-  if (side_at_once(own, profile) != 0) return true;
-  if (own.is_open() && detail::closing_time(own) == infinity) return false;
-  return own.form().has_curves()
-             ? detail::is_sure_in_the_long_run(own, detail::long_run_profile(own, [] {}))
-             : profile.is_sure();
-}
-#endif
 
 } // namespace woms
 

@@ -11,7 +11,8 @@
 
 #ifdef WOMS_DEFINES_HEAVY
 #include "model/problem_columns.hpp"
-#include "walk/driver/sample_loop.hpp"
+#include "walk/constant/constant_kind.hpp"
+#include "walk/driver/kinds.hpp"
 #endif
 
 #include "base/config/enter.hpp"
@@ -31,6 +32,16 @@ void sample_each(const Problem* problems, std::size_t size, std::uint64_t seed,
                  const BasicExitBuffers<Real>& out, const Options& options = {});
 
 #ifdef WOMS_DEFINES_HEAVY
+namespace detail {
+
+/// Walks a batch of problems that have the same form as this one.
+template <class Real> void walk_batch(const Problem& problem, const Batch& batch) {
+  const WalkKind* kind = walk_kind(problem);
+  kind != nullptr ? kind->walk_batch(batch) : run_batch<ConstantKind, Real>(batch);
+}
+
+} // namespace detail
+
 template <class Real>
 void sample_each(const Problem* problems, std::size_t size, std::uint64_t seed,
                  const BasicExitBuffers<Real>& out, const Options& options) {
@@ -51,7 +62,8 @@ void sample_each(const Problem* problems, std::size_t size, std::uint64_t seed,
     const auto from = [first](auto* array) { return array == nullptr ? array : array + first; };
     const BasicExitBuffers<Real> rest{from(out.time), from(out.side), from(out.position),
                                       from(out.steps)};
-    detail::run_batch<Real>({grid, columns.form(), seed, own, rest, active_simd()});
+    detail::walk_batch<Real>(problems[first],
+                             {grid, columns.form(), seed, own, rest, active_simd()});
   }
 }
 
@@ -62,7 +74,7 @@ void sample_exits(const Problem& problem, std::size_t size, std::uint64_t seed,
   detail::Grid grid = detail::grid_of(view, size);
   grid.set(detail::Asked::t_max, options.t_max);
   grid.set(detail::Asked::eps, options.eps.value_or(detail::default_eps));
-  detail::run_batch<Real>({grid, view.form(), seed, options, out, active_simd()});
+  detail::walk_batch<Real>(problem, {grid, view.form(), seed, options, out, active_simd()});
 }
 #endif
 

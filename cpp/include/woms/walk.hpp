@@ -6,7 +6,8 @@
 #include "options.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "walk/driver/single_walk.hpp"
+#include "walk/constant/constant_kind.hpp"
+#include "walk/driver/kinds.hpp"
 #endif
 
 #include "base/config/enter.hpp"
@@ -29,12 +30,20 @@ Walk record_walk(const Problem& problem, Source words, const Options& options);
 #ifdef WOMS_DEFINES_HEAVY
 template <class Source>
 Exit walk_to_exit(const Problem& problem, Source words, const Options& options) {
-  return run_walk(checked_view(problem, options), options, words, [](const StepRecord&) {});
+  const ProblemView view = checked_view(problem, options);
+  if (const WalkKind* kind = walk_kind(problem))
+    return kind->walk_one(view, options, erased(words), nullptr);
+  return run_walk<ConstantKind>(view, options, words, [](const StepRecord&) {});
 }
 
 template <class Source>
 Walk record_walk(const Problem& problem, Source words, const Options& options) {
-  return trace(checked_view(problem, options), options, words, [](std::size_t) {});
+  const ProblemView view = checked_view(problem, options);
+  return trace(view, [&](const OnStep& record) {
+    const WalkKind* kind = walk_kind(problem);
+    return kind != nullptr ? kind->walk_one(view, options, erased(words), &record)
+                           : run_walk<ConstantKind>(view, options, words, record);
+  });
 }
 #endif
 

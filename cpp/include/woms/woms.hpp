@@ -1,10 +1,8 @@
-// When, and on which side, a diffusion leaves an interval.
-//
-// The method is the Walk on Moving Spheres of S. Herrmann and N. Massin, "Exit problem for
-// Ornstein-Uhlenbeck processes: a random walk approach".
+// When, and on which side, a diffusion leaves an interval: the whole library. A file compiles only
+// the parts that it names.
 #pragma once
 
+#include "curve_table.hpp"
+#include "diffusion.hpp"
 #include "law.hpp"
-#include "sample.hpp"
-#include "walk.hpp"
-#include "xoshiro.hpp"
+#include "ou.hpp"

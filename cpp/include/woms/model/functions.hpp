@@ -8,12 +8,13 @@
 #include <stdexcept>
 #include <vector>
 
-#include "../base/numeric/landmarks.hpp"
 #include "../base/table/curve_view.hpp"
 
 #include "../base/config/enter.hpp"
 
 namespace woms::detail {
+
+struct Signal;
 
 /// A function changes along the time if it takes the time itself, or a parameter that is a curve.
 enum class Axis : std::uint8_t { position, time };
@@ -51,7 +52,8 @@ struct Functions {
   /// Whether the functions are known to compute in single precision. Opaque ones are tested for it.
   bool is_single = false;
   /// Calls the functions as `evaluate` does, and returns their signals that change along an axis.
-  std::function<Signals(std::size_t count, const double* x, const double* parameters, Axis axis)>
+  std::function<std::vector<Signal>(std::size_t count, const double* x, const double* parameters,
+                                    Axis axis)>
       watch{};
 
   /// Whether the functions change with time.

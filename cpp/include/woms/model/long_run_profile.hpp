@@ -129,6 +129,15 @@ inline bool is_sure_in_the_long_run(const ProblemView& problem,
   return profile ? profile->is_sure() : !(problem.reflects(0) && problem.reflects(1));
 }
 
+/// Whether every path of a general problem leaves. It is false where that cannot be known.
+inline bool general_exits_surely(const ProblemView& problem) {
+  const Profile profile = fit_profile(problem, problem.t0, 0, [] {});
+  if (side_at_once(problem, profile) != 0) return true;
+  if (problem.is_open() && closing_time(problem) == infinity) return false;
+  return problem.has_curves() ? is_sure_in_the_long_run(problem, long_run_profile(problem, [] {}))
+                              : profile.is_sure();
+}
+
 } // namespace woms::detail
 
 #include "../base/config/leave.hpp"

@@ -2,6 +2,7 @@
 // functions.
 #pragma once
 
+#include "../base/numeric/landmarks.hpp"
 #include "../base/numeric/spectral.hpp"
 #include "problem_view.hpp"
 

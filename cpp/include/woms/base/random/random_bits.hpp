@@ -20,7 +20,7 @@ template <class Generator> struct WordSource {
   }
 };
 
-/// A WordSource with its generator's type erased, for the compiled library.
+/// A WordSource with its generator's type erased, for a walk that is compiled once.
 struct AnyWordSource {
   template <class Generator>
   explicit AnyWordSource(Generator& generator)
@@ -32,6 +32,11 @@ struct AnyWordSource {
   void* state;
   std::uint64_t (*next)(void*);
 };
+
+template <class Generator> AnyWordSource erased(WordSource<Generator> words) {
+  return AnyWordSource(words.generator);
+}
+inline AnyWordSource erased(AnyWordSource words) { return words; }
 
 } // namespace woms::detail
 

@@ -325,14 +325,14 @@ private:
   void record(double start, std::vector<Entry>& entries) {
     const Mass total = paths_.total();
     const double factor = std::exp(-std::exchange(decay_, 0));
-    double escaped = 0;
+    double gone_for_good = 0;
     for (const std::size_t side : {0U, 1U}) {
       if (!attempt_->outflows[side].is_escape) continue;
-      escaped += outflows_[side];
+      gone_for_good += outflows_[side];
       panels_[side] = ExitPanel::none();
     }
-    state_ = book_.enter_step({start, time_, false, span_, {}, {}, 0, {}, 0, 0}, panels_, escaped,
-                              {total.value * factor, total.noise * factor}, entries);
+    state_ = book_.enter_step({start, time_, false, span_, {}, {}, 0, {}, 0, 0}, panels_,
+                              gone_for_good, {total.value * factor, total.noise * factor}, entries);
     if (state_ == State::going) paths_.scale(1 / total.value);
   }
 

@@ -17,11 +17,11 @@ public:
   void doubt(double error) { mass_error = max(error, mass_error); }
 
   /// `entry` has its times and its span. What is left is made to agree with what has gone.
-  State enter_step(Entry entry, std::array<ExitPanel, 2> panels, double escaped, const Mass& left,
-                   std::vector<Entry>& entries) {
-    const double gone = escaped + panels[0].mass + panels[1].mass;
+  State enter_step(Entry entry, std::array<ExitPanel, 2> panels, double gone_for_good,
+                   const Mass& left, std::vector<Entry>& entries) {
+    const double gone = gone_for_good + panels[0].mass + panels[1].mass;
     const double fix = gone < 0.5 ? 1 : (1 - left.value) / gone;
-    log_escaped = log_sum(log_escaped, log_inside + std::log(max(escaped, 0.0)));
+    log_escaped = log_sum(log_escaped, log_inside + std::log(max(gone_for_good, 0.0)));
     for (const std::size_t side : {0U, 1U}) {
       ExitPanel& panel = panels[side];
       panel.scale(log_inside + std::log(fix));

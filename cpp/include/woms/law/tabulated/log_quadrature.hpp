@@ -115,7 +115,7 @@ template <class F>
 double log_integral(double from, double to, const F& f, double log_tolerance = log_fine_tolerance) {
   constexpr std::size_t most_parts = 200;
   constexpr double lowest_log = -1e250; // whose differences are still numbers
-  struct Part {
+  struct Stretch {
     double from, to, log_mass, log_least, log_error;
   };
   const auto part = [&f](double low, double high) {
@@ -132,15 +132,15 @@ double log_integral(double from, double to, const F& f, double log_tolerance = l
     double sum = 0;
     for (std::size_t k = 0; k < order; ++k)
       sum += rule.weights[k] * weights[k] * exponential(logs[k] - top);
-    return Part{low, high, top + std::log(sum), found.least + size, found.error + size};
+    return Stretch{low, high, top + std::log(sum), found.least + size, found.error + size};
   };
   if (!(from < to)) return -infinity;
-  const Part whole = part(from, to);
+  const Stretch whole = part(from, to);
   if (!(whole.log_error > whole.log_least + log_tolerance)) return whole.log_mass;
-  std::vector<Part> parts{whole};
+  std::vector<Stretch> parts{whole};
   double log_least = whole.log_least;
   refine_worst(
-      parts, [](const Part& each) { return each.log_error; },
+      parts, [](const Stretch& each) { return each.log_error; },
       [&](std::size_t worst) { return !(parts[worst].log_error > log_least + log_tolerance); },
       [&](std::size_t worst) {
         const double low = parts[worst].from, high = parts[worst].to,
@@ -152,7 +152,7 @@ double log_integral(double from, double to, const F& f, double log_tolerance = l
         return true;
       });
   double log_scale = -infinity, sum = 0;
-  for (const Part& each : parts) {
+  for (const Stretch& each : parts) {
     const auto [old_factor, new_factor] = to_common_scale(log_scale, each.log_mass);
     sum = old_factor * sum + new_factor;
   }

@@ -85,7 +85,8 @@ struct ConstantKind {
     }
 
     template <class Source> Exit finish(const Walker<double>& at, Source& words) const {
-      return finish_walk(problem, {}, at, problem[Field::sigma].offset, options.t_max, words);
+      return finish_walk(problem, ConstantFlight{}, at, problem[Field::sigma].offset, options.t_max,
+                         words);
     }
 
     /// A line step as a wedge, for the record.

@@ -98,7 +98,7 @@ struct CurveKind {
     }
 
     template <class Source> Exit finish(const Walker<double>& at, Source& words) const {
-      return finish_walk(problem_, {}, at, 1, t_max_, words);
+      return finish_walk(problem_, CurveFlight{}, at, 1, t_max_, words);
     }
 
     static bool varies(std::size_t /*field*/) { return false; }

@@ -6,6 +6,7 @@
 #include "../driver/step_kernels.hpp"
 #include "../legs/left_over.hpp"
 #include "curve_block.hpp"
+#include "flight.hpp"
 #include "shared_transitions.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -56,7 +57,7 @@ struct CurveWalks : DoubleStacks {
     }
     for (const std::size_t lane : LaneSet{others}) {
       if (walkers.get<double>(first + lane).side == escaped) check_in(); // a flight may be long
-      store_any_ending(stacks(), first + lane, 1, transitions(first + lane));
+      store_any_ending(stacks(), first + lane, 1, CurveFlight{transitions(first + lane)});
     }
   }
 

@@ -3,31 +3,29 @@
 
 #include <memory>
 
-#include "kinds.hpp"
+#include "../../base/parallel/threads.hpp"
+#include "chunk.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
 /// The output is in doubles or floats.
-template <class Real> void run_batch(const Batch& batch) {
+template <class Kind, class Real> void run_batch(const Batch& batch) {
   constexpr std::size_t worth_a_thread = 128;
   if (batch.grid.size() == 0) return;
-  with_kind_of(batch.form, [&](auto kind) {
-    using Kind = decltype(kind);
-    const typename Kind::Shared shared(batch.form, batch.grid);
-    Team(batch.grid.size(), worth_a_thread, batch.options.threads, batch.options.progress)
-        .run([&](Team::Member& member) {
-          const auto chunk = std::make_unique<Chunk>(batch);
-          typename Kind::template Bulk<Real> bulk{batch, shared, *chunk, member};
-          std::size_t first = 0;
-          while (const std::size_t count = member.take(Chunk::capacity, first)) {
-            chunk->load(first, count);
-            bulk.walk_chunk();
-            member.check_in(count);
-          }
-        });
-  });
+  const typename Kind::Shared shared(batch.form, batch.grid);
+  Team(batch.grid.size(), worth_a_thread, batch.options.threads, batch.options.progress)
+      .run([&](Team::Member& member) {
+        const auto chunk = std::make_unique<Chunk>(batch);
+        typename Kind::template Bulk<Real> bulk{batch, shared, *chunk, member};
+        std::size_t first = 0;
+        while (const std::size_t count = member.take(Chunk::capacity, first)) {
+          chunk->load(first, count);
+          bulk.walk_chunk();
+          member.check_in(count);
+        }
+      });
 }
 
 } // namespace woms::detail

@@ -2,30 +2,31 @@
 // in bulk.
 #pragma once
 
+#include "../../exit.hpp"
 #include "../../options.hpp"
-#include "kinds.hpp"
+#include "single_step.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-template <class Source, class Record>
+using OnStep = std::function<void(const StepRecord&)>;
+
+template <class Kind, class Source, class Record>
 Exit run_walk(const ProblemView& problem, const Options& options, Source& words,
               const Record& record) {
-  return with_kind_of(problem.form(), [&](auto kind) {
-    typename decltype(kind)::Single walk(problem, options);
-    Walker<double> at = walk.start();
-    StepRecord step{};
-    while (walks_on(at, options.t_max, static_cast<double>(options.max_steps))) {
-      const double steps = at.steps;
-      at = walk.step(at, words, step);
-      if (at.steps > steps) record(step);
-    }
-    const Exit exit = walk.finish(at, words);
-    if (static_cast<double>(exit.steps) > at.steps)
-      record(StepRecord{{}, false, exit.time, exit.position});
-    return exit;
-  });
+  typename Kind::Single walk(problem, options);
+  Walker<double> at = walk.start();
+  StepRecord step{};
+  while (walks_on(at, options.t_max, static_cast<double>(options.max_steps))) {
+    const double steps = at.steps;
+    at = walk.step(at, words, step);
+    if (at.steps > steps) record(step);
+  }
+  const Exit exit = walk.finish(at, words);
+  if (static_cast<double>(exit.steps) > at.steps)
+    record(StepRecord{{}, false, exit.time, exit.position});
+  return exit;
 }
 
 inline void append(Walk& path, const StepRecord& step) {
@@ -39,15 +40,10 @@ inline void append(Walk& path, const StepRecord& step) {
                                      : Wedge{});
 }
 
-/// Records a walk. `on_step` is told the number of steps so far.
-template <class Source, class OnStep>
-Walk trace(const ProblemView& problem, const Options& options, Source& words,
-           const OnStep& on_step) {
+/// Records the walk that `run(on_step)` makes.
+template <class Run> Walk trace(const ProblemView& problem, const Run& run) {
   Walk path{{problem.t0}, {problem.x0}, {}, {}, {}};
-  path.exit = run_walk(problem, options, words, [&](const StepRecord& step) {
-    append(path, step);
-    on_step(path.size.size());
-  });
+  path.exit = run(OnStep([&path](const StepRecord& step) { append(path, step); }));
   if (path.exit.side == Side::none) path.position.back() = path.exit.position;
   return path;
 }

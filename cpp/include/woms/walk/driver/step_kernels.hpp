@@ -219,13 +219,14 @@ void step_block(Stacks& stacks, std::size_t shape, std::size_t first, std::size_
 }
 
 /// Stores a walker that has stopped, however it did. `unit` is the size of its unit of space.
+template <class Flight = ConstantFlight>
 WOMS_NOINLINE void store_any_ending(DoubleStacks& stacks, std::size_t i, double unit,
-                                    const StoredTransitions& transitions = {}) {
+                                    const Flight& fly = {}) {
   const std::size_t slot = stacks.slot(i);
   const ProblemView problem = stacks.chunk.problem(slot);
   const double t_max = stacks.chunk.columns[Asked::t_max][slot];
   Exit exit = stacks.with_words(i, [&](auto& words) {
-    return finish_walk(problem, transitions, stacks.walkers.get<double>(i), unit, t_max, words);
+    return finish_walk(problem, fly, stacks.walkers.get<double>(i), unit, t_max, words);
   });
   if (stacks.batch.out.is_single && exit.side == Side::none) {
     exit.position =

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "../../exit.hpp"
-#include "../curves/transition_table.hpp"
+#include "../../model/linear.hpp"
 #include "../shape/step.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -48,59 +48,30 @@ WOMS_INLINE Exit exit_through(const CurveView& wall, double side, double x,
   return {at.time, static_cast<std::int8_t>(side), position, static_cast<std::int64_t>(at.steps)};
 }
 
-/// The next leg of a flight, which is short of overflow and takes few cells. It starts after `from`
-/// if the leak will wipe out all that happens until then.
-inline Range<double> next_leg(const CurveView& theta, bool has_cells, double from, double to) {
-  constexpr double most_growth = 100, oblivion = 1500; // as integrals of theta
-  while (just_after(from) < to) {
-    const auto [low, high] = theta.extremes(from, to).value;
-    const double span = to - from;
-    if (-low * span <= most_growth && !(has_cells && high * span > 4 * oblivion)) break;
-    if (low * span > 2 * oblivion) {
-      from = min(max(to - oblivion / low, just_after(from)), just_before(to));
-    } else if (low == high) {
-      return {from, min(max(from - most_growth / low, just_after(from)), to)};
-    } else {
-      to = from + span / 2;
-    }
-  }
-  return {from, to};
-}
-
-/// Where a path that meets no wall is at `to`. It may overflow.
-template <class Source>
-WOMS_NOINLINE double fly(const ProblemView& problem, const StoredTransitions& stored, double anchor,
-                         double y, double from, double to, Source& words) {
-  const CurveView& sigma = problem[Field::sigma];
-  const double unit = size_of(sigma);
-  const auto transition_of = [&](std::size_t part, double end) {
-    const TransitionTable own(TransitionTable::curves_of(problem, part));
-    const TransitionTable& table = stored[part] != nullptr ? *stored[part] : own;
-    const auto weights = TransitionWeights::of(sigma, problem[Field::mu], problem[Field::drift],
-                                               part, anchor, 1 / unit);
-    Progress so_far{{1, 0, 0}, from};
-    table.advance(so_far, weights, table.locate(from), table.locate(end), end);
-    return so_far.transition;
-  };
-  const bool is_steady = problem[Field::theta].table == nullptr && sigma.table == nullptr;
-  while (from < to && is_finite(y)) {
-    const Range<double> leg = next_leg(problem[Field::theta], !is_steady, from, to);
-    const double end = leg.high;
-    from = leg.low;
-    Transition<double> transition = transition_of(is_steady ? Part::drift : Part::whole, end);
-    if (is_steady) transition.push += transition_of(Part::mu, end).push;
+/// The free flight of a constant problem's path, from anchor + y at `from` to the time `to`. It
+/// returns the new y, which may overflow.
+struct ConstantFlight {
+  template <class Source>
+  double operator()(const ProblemView& problem, double anchor, double y, double from, double to,
+                    Source& words) const {
+    const ConstantProblem p = constant_problem_at(problem, from);
+    const double span = to - from, rate = std::abs(p.theta), fall = -std::expm1(-rate * span);
+    const double gain = fall < std::numeric_limits<double>::epsilon() ? span : fall / rate;
     const std::uint64_t radius_word = words();
-    y = transition.decay * y + transition.push +
-        unit * std::sqrt(transition.variance) * normals(radius_word, words()).first;
-    from = end;
+    const double push = gain * p.drift + p.sigma * std::sqrt(gain * (1 - fall / 2)) *
+                                             normals(radius_word, words()).first;
+    if (p.theta >= 0) return std::exp(-rate * span) * y + fall * (p.mu - anchor) + push;
+    // A repulsion magnifies everything alike. The factor is split, since it may overflow alone.
+    const double root = std::exp(rate * span / 2);
+    return (y - fall * (p.mu - anchor) + push) * root * root;
   }
-  return y;
-}
+};
 
-/// Any ending. `unit` is the size of the walker's unit of space.
-template <class Source>
-WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredTransitions& transitions,
-                               Walker<double> at, double unit, double t_max, Source& words) {
+/// Any ending. `unit` is the size of the walker's unit of space. A path that has escaped takes the
+/// flight to its deadline.
+template <class Flight, class Source>
+WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const Flight& fly, Walker<double> at,
+                               double unit, double t_max, Source& words) {
   double y = unit * at.y;
   if (at.time < t_max) {
     if (at.side == 0) throw_step_limit(problem, at.time, static_cast<std::int64_t>(at.steps));
@@ -109,7 +80,7 @@ WOMS_NOINLINE Exit finish_walk(const ProblemView& problem, const StoredTransitio
   }
   if (t_max == infinity) throw_out_of_range(constant_problem_at(problem, problem.t0));
   if (at.time < t_max) {
-    y = fly(problem, transitions, at.anchor, y, at.time, t_max, words);
+    y = fly(problem, at.anchor, y, at.time, t_max, words);
     at.steps += 1;
     at.time = t_max;
   }

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The library woms::compiled: the heavy functions that the headers declare under WOMS_COMPILED.
 #ifndef WOMS_COMPILED
 #define WOMS_COMPILED

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A coefficient or a boundary as a function of time: a constant, or a table of knots.
 // curve_table.hpp defines the functions that make a table.
 #pragma once

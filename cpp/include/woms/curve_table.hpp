@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Makes a Curve from a table or a function. A file that does so also compiles the walk with curves.
 #pragma once
 

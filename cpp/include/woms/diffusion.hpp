@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Any one-dimensional diffusion, and a wall that reflects. A file that makes a problem of either
 // also compiles the general walk.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The answer: when, where and on which side a path left.
 #pragma once
 

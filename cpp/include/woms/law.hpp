@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exact law of the exit: probabilities, moments, densities and quantiles, with no random walk.
 // docs/method.md states the methods and their accuracy.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How to sample.
 #pragma once
 

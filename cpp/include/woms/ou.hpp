@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The sampler alone, for an Ornstein-Uhlenbeck process between fixed boundaries. woms.hpp adds
 // curves, any diffusion and the exact law. Both have the same types, and their files link together.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The question: which process, from where and when, and between which boundaries.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Many exits at once: SIMD lanes inside an OpenMP loop.
 //
 // Sample i depends only on the seed, on Options::start + i and on its own problem.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Which instruction set sample_exits runs on. It is chosen at run time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One walk at a time, from any standard generator.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // When, and on which side, a diffusion leaves an interval: the whole library. A file compiles only
 // the parts that it names.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The generator behind sample_exits, for use on its own.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Integrals over the decision time, against the density or a tail of the delay.
 //
 // An integrand is `at(times, floors, found)`, which gives a log at each of these times since t0.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The laws of a non-decision time that has a mean and a deviation: normal, gamma and lognormal.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Where an answer changes with the drift, when there is little noise.
 //
 // At a fixed time, the chance of having left by a wall rises with the drift towards it, and the

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mean of one answer over a normal drift, from a family's solutions, with bounded work.
 //
 // Some drifts keep the paths inside for countless periods of a curve, and a late or unbounded

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The integral of a positive function over one panel, from its logs at Chebyshev points.
 //
 // A likelihood's log is nearly a polynomial, even where the likelihood is a narrow spike. So the

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Lapses: responses that ignore the evidence, are uniform in time and have any choice that has a
 // wall.
 #pragma once

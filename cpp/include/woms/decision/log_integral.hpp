@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Globally adaptive quadrature of a positive function that is known by its log. The panel with the
 // greatest error is halved, and an open end moves outwards, until the total is accurate.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mean of one trial over the variability of trials, by the ways that the router allows.
 #pragma once
 

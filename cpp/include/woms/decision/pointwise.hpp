@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mean over trials of a constant problem, by a pointwise solver at each node of nested
 // integrals over the drift, the start and the time.
 #pragma once

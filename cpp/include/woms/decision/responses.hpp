@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The law of a reaction time: a decision that varies across trials, plus a delay, or else a lapse.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mean over trials with no leak between straight lines, as in Ratcliff's diffusion model. The
 // density's mean over the drift is closed-form, and the series gives the nodes in the start and the
 // time. A cdf or an sf is an integral of that density.

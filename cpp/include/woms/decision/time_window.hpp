@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The decision times that a response time allows, and the mean over them for a uniform delay.
 #pragma once
 

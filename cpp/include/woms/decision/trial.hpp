@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One trial of a reaction-time model, and what is asked about it.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The questions of pywoms.decision, for a table of trials.
 #pragma once
 

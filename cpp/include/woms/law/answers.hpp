@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What the law can be asked, and its answers that are more than a number.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The one limit on the work of a mean over trials, which its nested integrals and their solvers
 // share. It counts what each value would cost if nothing were kept, so an answer never depends on
 // earlier ones.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Why an answer may miss its stated accuracy, in words that say what its user can do.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One problem's exact law. It asks the solver that the router picks, sums over the sides, and
 // compares the error with the stated accuracy.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A solver that finds the log of any quantity at any one time, and the rest from that.
 #pragma once
 

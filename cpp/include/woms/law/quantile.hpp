@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A quantile, by Newton's method on the log of a tail probability.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Which route answers which question. C++ and Python both go through here.
 //
 //     problem                      question                     route and folder

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The only door to a problem's law. Its public functions deal with the edges of each question's
 // domain, so a method supplies only what lies between: times after t0, and finite. The logs and
 // masses that others go on to combine are checked here too, and a failure throws Unsolved.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Makes the Solver of each route.
 #pragma once
 

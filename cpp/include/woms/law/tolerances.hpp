@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The limits that are choices, each with what it trades. One that belongs to a single method stands
 // beside that method.
 #pragma once

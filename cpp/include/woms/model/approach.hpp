@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Follows a diffusion outwards, towards a singular or absent end, until the rest can be closed with
 // a power law.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What becomes of a path near an end of its interval. The walk and both solvers of the law judge
 // their ends by these tests alone.
 #pragma once

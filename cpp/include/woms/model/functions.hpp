@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The functions of a general diffusion. They extend the linear process, whose drift gains a term
 // and whose noise gains a factor:
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Fits the pieces on one side of the start, in rounds. Each round asks for every stretch that is
 // pending, and splits those that one polynomial does not follow. A survey goes ahead of the fit.
 #pragma once

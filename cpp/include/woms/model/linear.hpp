@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What follows from the coefficients of a linear process alone.
 #pragma once
 

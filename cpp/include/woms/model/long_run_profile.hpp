@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The constant problem that stands for one with curves in the long run.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The one description of a problem's numbers. The columns of an array of problems, the cache's key,
 // the rules of validity and Python's names all follow from it.
 #pragma once

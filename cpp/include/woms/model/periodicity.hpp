@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What the curves alone say about a problem's long run: when its walls meet, and how it repeats.
 #pragma once
 

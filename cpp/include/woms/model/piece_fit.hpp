@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Whether one polynomial follows the functions over a stretch.
 #pragma once
 

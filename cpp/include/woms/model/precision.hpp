@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Finds the precision in which a diffusion's functions compute.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Evaluates the drift and the noise of many problems, at many places, in one call of their
 // functions.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Turns a run of separate problems into the columns of an array of them.
 #pragma once
 

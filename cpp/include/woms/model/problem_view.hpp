@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A problem as the walk and the law read it, alone or as an element of an array.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A diffusion at one time, as polynomial pieces. Its generator is (u'' + p u') / q, where
 // p = 2 drift / sigma^2 is minus the slope of the scale density's log, and q = 2 / sigma^2.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Fits the profiles of many problems together, so that their functions are called in large batches.
 // A problem's pieces depend on that problem alone.
 #pragma once

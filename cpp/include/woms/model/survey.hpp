@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Looks over a stretch of a diffusion's functions before they are fitted, so that the fit misses no
 // narrow feature. It finds edges, where the pieces must end, and checks, which are values that the
 // pieces must agree with.

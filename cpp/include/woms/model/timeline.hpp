@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Cuts a stretch of time into phases, within each of which a diffusion's functions change smoothly
 // and slowly. A solver that crosses no end of a phase therefore steps over no pulse.
 //

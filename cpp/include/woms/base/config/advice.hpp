@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Errors that say what to do about them. Each interface has its own names for the remedies, and
 // some lack a few, so an error keeps them apart from the fact that it reports.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Under WOMS_COMPILED the public headers only declare their heavy functions, and src/woms.cpp
 // defines them. Otherwise they are inline.
 #pragma once

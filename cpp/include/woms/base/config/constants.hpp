@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Mathematical constants, which C++17 lacks.
 #pragma once
 

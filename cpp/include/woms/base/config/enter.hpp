@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Shields the code that follows from the including program's flags and macros, until leave.hpp.
 // Every header wraps its body in the pair, so neither has an include guard.
 //

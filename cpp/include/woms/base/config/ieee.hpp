@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Tests for infinities and NaN. Those of <cmath> are compiled with the including program's flags,
 // and -ffinite-math-only turns them into constants.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Hints to the compiler.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Gives the including program back what enter.hpp set aside.
 
 #pragma pop_macro("near")

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Argument checks whose messages name the argument and its value.
 #pragma once
 

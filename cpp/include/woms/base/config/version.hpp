@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The release. CMake checks that it is the one in pyproject.toml.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Global adaptive refinement, as in QUADPACK: the part of a sum with the greatest error is split
 // until the total is accurate. The quadratures split panels, and the inversions split shells.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Polynomial interpolation at the Chebyshev points of the second kind, which include both ends.
 #pragma once
 

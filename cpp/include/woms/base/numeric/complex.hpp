@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Complex numbers whose parts are a double or a vector of lanes.
 #pragma once
 

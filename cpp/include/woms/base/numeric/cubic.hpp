@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A cubic polynomial, for one lane or many, and bounds on it.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Dual numbers, for forward-mode automatic differentiation. They may be nested.
 //
 // In a mixed operation, the operand with more structure comes first.

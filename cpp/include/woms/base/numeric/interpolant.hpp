@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Piecewise Chebyshev interpolation of K functions of one number. A cell is fitted when a point
 // first falls in it, and is halved until its polynomials are good enough.
 #pragma once

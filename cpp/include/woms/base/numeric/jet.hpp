@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A real number with the first three terms of its Taylor series, in the vocabulary of complex.hpp.
 // A term that overflows leaves the lower ones as they are.
 #pragma once

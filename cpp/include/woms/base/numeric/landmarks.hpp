@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Finds where a function switches or may hide a bump, from the signals that it computes on its way.
 //
 // A signal is an intermediate quantity with levels that matter, such as the difference of the two

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Gauss-Legendre nodes, and polynomial interpolation through them.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Radau IIA method with eight stages: collocation at the right Radau points of a step. It has
 // order 15, and damps stiff modes completely (Hairer and Wanner, "Solving Ordinary Differential
 // Equations II", sections IV.5 and IV.8).

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Newton's method, kept inside a bracket.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Calculus on a polynomial's values at 16 Chebyshev points of [0, 1], as in Trefethen's "Spectral
 // Methods in MATLAB".
 #pragma once

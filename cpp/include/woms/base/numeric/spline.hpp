@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The slopes at the knots of a cubic spline, with the end conditions of SciPy's CubicSpline.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Arrays broadcast to one shape without copies, and read a block of elements at a time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The share of the machine that Linux's control groups, and so most containers, give this process.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Shares a range of indices between the caller and a team of OpenMP threads, and lets the caller
 // watch or stop them.
 //

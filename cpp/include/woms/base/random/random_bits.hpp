@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // 64 random bits at a time from any uniform random bit generator.
 #pragma once
 

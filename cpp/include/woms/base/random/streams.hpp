@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // xoshiro256++ (Blackman and Vigna, "Scrambled linear pseudorandom number generators", 2021), with
 // one stream for each pair of seed and sample index, for one lane or many. Lanes of floats
 // have 32-bit words, and use xoshiro128+ from the same paper, of which only the top bits serve.

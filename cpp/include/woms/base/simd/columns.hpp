@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // An array of structs stored as a column for each member, so that vector code can load and store
 // it.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Runs a kernel on the instruction set that was chosen at run time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The few operations that differ between instruction sets. isa_single.hpp has them for floats, and
 // no other code is machine-specific.
 //

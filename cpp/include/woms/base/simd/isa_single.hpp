@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The operations of isa.hpp in single precision, with twice the lanes.
 #pragma once
 

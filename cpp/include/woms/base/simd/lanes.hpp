@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One vocabulary for a double and for a vector of them, so the walk's mathematics is written once.
 //
 // Generic code takes a type V, either double or Real<Isa>, whose lanes are doubles or floats.

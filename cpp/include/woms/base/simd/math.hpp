@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Elementary functions for lanes. tests/cpp/test_math.cpp checks each stated accuracy.
 #pragma once
 

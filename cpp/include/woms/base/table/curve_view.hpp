@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A function of time: a row of knots, scaled, shifted and perhaps repeated; or a constant.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The table behind a curve, or behind an array of them: one row of knots for each.
 #pragma once
 

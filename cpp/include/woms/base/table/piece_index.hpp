@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Finds the piece of a curve at most times with one load and no branch.
 //
 // The curve's time is cut into equal slots, many to a piece. A slot that lies well inside a piece

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Bounds on any run of a curve's pieces, from a sparse table.
 //
 // An entry of level l covers 2^l pieces. Up to level 3 one starts at every piece, and beyond that

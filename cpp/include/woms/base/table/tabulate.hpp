@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Chooses knots that follow a function, or several at once.
 #pragma once
 

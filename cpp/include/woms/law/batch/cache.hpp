@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Keeps solved laws between calls, in one cache for each thread.
 #pragma once
 

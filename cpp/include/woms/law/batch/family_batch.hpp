@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Answers for a table of trials that share solutions, on a team of threads. The trials are sorted
 // into families, and those onto lines. Equal trials are answered once.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Asks the law about every element of a grid of problems, on a team of threads.
 #pragma once
 

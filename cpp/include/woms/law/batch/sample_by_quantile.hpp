@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Samples every element of a grid of problems by inverting its law.
 #pragma once
 

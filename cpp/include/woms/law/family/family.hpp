@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Trials that can share solutions. A family is the trials that differ only in a constant added to
 // the drift. Families in turn may lie on one line, as a regressor on the start or on the height of
 // both bounds puts them.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solver of one trial in a family. Any answer's log is nearly a polynomial in a number of the
 // problem, so it is interpolated between solutions that the trials share: along the family's line
 // if it is on one, and in the drift.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // With no leak, one solution gives the density at every constant drift, by Girsanov's theorem.
 #pragma once
 

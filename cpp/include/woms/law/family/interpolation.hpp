@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // An answer's log as a polynomial in one number of the problem, between solutions that many trials
 // share.
 #pragma once

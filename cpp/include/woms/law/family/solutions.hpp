@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solutions that the trials of a family share, at any constant in the drift. A uniform start is
 // part of each solution, since the equations are linear in it.
 #pragma once

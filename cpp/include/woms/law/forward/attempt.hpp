@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One try at a step of the forward equation: it lays the coefficients on the moving mesh, solves
 // for the stages, and finds what flows out.
 #pragma once

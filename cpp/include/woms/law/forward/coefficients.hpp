@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The drift, the noise and the walls of any problem, from one knot of its curves to the next. Time
 // is counted from the knot, so that a step can be far shorter than an ulp of t.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Estimates of a density that is too small to solve for, from the action of its paths (Freidlin
 // and Wentzell). Soon after paths set out, the likeliest goes straight to the wall with unit noise.
 #pragma once

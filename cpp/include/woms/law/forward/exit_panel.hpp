@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Turns what has flowed through a wall in a step into a panel of the table of exits.
 #pragma once
 

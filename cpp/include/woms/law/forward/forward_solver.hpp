@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solver for any diffusion with curves, by the forward equation.
 //
 // A march follows the density down to a floor, and carries an envelope of its errors below that. An

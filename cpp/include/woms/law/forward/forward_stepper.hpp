@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Adaptive time stepping for the forward equation: it sizes each step, and passes knots.
 //
 // The density is rescaled as it falls, and errors are measured against its local size down to a

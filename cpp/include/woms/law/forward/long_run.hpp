@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What any problem with curves does in the long run, by the constant one that stands for it: the
 // problem once its curves have ended, or its mean over a period.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Looks ahead of a march, for the phases of time that its steps must not cross.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How far the errors below a march's floor could have spoilt its exits.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One step of the forward equation, by a hybridised discontinuous Galerkin method in space
 // (Cockburn, Gopalakrishnan and Lazarov, 2009) and by Radau IIA in time.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The errors of one step of the forward equation, in time and in each element, against those that
 // are allowed.
 #pragma once

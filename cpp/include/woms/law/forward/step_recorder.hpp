@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Turns each step of the forward equation, whose masses are shares of those in the mesh, into an
 // Entry. It adds the errors that only the history of a flux can show.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The survivors' density of a problem with curves, at any time. One march keeps a copy of itself
 // now and then, and each time is reached from the copy before it. So no answer depends on the
 // others.

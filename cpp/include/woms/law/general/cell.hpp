@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A stretch of a profile, on which the Laplace transform's equation u'' + p u' = s q u is solved.
 //
 // The matrix that carries (u, u') across is a power series in s. Its coefficients are iterated

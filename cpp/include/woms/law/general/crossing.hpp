@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Carries a solution of u'' + p u' = s q u across one cell, upwards or downwards. T is a Jet in a
 // real s, or lanes of complex ones above the real axis.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The cells of a profile. Each serves at s = 0, and is halved when a larger argument needs that.
 #pragma once
 

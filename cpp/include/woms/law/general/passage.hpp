@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Laplace transform of the time to a target, for paths that do not first leave by the end
 // behind.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Where a transform's contour should cross the real axis, for a given time.
 //
 // At the saddle point the tilted function's mean is that time. The contour must also keep clear of

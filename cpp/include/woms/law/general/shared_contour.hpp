@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A transform's values along one parabola, which give its inverse over a range of times.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exits by one side, as a sum over shells: the paths whose furthest retreat from the start lies
 // in a given range.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Inverts a transform at any time, with one contour for each bin of times.
 //
 // The bins are powers of 4, halved until one contour serves. They are laid as they are needed, but

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Laplace transform of a positive function of time, as a product of passages.
 #pragma once
 

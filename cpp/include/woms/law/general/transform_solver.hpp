@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solver for any diffusion whose parameters and walls are constant in time. Probabilities come
 // from the scale function, moments from the transform's series at 0, and the rest from its inverse.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The gradient of a constant problem's log-likelihood, by the chain rule from its normalized
 // problem.
 #pragma once

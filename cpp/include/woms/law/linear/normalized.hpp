@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A constant problem as seen from its start, with unit noise and one wall, the target, ahead.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Herrmann and Massin's bound on the law of a walk that stops short, taken on the
 // Brownian clock so that it holds for any theta, mu and drift.
 #pragma once

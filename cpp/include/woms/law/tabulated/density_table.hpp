@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exits through one wall, as piecewise fits of their log density, and what follows from those.
 // Both the Laplace inversion and the integral equation fill it.
 #pragma once

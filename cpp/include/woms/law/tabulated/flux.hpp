@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The density of exits through one wall over one panel of time.
 #pragma once
 

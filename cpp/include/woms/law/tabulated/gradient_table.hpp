@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The log-likelihood of one constant problem and its derivatives, at many times. They are
 // interpolated in the log of time.
 #pragma once

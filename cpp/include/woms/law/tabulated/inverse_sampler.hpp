@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Inverse transform sampling, with quantiles from short polynomials that are built as they are
 // needed.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Positive functions held as their logarithms at eight Gauss nodes: fitted, checked and integrated.
 //
 // Logs keep a tail accurate relative to its own size, and let one test say whether a Gauss-Legendre

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exits of a problem with curves, which a Marcher solves as far as they are needed: the history
 // so far, the cycle that repeats after it, and what can be said beyond them.
 #pragma once

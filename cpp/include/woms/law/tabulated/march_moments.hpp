@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The moments and the Laplace transform of a march's exits: sums over its panels, and geometric
 // series over the cycles that repeat.
 #pragma once

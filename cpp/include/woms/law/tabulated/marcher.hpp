@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What MarchingSolver asks of a method that solves forwards in time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The law of a problem with curves, from any Marcher. It marches as far as a question needs, and
 // answers from the history, or from the cycle that repeats.
 #pragma once

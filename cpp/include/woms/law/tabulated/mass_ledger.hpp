@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mass that a march has left inside, that has escaped, and that may have gone astray. Each
 // Marcher keeps one, and closes every Entry with it.
 #pragma once

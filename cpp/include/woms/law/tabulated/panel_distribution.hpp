@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The distribution of exits within one panel, as a binary tree of slices that grows as it is read.
 //
 // A leaf holds its distribution function as a polynomial. Shares are sums of positive terms from

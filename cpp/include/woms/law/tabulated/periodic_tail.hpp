@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The geometric tail of a problem whose curves repeat or have ended. Once the exits repeat too,
 // each cycle is the last one times a ratio (the Floquet multiplier), and nothing more need be
 // solved.

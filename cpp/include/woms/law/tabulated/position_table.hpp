@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The law of the survivors' position at one time, as polynomials fitted to its density. Their total
 // is known beforehand, which shows whether a narrow peak has been missed.
 #pragma once

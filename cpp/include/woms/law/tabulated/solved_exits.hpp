@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exits solved so far: a table for each wall, on the same panels, and the survivors at their
 // ends.
 #pragma once

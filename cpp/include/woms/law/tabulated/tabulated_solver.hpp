@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solver for a constant problem that is asked about many times. It fits a table to the
 // log densities of a pointwise solver, and leaves to that what lies outside the table.
 //

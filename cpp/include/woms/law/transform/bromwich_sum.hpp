@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Bromwich integral of any Laplace transform that is real on the real axis, by the midpoint
 // rule along a parabola (Weideman and Trefethen, Math. Comp. 76, 2007). The nodes are the lanes, a
 // block at a time, and the sum estimates its own error.

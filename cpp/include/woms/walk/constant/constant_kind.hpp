@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The walk of a linear problem with no curves, as driver/kinds.hpp asks for it.
 #pragma once
 

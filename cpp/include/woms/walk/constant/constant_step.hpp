@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The walk of a problem with no curves. Space is measured in units of sigma, so the noise is 1.
 //
 // A step takes a `Frame` and a `State`: WalkConstants and Walker here, or their twins in

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How the walkers of constant problems start, step and finish in bulk. scheduler.hpp drives them.
 #pragma once
 

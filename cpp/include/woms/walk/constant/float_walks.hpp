@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // As double_walks.hpp, in single precision.
 #pragma once
 

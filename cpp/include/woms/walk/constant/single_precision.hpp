@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A walker of a constant problem in floats, and which problems floats can serve.
 //
 // 24 bits are too few for a position, but enough for the gap to the nearer wall, which shrinks as

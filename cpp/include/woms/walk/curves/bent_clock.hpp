@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Brownian clock of a block of walkers where it has no closed form (`bends_the_clock`). It is
 // found cell by cell, and across many knots from a table of transitions.
 #pragma once

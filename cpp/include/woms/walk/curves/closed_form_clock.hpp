@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Brownian clock of a block of walkers whose theta and sigma hold still over a step, so that it
 // has the closed form of clock.hpp. Curves for mu and the drift then only add a push.
 #pragma once

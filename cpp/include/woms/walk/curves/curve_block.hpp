@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A step with curves for a block of walkers. The mathematics of curve_step.hpp runs in vector
 // stages. Between them, scalar loops look up what each walker needs from the curves' tables.
 #pragma once

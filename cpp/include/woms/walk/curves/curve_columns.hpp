@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One coefficient or wall for a block of walkers: their own numbers, and the piece that each is on.
 //
 // Finding a piece is a long chain of dependent loads. So each part has a short loop of its own, in

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What decides the form of a step with curves. Walkers share a block only if they agree in it, so a
 // sample's bits never depend on how many knots another row of its table has.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The walkers of a block with curves, as every stage of their step sees them.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mathematics of a step with curves, for one lane or many. Space is in the user's units.
 //
 // The gap to a boundary b(t) obeys the equation of a fixed wall whose outward drift is

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What the curves' extremes say of a path's far future.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The free flight to its deadline of a path with curves that will meet no wall.
 #pragma once
 

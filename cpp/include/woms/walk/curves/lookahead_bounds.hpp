@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How far a walker may look ahead along a curve with many knots, and bounds on what it sees.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The trees of transition_table.hpp that a batch stores: one for each process that several samples
 // share.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The free process over a cell: a stretch of time with no knot of theta, sigma, mu or drift.
 //
 // Its transition is Gaussian. That is closed-form while theta and sigma are constant. Otherwise

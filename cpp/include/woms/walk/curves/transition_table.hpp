@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The free process across many knots.
 //
 // Its transition over each piece of the finest curve, and over aligned runs of 2, 4, 8, ... pieces,

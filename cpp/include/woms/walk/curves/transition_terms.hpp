@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A transition as terms that many samples can share, and each sample's factors for them.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A request for many samples, and the few thousand of them that a thread has in hand.
 #pragma once
 

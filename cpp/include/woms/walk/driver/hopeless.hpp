@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Gives up on walks that would all but surely reach max_steps, which takes seconds.
 #pragma once
 

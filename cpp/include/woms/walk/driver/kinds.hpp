@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The kinds of walk. The sample loop and the single walk know them by this contract alone:
 //
 //     Kind::Shared(form, grid)      what the threads of a batch share

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The sample loop. Each thread takes a chunk of samples at a time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Walks a chunk of samples: it starts their walkers a block at a time, and steps the tallest stack
 // of walker_stacks.hpp until all have finished.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The crossing of one shape by one walker, with words from any source.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One walk on its own: the loop of the paper's algorithm box. sample_loop.hpp runs the same steps
 // in bulk.
 #pragma once

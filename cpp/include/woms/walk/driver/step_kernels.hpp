@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The stages of a step, as vector loops over a block of walkers in either precision.
 //
 // A whole step is one long chain of dependent operations. As short loops, many lanes' chains

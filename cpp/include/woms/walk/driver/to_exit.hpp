@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // From a walker that has stopped to the Exit that the user sees.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The walkers that one thread has under way, as columns, in a stack for each shape.
 //
 // They take their steps a block at a time, and are then sorted by the shape that each needs next.

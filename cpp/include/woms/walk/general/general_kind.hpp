@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The walk of any diffusion that is constant in time, as driver/kinds.hpp asks for it.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Lamperti's change of variable, y = the integral of 1 / sigma from the start, after which a
 // diffusion has unit noise and the drift beta(y) = drift / sigma - sigma' / 2.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // An exact step for dY = beta(Y) dt + dW, within a strip. With a constant c, let
 //
 //     A = the integral of beta - c,    V = (beta^2 + beta' - c^2) / 2,    least <= V <= greatest.

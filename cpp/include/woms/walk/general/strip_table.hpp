@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The strips of one problem. Each is the two cells around a node, and a walker uses that of the
 // node nearest to it. A cell is about 0.8 / sqrt(|beta'|) long, which keeps about half of the
 // attempts.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Walkers in strips, as columns. They have one kind of step, so each lane takes a new sample when
 // its own has finished. Vector stages make an attempt, and scalar code then fetches the next
 // strips.

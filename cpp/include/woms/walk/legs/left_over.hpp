@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What floats hand on to doubles.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How long a path's next leg is, and whether floats can walk it. This is found in doubles, so that
 // units and offsets cost nothing.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A walker with curves in floats, over one leg: a stretch of time with no knot, in which theta and
 // sigma are constant. Time is in units of the leg, and distance in units of the noise's reach in
 // it.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How walkers with curves start, step and finish in bulk, in floats. A chunk's paths go one leg at
 // a time, each leg with a stream of its own. Whatever floats cannot serve is left where it has got
 // to, for doubles to carry on: a path may stop and start afresh whenever it likes.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The time change that turns an Ornstein-Uhlenbeck process into Brownian motion (Herrmann and
 // Massin, section 2), arranged to hold for every real theta.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The generalised spheroid (Herrmann and Massin, section 3): its exit law and its size.
 //
 // On the Brownian clock (clock.hpp) a spheroid of size d is |W| < psi(s) = sqrt(s log(d^2 / s)).

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What every step of the walk shares, for one lane or many: fitting a wedge between two walls, and
 // telling when a walk is over. constant_step.hpp and curve_step.hpp supply the walls, and the move.
 #pragma once

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The wedge: the region between two straight lines on the Brownian clock (clock.hpp), up to a clock
 // time `life`. Its exit law is closed-form.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One end of the forward equation's mesh: what it has met, and what lies ahead of it.
 #pragma once
 

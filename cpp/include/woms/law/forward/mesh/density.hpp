@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The survivors' density as a polynomial on each element of a mesh. Elements need not agree at
 // their edges, so splitting, joining and cutting them is local, and keeps the mass.
 #pragma once

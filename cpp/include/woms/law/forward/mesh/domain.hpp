@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The mesh that carries the survivors' density: how far it reaches, where its edges must lie, and
 // how it is refined.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The matrices of a discontinuous Galerkin element with Gauss nodes.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How the mesh's edges move during one step. The motion is a sum of three modes, each of which is
 // one trajectory with a weight for every edge.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The survivors between two steps, and what makes their density rough: the start, and a wall's
 // jump.
 #pragma once

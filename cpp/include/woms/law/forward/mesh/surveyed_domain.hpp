@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A mesh that knows what lies ahead of it. It fits the problem's functions wherever paths may soon
 // go, and tells each Border of the features, singular walls and steep drifts that it finds.
 #pragma once

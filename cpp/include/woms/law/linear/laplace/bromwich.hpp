@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Bromwich integral at time 1 of one shell of a linear problem: its transform at the nodes of
 // contour.hpp, and its poles. It usually takes 16 nodes.
 #pragma once

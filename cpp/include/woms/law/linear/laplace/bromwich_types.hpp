@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What one Bromwich integral is asked for, and what it gives.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The contour of the Bromwich integral at time 1: a parabola laid through the saddle point along
 // the path of steepest descent.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The lowest eigenvalue of the killed process, which is the rate at which late exits die out.
 //
 // It is half the ground state's energy in the potential drift^2 - theta. Nothing needs its exact

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The law of a constant problem at one time, by numerical inversion of its Laplace transform. It
 // takes about a microsecond, and keeps nothing.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The solver for constant coefficients. It answers each question on its own, from the scale
 // function or the Laplace transform.
 #pragma once

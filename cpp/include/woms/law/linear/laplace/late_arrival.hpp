@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The density of an exit so late that the path must have waited near the equilibrium, and so rare
 // that it underflows. No one contour serves such a time, and shells would take milliseconds.
 //

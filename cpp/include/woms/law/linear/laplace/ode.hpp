@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The equation of the Laplace transform, u'' / 2 + m u' = s u, where the drift m has slope -theta.
 // It is solved by the Taylor-series method (DLMF section 3.7(ii)), and by WKB steps where it is
 // stiff.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Laplace transform at a real argument, and the moments from its derivatives at 0.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The chance of leaving by each wall, from the scale function: the integral of the scale density
 // exp(-2 drift x + theta x^2).
 #pragma once

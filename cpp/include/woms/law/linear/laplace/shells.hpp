@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Adaptive refinement of the Bromwich integral at time 1.
 //
 // One contour nearly always does. But late exits may come from rare paths that went back, towards

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Laplace transform of the exit time, by shooting from each wall to the start.
 //
 // Let (psi, chi) come from the other wall, and (psi~, chi~) from the target, with the log scale L~

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // How far, and by which method, the next step of ode.hpp goes.
 //
 // Solutions change at the rate sqrt(|Q|), where Q = drift^2 + 2 s. A Taylor step costs in

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The Liouville-Green (WKB) expansion (DLMF section 2.7) for the equation in ode.hpp, where m is
 // the drift and m' = -theta.
 //

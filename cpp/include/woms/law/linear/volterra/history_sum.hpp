@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The density of the paths still inside, as a sum of free Gaussians: those that spread from where
 // the paths were at the last restart, less those that spread from every exit since.
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Checks the survivors' mass as the Volterra equation is solved, and counts the errors that show.
 //
 // Nothing in the method conserves mass, so the mass of the survivors' own density is a check on

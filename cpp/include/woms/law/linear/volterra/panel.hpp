@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Collocation, on one panel, of the Volterra integral equation of Buonocore, Nobile and Ricciardi
 // (1987).
 //

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The density of the surviving paths at one moment, fitted across space so that the solver can
 // restart from it. A restart forgets the exits so far, whose terms would cancel ever more closely,
 // and is also what a jump in a wall acts on.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The time change that makes the process a Brownian motion over one panel, as power series.
 //
 // With E the exponential of theta's integral, E X less the drift's share is a Brownian motion on

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Adaptive time stepping for the Volterra equation: it sizes each panel, passes knots and jumps,
 // and restarts.
 //

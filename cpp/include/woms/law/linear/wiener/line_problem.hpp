@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Recognises an exit of Brownian motion between straight lines, and hands it to the series.
 #pragma once
 

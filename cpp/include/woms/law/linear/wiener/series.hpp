@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exit density of Brownian motion between two straight lines, with its partial derivatives, for
 // one lane or many. It is a sum over images at short times and over sines at long ones (Navarro and
 // Fuss, J. Math. Psych. 53, 2009), after a change of clock that makes the lines parallel.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Runs the series of wiener/ over a block of elements, a vector at a time.
 #pragma once
 

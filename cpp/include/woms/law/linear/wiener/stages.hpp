@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The exit density with no leak, a drift and a noise that change in steps, and walls that are
 // straight between knots. Each stage has a closed-form kernel, so the survivors' density is carried
 // from knot to knot by Gauss rules: the Chapman-Kolmogorov equation. All of its terms are positive.

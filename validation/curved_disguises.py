@@ -117,6 +117,8 @@ def _ask_decision(answers, problems, early, median):
     for own, problem in zip(answers, problems, strict=True):
         own.ask("fast responses", partial(decision.log_likelihood, **delay), problem, rt, choice)
         own.ask("quantiles", decision.quantile, problem, [0.01, 0.1, 0.5, 0.9], choice)
+        if np.isnan(own.values["quantiles"]).any():
+            continue  # which is a fault, unless it has warned
         # A quantile is judged by the exact cdf on each side of it, since it may lie at a jump.
         around = np.outer([1 - 1e-9, 1 + 1e-9], own.values["quantiles"])
         with warnings.catch_warnings():

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <vector>
 
+#include <woms/base/numeric/landmarks.hpp>
 #include <woms/exit.hpp>
 #include <woms/problem.hpp>
 

@@ -207,3 +207,12 @@ def test_a_mean_is_infinite_for_only_the_drifts_that_lead_away():
     drift = np.linspace(-1, 2, 64) + pw.Curve([0, 1], [0.5, 0])
     mean = cases.build(drift=drift, upper=1).mean()
     assert_array_equal(np.isinf(mean), drift(2.0) <= 0)
+
+
+def test_a_shared_quantile_meets_its_level_with_little_noise():
+    def problem(drift):
+        return cases.build(theta=0.5, sigma=1e-3, drift=drift, upper=pw.Curve([0, 3], [1, 0.5]))
+
+    drifts = np.linspace(2, 4, 40)
+    times = problem(drifts).ppf(0.3)
+    assert_allclose([problem(d).cdf(t) for d, t in zip(drifts, times, strict=True)], 0.3, 0, 1e-6)

@@ -52,7 +52,8 @@ private:
   DriftMean(Solutions& family, const MixtureQuestion& question, const NormalWeight& drift,
             double floor)
       : family_(family), problem_(family.problem), question_(question), drift_(drift),
-        floor_(floor), side_(question.side < 0 ? 0 : 1), budget_{family.place.simd},
+        floor_(floor), side_(question.side < 0 ? 0 : 1),
+        budget_(budget_for(problem_, family.place.simd)),
         has_fronts_(family.has_cheap_masses() &&
                     DriftFronts::are_worth_finding(problem_, question, drift.mean, drift.deviation,
                                                    floor)) {

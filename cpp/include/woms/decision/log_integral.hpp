@@ -218,10 +218,25 @@ Estimate integrate_log(const F& f, const IntegrationRange& range, double floor, 
       .over(edges.data(), 2, range.lowest, range.highest);
 }
 
-/// Makes an integrand of a function of one node and the floor.
+/// Makes an integrand of a function of one node and the floor. A value that fails to resolve is the
+/// costliest kind. So if the ends and the middle are hopeless bounds that agree within their error,
+/// they stand for the other nodes.
 template <class G> auto node_by_node(G g) {
   return [g](const auto& nodes, double floor, auto& found) {
-    for (std::size_t k = 0; k < nodes.size(); ++k) found[k] = g(nodes[k], floor);
+    const std::size_t last = nodes.size() - 1, middle = last / 2;
+    Estimate top{-infinity, infinity};
+    double least = infinity;
+    for (const std::size_t k : {std::size_t{0}, middle, last}) {
+      found[k] = g(nodes[k], floor);
+      top = {max(found[k].log, top.log), min(found[k].error, top.error)};
+      least = min(found[k].log, least);
+    }
+    if (floor < least && top.log < Budget::log_hopeless && top.log - least < top.error &&
+        is_only_a_bound(top))
+      return found.fill(top);
+    for (std::size_t k = 1; k < last; ++k) {
+      if (k != middle) found[k] = g(nodes[k], floor);
+    }
   };
 }
 

@@ -30,6 +30,7 @@ inline Estimate nested_mean(const ProblemView& problem, const MixtureQuestion& q
       law->aim_for(mixture_node_tolerance, mixture_node_tolerance);
       const double gap = law->outline(question.side < 0 ? 0 : 1).gap;
       law->charge(budget);
+      budget.used += Budget::steps_in_panel * law->effort(question.quantity, question.time, 0).work;
       return mean_over_delay(*law, own, question, gap, own_floor, budget);
     };
     if (spread.x0_range == 0) return at_start(0, drift_floor);
@@ -51,7 +52,7 @@ inline Estimate mean_by_inversion(const ProblemView& problem, const MixtureQuest
     const double bound = log_survival_bound(problem, spread, question.window.first());
     if (bound < floor + log_mixture_tolerance) return {bound, 1};
   }
-  Budget budget{place.simd};
+  Budget budget = budget_for(problem, place.simd);
   const auto mean = [&](const Variability& over, double own_floor) {
     return nested_mean(problem, question, over, own_floor, place, budget);
   };

@@ -44,13 +44,14 @@ inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
       if (problem.wall(wall).is_step()) to = min(problem.wall(wall).from(from).end, to);
     }
     const double own_floor = max(floor, sum.log + log_mixture_tolerance - 3);
+    const double earliest = just_after(from), latest = just_before(to);
     const auto at = [&](const WideNodes& times, const WideNodes& floors, WideLogs& found) {
       // A mass is monotonic, so from its higher end each value bounds the next. The slope at
       // that end is still needed, to show what lies beyond it.
       Estimate last{infinity, 0};
       for (std::size_t i = 0; i < wide_nodes; ++i) {
         const std::size_t k = quantity == Quantity::cdf ? wide_nodes - 1 - i : i;
-        const double t = min(max(t0 + times[k], just_after(from)), just_before(to));
+        const double t = min(max(t0 + times[k], earliest), latest);
         found[k] = i > 1 && last.log < floors[k] ? last : law.log_of(quantity, t, side, floors[k]);
         if (found[k].log > last.log + 1) found[k] = last;
         if (quantity != Quantity::density) last = found[k];

@@ -19,10 +19,10 @@
 
 namespace woms::detail {
 
-/// What a question takes of a solver that marches through time.
+/// What a question takes of a solver.
 struct Effort {
   double work;             ///< in usual panels of time, of which a second solves about 40,000
-  double end;              ///< the time that the solver marches to
+  double end;              ///< the time that the solver marches to, if it says
   bool is_limited = false; ///< whether the solver stopped there for want of a higher limit
 };
 

@@ -102,6 +102,11 @@ inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& proble
       std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll, limit);
 }
 
+/// A general solver's work is only a usual figure, so it limits nothing but a hopeless mean.
+inline Budget budget_for(const ProblemView& problem, Simd simd) {
+  return {simd, problem.is_general() ? infinity : Budget::usual_limit};
+}
+
 /// A bound on the log of the trials that are still inside at time t since t0: those for which the
 /// linear process with no walls, which is Gaussian, lies between them then.
 inline double log_survival_bound(const ProblemView& problem, const Variability& spread, double t) {

@@ -54,7 +54,8 @@ public:
                                            {wanted.misfit, wanted.inherited, floor});
         if (!found.is_declined()) return found;
       }
-      route = router_.is_general ? router_.solver_for(Question::mean, family.moves) : Route::volterra;
+      route =
+          router_.is_general ? router_.solver_for(Question::mean, family.moves) : Route::volterra;
       return at(drift_);
     };
     if (line_ == nullptr) return from(family_);
@@ -72,7 +73,7 @@ public:
   }
 
   Answer probability(std::size_t side) override {
-    return value_of([=](Solver& law) { return law.probability(side); });
+    return mass_of([=](Solver& law) { return law.probability(side); });
   }
   Moments moments(std::size_t side) override {
     return moments_of([=](Solver& law) { return law.moments(side); });
@@ -90,9 +91,18 @@ public:
       const Answer time = law.ppf(q, side);
       return Answer{time.value - t0_, time.error};
     });
-    // An atom's time, or the walls' meeting, must be met exactly.
-    const double time = t0_ + since.value;
-    return {nearest_jump(family_.problem, time, of_values.misfit * since.value), since.error};
+    const double time =
+        nearest_jump(family_.problem, t0_ + since.value, of_values.misfit * since.value);
+    if (route != Route::interpolation) return {t0_ + since.value, since.error};
+    // With little noise, a time that is nearly right may still miss its level.
+    const auto level = [&](double t) {
+      return (side != 1 ? mass(Quantity::cdf, t, 0).value : 0) +
+             (side != 0 ? mass(Quantity::cdf, t, 1).value : 0);
+    };
+    const double slack = stated::cdf_with_curves / 2 * min(q, 1 - q);
+    const bool is_met =
+        time == infinity || (level(time) >= q - slack && level(just_before(time)) <= q + slack);
+    return is_met ? Answer{time} : family_.solver(drift_).ppf(q, side);
   }
 
 private:
@@ -118,15 +128,20 @@ private:
     return route == Route::interpolation ? Answer{std::exp(found.log)} : own;
   }
 
+  template <class Find> Answer mass_of(const Find& find) {
+    const Answer found = value_of(find);
+    return {min(found.value, 1.0), found.error};
+  }
+
   template <class Find> Moments moments_of(const Find& find) {
-    const auto part = [&](double Moments::*member) {
+    const auto part = [&](double Moments::* member) {
       return value_of([&](Solver& law) {
         const Moments found = find(law);
         return Answer{found.*member, found.error};
       });
     };
-    const Answer mean = part(&Moments::mean);
-    return {mean.value, part(&Moments::deviation).value, mean.error};
+    const Answer mean = part(&Moments::mean), deviation = part(&Moments::deviation);
+    return {mean.value, deviation.value, max(mean.error, deviation.error)};
   }
 
   Estimate log_at(Quantity quantity, double t, std::size_t side, double floor) {
@@ -155,10 +170,10 @@ private:
                        [=](Solver& law, double) { return law.log_at_jump(t, side); });
   }
   Answer cdf(double t, std::size_t side) override {
-    return value_of([=](Solver& law) { return law.mass(Quantity::cdf, t, side); });
+    return mass_of([=](Solver& law) { return law.mass(Quantity::cdf, t, side); });
   }
   Answer sf(double t, std::size_t side) override {
-    return value_of([=](Solver& law) { return law.mass(Quantity::sf, t, side); });
+    return mass_of([=](Solver& law) { return law.mass(Quantity::sf, t, side); });
   }
 
   Solutions& family_;

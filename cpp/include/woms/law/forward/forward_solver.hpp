@@ -24,6 +24,11 @@ public:
 
   [[nodiscard]] double log_accuracy() const override { return trusted; }
 
+  Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) override {
+    constexpr double usual_work = 2000;
+    return {usual_work, infinity};
+  }
+
   /// The deeper marches only add digits, so the first one's trouble is the cause of any other's.
   [[nodiscard]] Cause trouble() const override {
     return solvers_[0] ? solvers_[0]->trouble() : nullptr;

@@ -30,6 +30,11 @@ public:
                                : nullptr;
   }
 
+  Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) override {
+    constexpr double usual_work = 200;
+    return {usual_work, infinity};
+  }
+
   Answer probability(std::size_t side) override {
     if (!profile_.exits(side)) return {0};
     return {std::exp(sides_[side].whole().times().log_mass()),

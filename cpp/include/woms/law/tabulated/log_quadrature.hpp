@@ -72,10 +72,11 @@ struct NodalPolynomial {
   }
 };
 
-/// What a function's logs at the nodes say about its integral. All three are logs.
+/// What a function's logs at the nodes say about its integral. All four are logs.
 template <class V> struct QuadratureError {
   V least, most; ///< the function's mean is above `least`, and its values are below `most`
   V error;       ///< of the Gauss rule
+  V top;         ///< the greatest of the nodes' values
 };
 
 /// The logs are taken to be concave, so a peak between the nodes shows in their slopes. The error
@@ -97,7 +98,7 @@ WOMS_INLINE QuadratureError<V> quadrature_error(const AtNodes<V>& e, const V& ro
       top);
   const V steep = min(rise, hopeless_rise) * (1 / hopeless_rise);
   const V ratio = min(fma(steep, steep, fma(bow, 1 / hopeless_bow, roughness)), 1.0);
-  return {top - guess_log(1.0 + rise + bow), most, fma(guess_log(ratio), double{order}, most)};
+  return {top - guess_log(1.0 + rise + bow), most, fma(guess_log(ratio), double{order}, most), top};
 }
 
 /// The log of the relative error at which a Gauss rule is split in two, and of a negligible term.
@@ -117,7 +118,7 @@ double log_integral(double from, double to, const F& f, double log_tolerance = l
   constexpr std::size_t most_parts = 200;
   constexpr double lowest_log = -1e250; // whose differences are still numbers
   struct Stretch {
-    double from, to, log_mass, log_least, log_error;
+    double from, to, log_scale, mass, log_least, log_error;
   };
   const auto part = [&f](double low, double high) {
     const auto& rule = Gauss<order>::get();
@@ -128,16 +129,16 @@ double log_integral(double from, double to, const F& f, double log_tolerance = l
       weights[k] = term.weight * (high - low);
     }
     const double size = guess_log(max(weights[0], weights[order - 1]));
-    const double top = *std::max_element(logs.begin(), logs.end());
     const QuadratureError<double> found = quadrature_error(logs, 0.0);
     double sum = 0;
     for (std::size_t k = 0; k < order; ++k)
-      sum += rule.weights[k] * weights[k] * exponential(logs[k] - top);
-    return Stretch{low, high, top + std::log(sum), found.least + size, found.error + size};
+      sum += rule.weights[k] * weights[k] * exponential(logs[k] - found.top);
+    return Stretch{low, high, found.top, sum, found.least + size, found.error + size};
   };
   if (!(from < to)) return -infinity;
   const Stretch whole = part(from, to);
-  if (!(whole.log_error > whole.log_least + log_tolerance)) return whole.log_mass;
+  if (!(whole.log_error > whole.log_least + log_tolerance))
+    return whole.log_scale + std::log(whole.mass);
   std::vector<Stretch> parts{whole};
   double log_least = whole.log_least;
   refine_worst(
@@ -154,8 +155,8 @@ double log_integral(double from, double to, const F& f, double log_tolerance = l
       });
   double log_scale = -infinity, sum = 0;
   for (const Stretch& each : parts) {
-    const auto [old_factor, new_factor] = to_common_scale(log_scale, each.log_mass);
-    sum = old_factor * sum + new_factor;
+    const auto [old_factor, new_factor] = to_common_scale(log_scale, each.log_scale);
+    sum = old_factor * sum + new_factor * each.mass;
   }
   return log_scale + std::log(sum);
 }

@@ -94,3 +94,8 @@ def test_girsanovs_factor_keeps_the_spikes_of_a_jagged_wall():
     each = [linear(drift=d, lower=-2, upper=upper).cdf([0.15, 0.55], 1) for d in drifts]
     found = decision.log_likelihood(linear(drift=drifts, lower=-2, upper=upper), 0.65, 1, **window)
     assert_allclose(found, np.log(np.diff(each)[:, 0] / 0.4), 0, 1e-4)
+
+
+def test_a_late_tail_that_comes_from_far_behind_a_strong_drift():
+    exact, disguised, t = curved_disguises.draw(454)
+    assert_allclose(disguised.log_likelihood(t, [0, 1]), exact.log_likelihood(t, [0, 1]), 0, 1e-3)

@@ -118,7 +118,7 @@ public:
 private:
   /// Each floor, as the log of the survivors over it. The work grows about as its square.
   static constexpr std::array<double, 3> depths{24, 70, 240};
-  /// The noise that a log may have. Its envelope is generous.
+  /// The noise that a log may have.
   static constexpr double trusted = stated::log_likelihood_by_forward;
   /// Below this share of its peak, a density that has yet to rise is estimated. That leaves room
   /// for a mean over delays to be accurate down to 1e-12 of its own peak.
@@ -186,10 +186,18 @@ private:
     });
   }
 
+  /// Whether a log needs no deeper march. The shallowest march's envelope of errors can be a few
+  /// times too low in a late tail, which comes from paths that were once below its floor.
+  [[nodiscard]] bool is_enough(const Estimate& found, const MarchingSolver& m, double floor) const {
+    constexpr double first_share = 0.25, most_counted = 3;
+    return found.error <= (&m == solvers_[0].get() ? first_share : 1) * trusted ||
+           found.log + min(found.error, most_counted) < floor;
+  }
+
   template <class Ask> Estimate trusted_log(double floor, const Ask& ask) {
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Estimate found = ask(m);
-      is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
+      is_sound = is_enough(found, m, floor);
       return found;
     });
   }
@@ -236,8 +244,8 @@ private:
     const double x = problem_.x0 + Domain::outward(side) * x0_range_ / 2;
     return deepened([&](MarchingSolver& m, bool& is_sound) {
       const Estimate found = m.log_density(t, side, floor);
-      is_sound = found.error <= trusted || found.log + min(found.error, 3.0) < floor;
-      if (is_sound || is_nan(found.log)) return found;
+      is_sound = is_enough(found, m, floor);
+      if (is_sound || found.error <= trusted || is_nan(found.log)) return found;
       if (!action) action = action_of_exit(problem_, side, x, t);
       // A density is only estimated if it is far below any peak, or is the early tail of far more
       // exits.

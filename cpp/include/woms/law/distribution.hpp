@@ -94,16 +94,20 @@ public:
         if (const auto found = series_gradient(trial); !is_nan(found[0])) return to_gradient(found);
       }
     }
-    choose_solver(Question::gradient, router);
+    if (!derivatives_)
+      derivatives_ =
+          std::make_unique<GradientSolver>(constant_problem_at(problem_, 0), 0, place_.simd);
+    solver_ = derivatives_.get();
+    route_ = router.solver_for(Question::gradient, false);
     Estimate found = Estimate::declined();
     if (route_ == Route::table) {
       if (!gradients_)
-        gradients_ = std::make_unique<GradientTable>(*pointwise_, constant_problem_at(problem_, 0));
+        gradients_ = std::make_unique<GradientTable>(*solver_, constant_problem_at(problem_, 0));
       found = gradients_->differentiate(t, side, g);
     }
     if (found.is_declined()) {
       route_ = Route::inversion;
-      found = pointwise_->differentiate(t, side, g);
+      found = solver_->differentiate(t, side, g);
     }
     g.value = checked_log(found);
     if (is_nan(g.value + g.theta + g.sigma + g.x0)) report_error(infinity);
@@ -387,7 +391,7 @@ private:
   Solver* shared_;
   std::unique_ptr<PointwiseSolver> pointwise_, table_;
   std::unique_ptr<GradientTable> gradients_;
-  std::unique_ptr<Solver> whole_, survivors_;
+  std::unique_ptr<Solver> whole_, survivors_, derivatives_;
   std::array<std::optional<Moments>, 2> moments_;
   std::map<double, Sampler> samplers_;
 

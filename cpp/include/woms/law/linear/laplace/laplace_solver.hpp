@@ -14,12 +14,12 @@
 
 namespace woms::detail {
 
-class LaplaceSolver final : public PointwiseSolver {
+class LaplaceSolver : public PointwiseSolver {
 public:
   /// The start is `shift` above x0.
   LaplaceSolver(const ConstantProblem& problem, double shift, Simd simd)
-      : PointwiseSolver(problem.t0, exits_surely(problem)), problem_(problem),
-        sides_{normalized(problem_, -1), {}}, simd_(simd) {
+      : PointwiseSolver(problem.t0, exits_surely(problem)), problem_(problem), simd_(simd),
+        sides_{normalized(problem_, -1), {}} {
     if (shift != 0) sides_[0] = sides_[0].from(shift / problem_.sigma);
     sides_[1] = sides_[0].mirrored();
     expect(is_finite(sides_[0].drift) && sides_[0].ahead > 0 && sides_[0].behind > 0);
@@ -59,22 +59,9 @@ public:
     return Solver::log_between(first, last, side, floor);
   }
 
-  Estimate differentiate(double t, int side, Gradient& out) override {
-    const int target = side == 0 ? 1 : side;
-    const NormalizedProblem p = normalized(problem_, target);
-    const LaplaceInversion<true> inversion({gradient_tolerance, -infinity, simd_});
-    LogPartials found;
-    if (t < infinity)
-      found = inversion.log_of(side == 0 ? Quantity::survival : Quantity::density, p, t - t0_);
-    else if (side == 0)
-      found = inversion.log_never(p);
-    // Rounding must not give an absent wall a derivative.
-    if (p.ahead == infinity) found.log[By::ahead] = 0;
-    const Corridor<double> c{min(p.ahead, no_line), min(p.behind, no_line), p.drift, 0};
-    if (found.value() != -infinity)
-      out = to_gradient(chain_rule<double>(problem_, target, c, found.log));
-    return {found.value(), found.error};
-  }
+protected:
+  ConstantProblem problem_;
+  Simd simd_;
 
 private:
   Estimate log_escape() override {
@@ -92,11 +79,32 @@ private:
     return known;
   }
 
-  ConstantProblem problem_;
   std::array<NormalizedProblem, 2> sides_; ///< with each wall as the target
-  Simd simd_;
   std::array<double, 2> tendencies_{-1, -1};
   std::optional<double> log_escape_;
+};
+
+/// The derivatives have a class of their own, so that only a file that asks for them compiles them.
+class GradientSolver final : public LaplaceSolver {
+public:
+  using LaplaceSolver::LaplaceSolver;
+
+  Estimate differentiate(double t, int side, Gradient& out) override {
+    const int target = side == 0 ? 1 : side;
+    const NormalizedProblem p = normalized(problem_, target);
+    const LaplaceInversion<true> inversion({gradient_tolerance, -infinity, simd_});
+    LogPartials found;
+    if (t < infinity)
+      found = inversion.log_of(side == 0 ? Quantity::survival : Quantity::density, p, t - t0_);
+    else if (side == 0)
+      found = inversion.log_never(p);
+    // Rounding must not give an absent wall a derivative.
+    if (p.ahead == infinity) found.log[By::ahead] = 0;
+    const Corridor<double> c{min(p.ahead, no_line), min(p.behind, no_line), p.drift, 0};
+    if (found.value() != -infinity)
+      out = to_gradient(chain_rule<double>(problem_, target, c, found.log));
+    return {found.value(), found.error};
+  }
 };
 
 } // namespace woms::detail

@@ -34,7 +34,7 @@ def includes(name):
 
 
 def test_the_top_level_is_the_public_interface():
-    public = {"woms", "sample", "walk", "law", "simd", "xoshiro"}
+    public = {"woms", "ou", "curve_table", "diffusion", "sample", "walk", "law", "simd", "xoshiro"}
     assert {name for name in HEADERS if "/" not in name} == {
         *VALUES[1:],
         *(f"{n}.hpp" for n in public),

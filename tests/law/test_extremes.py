@@ -3,11 +3,10 @@
 import re
 import warnings
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import pywoms as pw
@@ -97,18 +96,18 @@ wild = st.fixed_dictionaries(
 )
 
 
-class Invalid(Exception):
-    """The generated arguments describe no problem, and were refused."""
-
-
 def shares_of_outcomes(examples, strategies, check):
-    """Runs a check on generated arguments. Returns each outcome's share of the valid ones."""
+    """Runs a check on so many valid problems. Returns each outcome's share of them.
+
+    The examples depend on which modules are loaded, so each limit on a share leaves 4.5 of its
+    standard errors above the usual share.
+    """
     outcomes = Counter()
 
-    @settings(max_examples=examples)
+    @settings(max_examples=examples, suppress_health_check=[HealthCheck.filter_too_much])
     @given(st.tuples(*strategies))
     def run(arguments):
-        with warnings.catch_warnings(), suppress(Invalid):
+        with warnings.catch_warnings():
             warnings.simplefilter("error")
             try:
                 check(*arguments)
@@ -122,7 +121,7 @@ def shares_of_outcomes(examples, strategies, check):
                 outcomes[reason[0]] += 1
 
     run()
-    assert outcomes.total() > examples / 2
+    assert outcomes.total() == examples
     return Counter({name: count / outcomes.total() for name, count in outcomes.items()})
 
 
@@ -132,7 +131,7 @@ def build_constant(p, below, above):
         return cases.build(**p, **walls)
     with pytest.raises(ValueError, match=r"sigma must be positive|lower must be below"):
         cases.build(**p, **walls)
-    raise Invalid
+    return reject()
 
 
 def check_sample(p, below, above, t_max, eps, method):
@@ -151,7 +150,7 @@ def test_any_input_gives_a_valid_sample_or_a_clear_error():
     strategies = (wild, gaps, gaps, gaps, st.none() | sizes, st.sampled_from(["woms", "paper"]))
     shares = shares_of_outcomes(1000, strategies, check_sample)
     # A third of these numbers are near overflow, and a third of the walls and deadlines are absent.
-    assert shares <= Counter(answered=1, overflows=0.3, max_steps=0.05, **{"may never exit": 0.12})
+    assert shares <= Counter(answered=1, overflows=0.33, max_steps=0.08, **{"may never exit": 0.14})
 
 
 decades = st.floats(-6, 6).map(lambda e: 10.0**e)
@@ -164,8 +163,8 @@ moderate = st.fixed_dictionaries(
 @pytest.mark.parametrize(
     ("strategies", "most_warned"),
     [
-        ((wild, gaps, gaps, sizes), 0.42),  # a third of these numbers are near overflow
-        ((moderate, decades, decades | st.just(np.inf), decades), 0.01),
+        ((wild, gaps, gaps, sizes), 0.6),  # a third of these numbers are near overflow
+        ((moderate, decades, decades | st.just(np.inf), decades), 0.03),
     ],
 )
 def test_any_input_gives_a_valid_law_or_says_so(strategies, most_warned):
@@ -221,7 +220,7 @@ def build_varying(p):
     except ValueError as error:
         if not str(error).startswith((*p, "times", "values", "x0")):
             raise
-        raise Invalid from error
+        reject()
 
 
 def check_sample_with_curves(p, span, eps):
@@ -254,10 +253,10 @@ def test_any_curves_give_a_valid_law_or_say_so():
         assert min(*pdf, *cdf, *sf, cdf[1] - cdf[0]) >= 0
 
     shares = shares_of_outcomes(150, (varying, st.floats(0, 3)), check)
-    assert shares <= Counter(answered=1, warned=0.02)
+    assert shares <= Counter(answered=1, warned=0.04)
 
 
 def test_any_curves_give_a_valid_sample_or_a_clear_error():
     strategies = (varying, scales | st.just(np.inf), st.sampled_from([None, 0, 1e-3]))
     shares = shares_of_outcomes(600, strategies, check_sample_with_curves)
-    assert shares <= Counter(answered=1, overflows=0.01, max_steps=0.06, **{"may never exit": 0.06})
+    assert shares <= Counter(answered=1, overflows=0.01, max_steps=0.09, **{"may never exit": 0.09})

@@ -73,9 +73,8 @@ struct Laws {
                     const py::object& out) {
     const auto question = named<ResponseQuestion>(woms::detail::response_question_names, name);
     auto* answers = buffer_of<double>(out, size_of(shape));
-    return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
-      return respond_all(all, question, answers);
-    });
+    return run(problems.grid(asked, shape), 0, py::none(),
+               [&](const BatchQuery& all) { return respond_all(all, question, answers); });
   }
 
   py::tuple sample(const py::list& asked, const Shape& shape, const Shape& stream_strides,

@@ -27,7 +27,8 @@ inline Answer respond(ResponseLaw& law, ResponseQuestion question, double argume
                             : side == 0 ? Quantity::survival
                             : is_log    ? Quantity::density
                                         : Quantity::sf;
-  const Estimate e = law.log_of(quantity, argument, side, is_log ? -infinity : log_floor).or_throw();
+  const Estimate e =
+      law.log_of(quantity, argument, side, is_log ? -infinity : log_floor).or_throw();
   const double log = quantity == Quantity::density ? e.log : min(e.log, 0.0);
   const double error = e.error > stated::error_of_mean(log, accuracy) ? e.error : 0;
   if (is_log) return {log, error};
@@ -39,13 +40,15 @@ inline Answer respond(ResponseLaw& law, ResponseQuestion question, double argume
 }
 
 /// Fills in each answer that is NaN.
-inline BatchReport respond_all(const BatchQuery& query, ResponseQuestion question, double* answers) {
+inline BatchReport respond_all(const BatchQuery& query, ResponseQuestion question,
+                               double* answers) {
   const auto to_one = [question](const TrialNumbers& own, Solutions& family, FamilySolver& solver,
                                  const Router& router) {
     ResponseLaw law(own.drift, own.spread, family, solver, router);
     Answer found{};
     try {
-      found = respond(law, question, own.argument, static_cast<int>(own.side), solver.log_accuracy());
+      found =
+          respond(law, question, own.argument, static_cast<int>(own.side), solver.log_accuracy());
     } catch (const Unsolved&) {
       found = Answer::failed();
     }
@@ -53,7 +56,8 @@ inline BatchReport respond_all(const BatchQuery& query, ResponseQuestion questio
         found.error > 0 ? likely_cause(solver.trouble(), !is_nan(found.value), false) : nullptr;
     return TrialAnswer{found.value, found.error, law.last_route(), cause};
   };
-  constexpr std::array nearest{Question::log_likelihood, Question::cdf, Question::sf, Question::ppf};
+  constexpr std::array nearest{Question::log_likelihood, Question::cdf, Question::sf,
+                               Question::ppf};
   return FamilyBatch(query, nearest[static_cast<std::size_t>(question)], to_one, answers).run();
 }
 

@@ -21,9 +21,9 @@ public:
 
   /// The functions at x, which lies in the first cell [from, from + span]; or nothing.
   ///
-  /// `sampler.pays_for(from, span)` says whether a cell is worth fitting, and `sampler.at(node)` gives
-  /// the functions' values or nothing. `sampler.accepts(values, misfits)` judges a new cell by its
-  /// values at x and their likely errors.
+  /// `sampler.pays_for(from, span)` says whether a cell is worth fitting, and `sampler.at(node)`
+  /// gives the functions' values or nothing. `sampler.accepts(values, misfits)` judges a new cell
+  /// by its values at x and their likely errors.
   template <class Sampler>
   std::optional<Values> at(double x, double from, double span, Sampler& sampler) {
     if (state_ == State::untried) {
@@ -67,7 +67,8 @@ private:
     Values last{}, before{};
     for (std::size_t n = interpolation_nodes; n-- > 0;) {
       for (std::size_t j = 0; j < K; ++j)
-        before[j] = std::exchange(last[j], (n > 0 ? 2 * x : x) * last[j] + (series_[n][j] - before[j]));
+        before[j] =
+            std::exchange(last[j], (n > 0 ? 2 * x : x) * last[j] + (series_[n][j] - before[j]));
     }
     return last;
   }

@@ -216,3 +216,11 @@ def test_a_shared_quantile_meets_its_level_with_little_noise():
     drifts = np.linspace(2, 4, 40)
     times = problem(drifts).ppf(0.3)
     assert_allclose([problem(d).cdf(t) for d, t in zip(drifts, times, strict=True)], 0.3, 0, 1e-6)
+
+
+def test_a_quantile_inside_a_jump_is_its_time_where_nothing_can_be_shared():
+    upper, numbers = pw.Curve([0, 0.9], [1.5, 0.0], "step"), REGRESSOR[:80].reshape(2, 40)
+    problem = cases.build(theta=numbers[0], sigma=numbers[1], lower=-2, upper=upper, t0=0.2)
+    assert 0.2 + (0.9 - 0.2) != 0.9
+    assert (problem.ppf(0.4) == 0.9).all()
+    assert methods_used(problem) == {"volterra": 40}

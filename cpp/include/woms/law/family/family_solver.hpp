@@ -91,9 +91,10 @@ public:
       const Answer time = law.ppf(q, side);
       return Answer{time.value - t0_, time.error};
     });
+    // Adding t0 back would round an atom's time, so a trial's own solution answers directly.
+    if (route != Route::interpolation) return family_.solver(drift_).ppf(q, side);
     const double time =
         nearest_jump(family_.problem, t0_ + since.value, of_values.misfit * since.value);
-    if (route != Route::interpolation) return {t0_ + since.value, since.error};
     // With little noise, a time that is nearly right may still miss its level.
     const auto level = [&](double t) {
       return (side != 1 ? mass(Quantity::cdf, t, 0).value : 0) +

@@ -216,3 +216,25 @@ def test_a_hopeless_trial_is_a_bound_with_a_warning(seed):
     with pytest.warns(pw.AccuracyWarning, match="too far in a tail"):
         found = decision.log_likelihood(problem, 1.5, 1, **settings | {"lapse": 0})
     assert -np.inf < found < -1e4
+
+
+@pytest.mark.parametrize(("push", "choice"), [(400, 1), (400, -1), (-1e7, 1), (1e11, 1)])
+def test_a_hopeless_trial_of_a_diffusion_gets_a_bound_from_its_drift(push, choice):
+    def problem(process):
+        return pw.ExitProblem(process, x0=0, lower=-1, upper=1)
+
+    process = pw.Diffusion(drift=lambda x: push + 0 * np.sin(x), sigma=0.5)
+    with pytest.warns(pw.AccuracyWarning, match="too far in a tail"):
+        found = decision.log_likelihood(
+            problem(process), 1.75, choice, non_decision=0.25, non_decision_range=1e-6
+        )
+    exact = problem(pw.BrownianMotion(drift=push, sigma=0.5)).log_likelihood(1.5, choice)
+    assert exact <= found <= max(0.9 * exact, -1e13)
+
+
+def test_a_narrow_trap_in_a_strong_drift_is_not_taken_for_a_hopeless_trial():
+    process = pw.Diffusion(drift=lambda x: np.where(abs(x - 0.53) < 0.002, 0, 1.0), sigma=0.004)
+    problem = pw.ExitProblem(process, x0=0, lower=-1, upper=1)
+    found = decision.log_likelihood(problem, 2.5, 1)
+    assert found > -10
+    assert found == pytest.approx(problem.log_likelihood(2.5, 1), abs=1e-4)

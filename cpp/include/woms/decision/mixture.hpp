@@ -33,6 +33,11 @@ public:
     if (window.last <= 0 && quantity != Quantity::sf)
       return {quantity == Quantity::survival ? 0 : -infinity, 0};
 
+    if (const double bound = family_.one_way.log_bound(
+            quantity, side, window.first(), problem[Field::drift].offset, spread_.drift_sd);
+        bound < Budget::log_hopeless)
+      return {bound, bound < floor ? 1 : -bound};
+
     const Trial trial{problem, family_.extent, spread_, family_.moves, quantity, window.last};
     const bool varies = window.range > 0 || spread_.drift_sd > 0 || spread_.x0_range > 0;
     if (!varies && router_.takes(Way::closed_form, trial)) {

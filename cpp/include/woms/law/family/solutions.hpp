@@ -6,6 +6,7 @@
 #include <map>
 
 #include "../solvers.hpp"
+#include "one_way_drift.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -15,7 +16,7 @@ class Solutions {
 public:
   Solutions(const FamilyProblem& shared, const FamilyExtent& range, const Workplace& workplace)
       : problem(shared.problem), x0_range(shared.x0_range), extent(range), place(workplace),
-        moves(is_moving(problem)) {
+        moves(is_moving(problem)), one_way(problem, x0_range, extent.longest, place.poll) {
     const double sigma = problem[Field::sigma].at(problem.t0);
     for (std::size_t side = 0; side < 2; ++side)
       gaps[side] =
@@ -32,6 +33,7 @@ public:
   const FamilyExtent& extent;
   const Workplace& place;
   bool moves;
+  OneWayDrift one_way;
   std::array<double, 2> gaps{}; ///< from the nearest start to each wall, with unit noise
 
   /// Whether doubles can place a normal drift within a cell. If not, its deviation changes a log by

@@ -103,7 +103,7 @@ private:
     };
     const Estimate found =
         shared_.log_from(ask, average, question.quantity, spread_, shared_.of_likelihoods(floor));
-    route = shared_.route;
+    route = shared_.route.value_or(route);
     return found;
   }
 

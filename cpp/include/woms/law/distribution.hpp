@@ -341,10 +341,9 @@ private:
                          upper == 0 ? Moments{} : moments(Side::upper));
     }
     if (side == Side::none || probability(side) == 0) return {not_a_number, not_a_number};
-    auto& known = moments_[index(side)];
-    if (!known) known = solver_->moments(index(side));
-    report_error(is_nan(known->mean + known->deviation) ? infinity : known->error);
-    return *known;
+    const Moments found = solver_->moments(index(side));
+    report_error(is_nan(found.mean + found.deviation) ? infinity : found.error);
+    return found;
   }
 
   [[noreturn]] void refuse_inversion() const {
@@ -392,7 +391,6 @@ private:
   std::unique_ptr<PointwiseSolver> pointwise_, table_;
   std::unique_ptr<GradientTable> gradients_;
   std::unique_ptr<Solver> whole_, survivors_, derivatives_;
-  std::array<std::optional<Moments>, 2> moments_;
   std::map<double, Sampler> samplers_;
 
   // These members belong to the question in hand.

@@ -103,7 +103,11 @@ public:
   virtual Answer probability(std::size_t side) = 0;
   /// The moments of the paths that leave by this side, of which there must be some.
   /// The mean is counted from t0.
-  virtual Moments moments(std::size_t side) = 0;
+  Moments moments(std::size_t side) {
+    std::optional<Moments>& known = moments_[side];
+    if (!known) known = find_moments(side);
+    return *known;
+  }
   /// The moments of both sides together, if a solver has a better way to them than mixing.
   virtual std::optional<Moments> moments_of_all() { return {}; }
   /// The log of E[exp(-rate (T - t0)); side], for a finite rate. It may be infinite.
@@ -134,6 +138,7 @@ protected:
   /// Whether a time is the method's to answer for.
   [[nodiscard]] virtual bool is_within(double t) const { return t0_ < t && t < infinity; }
 
+  virtual Moments find_moments(std::size_t side) = 0;
   /// The log of the chance of never leaving, where that is not sure to be 0.
   virtual Estimate log_escape() = 0;
   virtual Estimate log_density(double t, std::size_t side, double floor) = 0;
@@ -159,6 +164,7 @@ protected:
 
 private:
   double doubt_ = 0;
+  std::array<std::optional<Moments>, 2> moments_;
 };
 
 /// The base of a solver that serves only densities or survivals, and declines the other logs.
@@ -173,7 +179,7 @@ protected:
 private:
   Estimate log_escape() final { return Estimate::declined(); }
   Answer probability(std::size_t) final { return Answer::failed(); }
-  Moments moments(std::size_t) final { return {not_a_number, not_a_number, infinity}; }
+  Moments find_moments(std::size_t) final { return {not_a_number, not_a_number, infinity}; }
   Answer log_laplace(double, std::size_t) final { return Answer::failed(); }
   Answer ppf(double, std::size_t) final { return Answer::failed(); }
   Answer cdf(double, std::size_t) final { return Answer::failed(); }
@@ -186,7 +192,7 @@ public:
   ImmediateExit(double t0, std::size_t side) : Solver(t0, true), side_(side) {}
 
   Answer probability(std::size_t side) override { return {side == side_ ? 1.0 : 0.0}; }
-  Moments moments(std::size_t /*side*/) override { return {0, 0}; }
+  Moments find_moments(std::size_t /*side*/) override { return {0, 0}; }
   Answer log_laplace(double /*rate*/, std::size_t side) override {
     return {side == side_ ? 0 : -infinity};
   }

@@ -74,6 +74,12 @@ struct ProblemView {
     return walls[side] == WallKind::reflecting;
   }
 
+  /// Whether a wall jumps at this time.
+  [[nodiscard]] bool jumps_at(double t) const {
+    const auto does = [t](const CurveView& c) { return c.is_step() && c.before(t) != c.at(t); };
+    return does(wall(0)) || does(wall(1));
+  }
+
   /// The Side of the absorbing wall that the start lies on, or 0.
   [[nodiscard]] int side_at_once() const {
     const double below = reflects(0) ? infinity : x0 - wall(0).at(t0);

@@ -249,8 +249,7 @@ inline BatchReport answer_any(const BatchQuery& query, Question question, double
                      family.moves || router.forced ? &solver : nullptr);
     const double value = law.answer(question, router, own.argument, static_cast<int>(own.side));
     const double error = law.take_error();
-    return TrialAnswer{value, error,
-                       solver.route == Route::series ? law.last_route() : solver.route,
+    return TrialAnswer{value, error, solver.route.value_or(law.last_route()),
                        error > 0 ? law.last_cause() : nullptr};
   };
   report.add(FamilyBatch(query, question, respond, answers).run());

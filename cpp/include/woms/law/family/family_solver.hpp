@@ -24,7 +24,7 @@ public:
       : Solver(family.problem.t0, false), family_(family), line_(line), drift_(drift),
         router_(router) {}
 
-  Route route = Route::series; ///< of the last answer
+  std::optional<Route> route; ///< of the last answer, if there has been one
 
   [[nodiscard]] double log_accuracy() const override { return log_accuracy_of(family_.problem); }
   [[nodiscard]] Cause trouble() const override { return family_.trouble(drift_); }
@@ -75,7 +75,7 @@ public:
   Answer probability(std::size_t side) override {
     return mass_of([=](Solver& law) { return law.probability(side); });
   }
-  Moments moments(std::size_t side) override {
+  Moments find_moments(std::size_t side) override {
     return moments_of([=](Solver& law) { return law.moments(side); });
   }
   std::optional<Moments> moments_of_all() override {
@@ -163,10 +163,7 @@ private:
     return {min(found.log, 0.0), found.error};
   }
   Estimate log_atom(double t, std::size_t side) override {
-    const ProblemView& p = family_.problem;
-    if (!(p.wall(0).is_step() || p.wall(1).is_step()) ||
-        (p.wall(0).before(t) == p.wall(0).at(t) && p.wall(1).before(t) == p.wall(1).at(t)))
-      return {-infinity, 0};
+    if (!family_.problem.jumps_at(t)) return {-infinity, 0};
     return log_of_each(Quantity::cdf, of_likelihoods(-infinity),
                        [=](Solver& law, double) { return law.log_at_jump(t, side); });
   }

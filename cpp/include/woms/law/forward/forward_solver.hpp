@@ -56,7 +56,7 @@ public:
     });
   }
 
-  Moments moments(std::size_t side) override {
+  Moments find_moments(std::size_t side) override {
     return checked_moments(side, [side](MarchingSolver& m) { return m.moments(side); });
   }
 

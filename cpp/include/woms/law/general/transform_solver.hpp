@@ -41,7 +41,7 @@ public:
             profile_.is_cut_off ? cut_off_error : 0};
   }
 
-  Moments moments(std::size_t side) override {
+  Moments find_moments(std::size_t side) override {
     const End& far = profile_.ends[1 - side];
     if (far.finite_moments() == 0) return {infinity, infinity};
     const Transform& transform = sides_[side].whole().transform;

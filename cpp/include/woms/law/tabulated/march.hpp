@@ -194,11 +194,6 @@ public:
     return (history.entries.empty() || t > history.entries.back().end) && t > latest();
   }
 
-  [[nodiscard]] bool is_jump(double t) const {
-    return problem.wall(0).before(t) != problem.wall(0).at(t) ||
-           problem.wall(1).before(t) != problem.wall(1).at(t);
-  }
-
   /// A late time, as one in the cycle that repeats.
   struct Folded {
     double time, cycles, log_factor, error;
@@ -214,8 +209,8 @@ public:
     const double cycles = std::round((t - start - phase) / tail.length());
     const double time = min(max(start + phase, just_after(start)), just_before(tail.end()));
     const double log_factor = cycles * tail.log_ratio();
-    return {is_jump(t) ? nearest_jump(problem, time, fold_rounding * t) : time, cycles, log_factor,
-            (1 - log_factor) * tail.error()};
+    return {problem.jumps_at(t) ? nearest_jump(problem, time, fold_rounding * t) : time, cycles,
+            log_factor, (1 - log_factor) * tail.error()};
   }
 
   /// A time in the cycle that repeats that stands for t, or else t.

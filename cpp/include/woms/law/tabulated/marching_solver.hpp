@@ -23,11 +23,7 @@ public:
   Effort effort(Quantity quantity, double t, std::size_t side) override {
     return march_.effort(quantity, t, side);
   }
-  Moments moments(std::size_t side) override {
-    std::optional<Moments>& known = moments_[side];
-    if (!known) known = MarchMoments(march_).moments(side);
-    return *known;
-  }
+  Moments find_moments(std::size_t side) override { return MarchMoments(march_).moments(side); }
   Answer log_laplace(double rate, std::size_t side) override {
     return MarchMoments(march_).log_laplace(rate, side);
   }
@@ -65,7 +61,7 @@ public:
   }
 
   Estimate log_atom(double t, std::size_t side) override {
-    if (!march_.is_jump(t) || t > march_.gone[side]) return {-infinity, 0};
+    if (!problem_.jumps_at(t) || t > march_.gone[side]) return {-infinity, 0};
     if (march_.reach(t, -infinity) || !tail_.is_settled()) return history_.sides[side].log_atom(t);
     const March::Folded at = march_.fold(t);
     return at.applied(history_.sides[side].log_atom(at.time));
@@ -138,7 +134,7 @@ public:
     }
     const double middle = (first + last) / 2;
     if (last - first < shortest_window * last &&
-        !march_.is_jump(nearest_jump(problem_, middle, last - middle)))
+        !problem_.jumps_at(nearest_jump(problem_, middle, last - middle)))
       return Estimate::declined();
     if (!march_.reach(last, -infinity) && (tail_.is_settled() || march_.is_stuck()))
       return Solver::log_between(first, last, side, floor);
@@ -198,8 +194,8 @@ private:
     const double t = max(history_.quantile(start + part * std::exp(log_mass), side, count),
                          tail_.end() - tail_.length());
     const double repeated = t + std::floor(cycles) * tail_.length();
-    return march_.is_jump(t) ? nearest_jump(problem_, repeated, March::fold_rounding * repeated)
-                             : repeated;
+    return problem_.jumps_at(t) ? nearest_jump(problem_, repeated, March::fold_rounding * repeated)
+                                : repeated;
   }
 
   /// A mass, with the share of the trapped paths that leaves by this side in the end.
@@ -212,7 +208,6 @@ private:
   }
 
   March march_;
-  std::array<std::optional<Moments>, 2> moments_;
   const ProblemView& problem_ = march_.problem;
   SolvedExits& history_ = march_.history;
   const PeriodicTail& tail_ = march_.tail;

@@ -26,7 +26,7 @@ public:
     expect(source.doubt() == 0, source.doubt());
   }
   Answer probability(std::size_t side) override { return source_.probability(side); }
-  Moments moments(std::size_t side) override { return source_.moments(side); }
+  Moments find_moments(std::size_t side) override { return source_.moments(side); }
   Answer log_laplace(double rate, std::size_t side) override {
     return source_.log_laplace(rate, side);
   }

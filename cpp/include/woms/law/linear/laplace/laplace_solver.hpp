@@ -34,7 +34,7 @@ public:
   }
 
   Answer probability(std::size_t side) override { return {is_present(side) ? tendency(side) : 0}; }
-  Moments moments(std::size_t side) override { return target_moments(sides_[side], simd_); }
+  Moments find_moments(std::size_t side) override { return target_moments(sides_[side], simd_); }
   Answer log_laplace(double rate, std::size_t side) override {
     return {is_present(side) ? log_transform(sides_[side], rate) : -infinity};
   }

@@ -48,7 +48,8 @@ public:
       const auto level = static_cast<unsigned>(
           std::min(highest_bit(end - first), first == 0 ? 63 : lowest_bit(first) + 3));
       e = join(e, entry(row, level, first));
-      first += std::size_t{1} << level;
+      // The next entry may overlap this one, so that it starts on a rounder number and is longer.
+      first = ((first >> level) + 1) << level;
     }
     return e;
   }

@@ -38,8 +38,9 @@ inline std::vector<std::array<double, 2>> phases_of_a_period(const ProblemView& 
     problem.for_each_curve(
         [&](const CurveView& c) { end = min(c.from(t + span / most_panels / 4).end, end); });
     if (problem.takes_time()) {
-      Timeline timeline(problem, Timeline::even_places(range), range.high - range.low);
-      for (const Phase& phase : timeline.phases(t, end, poll))
+      const auto found = Timeline::phases(
+          {{problem, Timeline::even_places(range), range.high - range.low, t, end}}, poll);
+      for (const Phase& phase : found[0])
         add_panel(Gauss<Spectral::size>::get(), std::exchange(t, phase.end), phase.end);
     } else {
       add_panel(Gauss<4>::get(), std::exchange(t, end), end);

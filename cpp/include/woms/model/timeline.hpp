@@ -20,14 +20,34 @@ struct Phase {
 };
 
 class Timeline {
+  static constexpr std::size_t size = Spectral::size;
+
 public:
-  /// The functions are followed at these places, which lie between the walls. Most paths lie within
-  /// `length` of each other. The problem must outlive the timeline.
-  Timeline(const ProblemView& problem, const std::vector<double>& places, double length)
-      : problem_(problem), length_(length), rows_((places.size() + size - 1) / size) {
-    for (std::size_t i = 0; i < rows_.size() * size; ++i)
-      rows_[i / size][i % size] = places[i % places.size()];
-  }
+  /// One problem's stretch of time, in which no curve has a knot. Its functions are followed at
+  /// some places between the walls. Most paths lie within `length` of each other. The problem must
+  /// outlive the line.
+  class Line {
+  public:
+    Line(const ProblemView& problem, const std::vector<double>& places, double length, double from,
+         double to)
+        : problem_(&problem), length_(length), from_(from), to_(to),
+          rows_((places.size() + size - 1) / size) {
+      for (std::size_t i = 0; i < rows_.size() * size; ++i)
+        rows_[i / size][i % size] = places[i % places.size()];
+    }
+
+  private:
+    friend class Timeline;
+
+    struct Weights {
+      double of_drift, of_variance, constant;
+    };
+
+    const ProblemView* problem_;
+    double length_, from_, to_;
+    std::vector<Probe::Values> rows_; ///< the places
+    std::vector<Weights> weights_;
+  };
 
   /// Whether a problem's functions may do anything between the knots of its curves.
   static bool is_needed(const ProblemView& problem) {
@@ -44,37 +64,47 @@ public:
     return places;
   }
 
-  /// The phases from one time to another, between which no curve has a knot. They end sooner if the
-  /// functions refuse the later times, as a table does beyond its end.
-  std::vector<Phase> phases(double from, double to, const Poll& poll) {
+  /// The phases of each line. Their problems must have the same functions, which are called for all
+  /// together. A lone line's phases end sooner if the functions refuse the later times, as a table
+  /// does beyond its end.
+  static std::vector<std::vector<Phase>> phases(std::vector<Line> lines, const Poll& poll) {
+    Timeline all(std::move(lines));
     try {
-      return fit(from, to, poll);
+      return all.fit(poll);
     } catch (const std::logic_error&) {
-      double valid = std::nextafter(from, to), invalid = std::nextafter(to, from);
-      if (!is_defined_at(valid) || is_defined_at(invalid)) throw;
+      Line& line = all.lines_[0];
+      double valid = std::nextafter(line.from_, line.to_),
+             invalid = std::nextafter(line.to_, line.from_);
+      if (all.lines_.size() > 1 || !all.is_defined_at(valid) || all.is_defined_at(invalid)) throw;
       for (double t = 0; t = valid + (invalid - valid) / 2, valid < t && t < invalid;)
-        (is_defined_at(t) ? valid : invalid) = t;
-      return fit(from, invalid, poll);
+        (all.is_defined_at(t) ? valid : invalid) = t;
+      line.to_ = invalid;
+      return all.fit(poll);
     }
   }
 
 private:
-  static constexpr std::size_t size = Spectral::size;
   /// The sum is fitted to this tolerance, which is far below the error of any step in time.
   static constexpr double tolerance = 1e-9;
   /// The doubt about the time of a jump, as a share of that time.
   static constexpr double margin = 0x1p-47;
 
-  void ask(std::size_t count, const double* times, std::size_t rows) {
-    probe_.clear();
-    for (std::size_t i = 0; i < count; ++i) {
-      for (std::size_t row = 0; row < rows; ++row) probe_.ask(problem_, times[i], rows_[row]);
-    }
+  explicit Timeline(std::vector<Line> lines) : lines_(std::move(lines)) {}
+
+  /// Asks for so many rows of a line's places, which repeat if it has fewer.
+  void ask(const Line& line, double t, std::size_t rows) {
+    for (std::size_t row = 0; row < rows; ++row)
+      probe_.ask(*line.problem_, t, line.rows_[row % line.rows_.size()]);
+  }
+
+  [[nodiscard]] const Line& numbered(double number) const {
+    return lines_[static_cast<std::size_t>(number)];
   }
 
   bool is_defined_at(double t) {
     try {
-      ask(1, &t, rows_.size());
+      probe_.clear();
+      ask(lines_[0], t, lines_[0].rows_.size());
       probe_.evaluate();
       return true;
     } catch (const std::logic_error&) {
@@ -85,42 +115,57 @@ private:
   /// Weighs the drift and the variance at each place, so that none swamps the others at the start.
   /// The weights differ, so that opposite changes at two places, or in the two functions, do not
   /// cancel.
-  void weigh(double from, double span) {
-    ask(1, &from, rows_.size());
+  void weigh() {
+    probe_.clear();
+    for (const Line& line : lines_)
+      ask(line, std::nextafter(line.from_, line.to_), line.rows_.size());
     probe_.evaluate();
-    weights_.resize(rows_.size() * size);
-    for (std::size_t i = 0; i < weights_.size(); ++i) {
-      const double drift = probe_.drift(i / size)[i % size],
-                   sigma = probe_.sigma(i / size)[i % size];
-      const double share = (1 + std::fmod(static_cast<double>(i * i) * ln2, 1.0)) / span;
-      weights_[i] = {share / max(is_usable(drift, sigma) ? std::abs(drift) : 0, length_ / span),
-                     euler * share / (is_usable(drift, sigma) ? sigma * sigma : 1), share};
+    std::size_t first = 0;
+    for (Line& line : lines_) {
+      const double span = line.to_ - line.from_;
+      line.weights_.resize(line.rows_.size() * size);
+      for (std::size_t i = 0; i < line.weights_.size(); ++i) {
+        const double drift = probe_.drift(first + i / size)[i % size],
+                     sigma = probe_.sigma(first + i / size)[i % size];
+        const double share = (1 + fraction(static_cast<double>(i * i) * ln2)) / span;
+        line.weights_[i] = {
+            share / max(is_usable(drift, sigma) ? std::abs(drift) : 0, line.length_ / span),
+            euler * share / (is_usable(drift, sigma) ? sigma * sigma : 1), share};
+      }
+      first += line.rows_.size();
     }
   }
 
-  /// A place where the functions fail adds nothing, so that the sum jumps when they begin to.
-  void sum(std::size_t count, const double* times, double* sums) {
-    ask(count, times, rows_.size());
+  /// Each time belongs to the line of that number. A place where the functions fail adds nothing,
+  /// so that the sum jumps when they begin to.
+  void sum(std::size_t count, const double* times, const double* numbers, double* sums) {
+    probe_.clear();
+    for (std::size_t i = 0; i < count; ++i)
+      ask(numbered(numbers[i]), times[i], numbered(numbers[i]).rows_.size());
     probe_.evaluate();
-    for (std::size_t i = 0; i < count; ++i) {
+    for (std::size_t i = 0, first = 0; i < count; ++i) {
+      const std::vector<Line::Weights>& weights = numbered(numbers[i]).weights_;
       double total = 0;
-      for (std::size_t j = 0; j < weights_.size(); ++j) {
-        const std::size_t request = i * rows_.size() + j / size;
-        const double drift = probe_.drift(request)[j % size],
-                     sigma = probe_.sigma(request)[j % size];
-        const Weights& w = weights_[j];
+      for (std::size_t j = 0; j < weights.size(); ++j) {
+        const double drift = probe_.drift(first + j / size)[j % size],
+                     sigma = probe_.sigma(first + j / size)[j % size];
+        const Line::Weights& w = weights[j];
         if (is_usable(drift, sigma))
           total += w.of_drift * drift + w.of_variance * sigma * sigma + w.constant;
       }
       sums[i] = std::abs(total) < largest_sum ? total : 0;
+      first += weights.size() / size;
     }
   }
 
   /// The signals at each place, as rows over the times. One place serves if no feature moves.
-  Signals signals(std::size_t count, const double* times) {
-    const bool moves = problem_.functions->coupling == Coupling::place;
-    const std::size_t rows = moves ? rows_.size() : 1, places = rows * size;
-    ask(count, times, rows);
+  Signals signals(std::size_t count, const double* times, const double* numbers) {
+    const bool moves = lines_[0].problem_->functions->coupling == Coupling::place;
+    std::size_t rows = 1;
+    for (const Line& line : lines_) rows = std::max(moves ? line.rows_.size() : 1, rows);
+    const std::size_t places = rows * size;
+    probe_.clear();
+    for (std::size_t i = 0; i < count; ++i) ask(numbered(numbers[i]), times[i], rows);
     probe_.watch(Axis::time);
     Signals found = probe_.signals();
     for (Signal& signal : found) {
@@ -135,21 +180,35 @@ private:
     return found;
   }
 
-  std::vector<Phase> fit(double from, double to, const Poll& poll) {
-    const double span = to - from, elapsed = from - problem_.t0;
-    weigh(std::nextafter(from, to), span);
-    Functions along_time{[this](std::size_t count, const double* times, const double* /*none*/,
-                                double* sums, double* /*noise*/) { sum(count, times, sums); }};
-    along_time.watch = [this](std::size_t count, const double* times, const double* /*none*/,
-                              Axis /*own*/) { return signals(count, times); };
-    along_time.along_position = problem_.functions->along_time;
-    ProblemView line{{}, from, 0, {}, &along_time};
-    line.curves[Field::sigma].offset = 1;
-    const auto half = [&](std::size_t side) {
-      return HalfLine{side, from,        side == 0 ? from : to,        false,     span,
-                      0,    problem_.t0, elapsed > 0 ? elapsed : span, Axis::time};
-    };
-    return phases_of(fit_profile({line, 0, {half(0), half(1)}, tolerance}, poll));
+  /// The sums are a function of the time, whose one parameter is the number of the line.
+  std::vector<std::vector<Phase>> fit(const Poll& poll) {
+    constexpr std::size_t batch = 16; // whose values stay in the cache
+    weigh();
+    Functions along_time{[this](std::size_t count, const double* times, const double* numbers,
+                                double* sums,
+                                double* /*noise*/) { sum(count, times, numbers, sums); },
+                         {nullptr}};
+    along_time.watch = [this](std::size_t count, const double* times, const double* numbers,
+                              Axis /*own*/) { return signals(count, times, numbers); };
+    along_time.along_position = lines_[0].problem_->functions->along_time;
+    std::vector<std::vector<Phase>> found;
+    std::vector<ProfileFit> fits;
+    for (const Line& line : lines_) {
+      const double from = line.from_, span = line.to_ - from, t0 = line.problem_->t0;
+      ProblemView view{{}, from, 0, {}, &along_time, along_time.numbers.size()};
+      along_time.numbers.push_back(static_cast<double>(view.variant));
+      view.curves[Field::sigma].offset = 1;
+      const auto half = [&](std::size_t side) {
+        return HalfLine{side, from, side == 0 ? from : line.to_,  false,     span,
+                        0,    t0,   from > t0 ? from - t0 : span, Axis::time};
+      };
+      fits.emplace_back(view, 0, std::array{half(0), half(1)}, tolerance);
+      if (fits.size() < batch && &line != &lines_.back()) continue;
+      ProfileFit::complete(fits, poll);
+      for (const ProfileFit& own : fits) found.push_back(phases_of(own.result()));
+      fits.clear();
+    }
+    return found;
   }
 
   /// A piece that holds a jump is so short that the functions may keep their last values over it.
@@ -178,14 +237,7 @@ private:
 
   static constexpr double largest_sum = 1e270;
 
-  struct Weights {
-    double of_drift, of_variance, constant;
-  };
-
-  const ProblemView& problem_;
-  double length_;
-  std::vector<Probe::Values> rows_; ///< the places
-  std::vector<Weights> weights_;
+  std::vector<Line> lines_;
   Probe probe_;
 };
 

@@ -95,7 +95,7 @@ private:
     for (std::size_t i = 0; i < taken; ++i)
       places.push_back(first[static_cast<std::ptrdiff_t>(i * count / taken)]);
 
-    phases_ = Timeline(problem, places, length).phases(t, end, poll);
+    phases_ = Timeline::phases({{problem, places, length, t, end}}, poll)[0];
     std::reverse(phases_.begin(), phases_.end());
     is_following_ = taken > 0 && problem.functions->coupling == Coupling::place;
     is_eventful_ = is_following_ || phases_.size() > 1;

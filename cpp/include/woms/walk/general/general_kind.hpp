@@ -8,7 +8,7 @@
 #include "../../base/parallel/threads.hpp"
 #include "../driver/chunk.hpp"
 #include "../driver/single_step.hpp"
-#include "strip_walks.hpp"
+#include "tile_walks.hpp"
 
 #include "../../base/config/enter.hpp"
 

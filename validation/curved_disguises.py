@@ -1,4 +1,4 @@
-"""Linear problems with curves in disguise, so that the integral equation checks the forward one.
+"""Linear problems with curves in disguise, for the integral equation to check general ones.
 
 A wall that only jumps keeps its kind under any change of variable. One that moves smoothly does so
 only where the change is a line, so there it is bent only between the walls' ranges.
@@ -58,6 +58,11 @@ def draw(seed):
     process = disguise.process(**{k: getattr(linear.process, k) for k in linear.process._fields})
     places = {name: _placed(disguise, wall) for name, wall in walls.items()}
     return linear, pw.ExitProblem(process, x0=disguise.place(x0), t0=linear.t0, **places), t_max
+
+
+def compare_walk(seed, samples=10_000):
+    """Whether the walk of the disguise misses the integral equation, and that law's warnings."""
+    return curved_problems.compare(seed, samples, walked=draw(seed)[1])
 
 
 @dataclass

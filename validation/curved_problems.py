@@ -14,7 +14,7 @@ def _decades(rng, low, high, size=None):
     return 10 ** rng.uniform(low, high, size)
 
 
-def _curve(rng, draw, clock, off=None):
+def random_curve(rng, draw, clock, off=None):
     """`draw(n)` gives values. A step curve may take the value `off`."""
     count = rng.integers(2, 9) if rng.random() < 0.9 else rng.integers(9, 120)
     kind, periodic = str(rng.choice(["linear", "step", "cubic"])), bool(rng.random() < 0.25)
@@ -47,7 +47,7 @@ def _attempt(rng):
     off = {"lower": -np.inf, "upper": np.inf}
     curved = {rng.choice(list(draws)), *(name for name in draws if rng.random() < 0.25)}
     values = {
-        name: _curve(rng, draw, clock, off.get(name)) if name in curved else draw(1)[0]
+        name: random_curve(rng, draw, clock, off.get(name)) if name in curved else draw(1)[0]
         for name, draw in draws.items()
     }
     if "lower" not in curved and rng.random() < 0.4:
@@ -67,9 +67,14 @@ def problem_and_deadline(seed):
             continue
 
 
-def _worst_score(problem, t_max, times, rng, samples, dtype):
+def affordable(samples, pilot):
+    """The size of a sample, which is smaller if a walk takes over 500 steps."""
+    return round(samples * np.clip(500 / max(pilot.steps.mean(), 1), 0.05, 1))
+
+
+def _worst_score(problem, exits, times, dtype):
     """The greatest difference between the walk and the law, in standard errors of the binomial."""
-    exits = problem.sample(samples, rng=rng, t_max=t_max, threads=1, dtype=dtype)
+    samples = exits.time.size
     rounded = times.astype(dtype)
     counts = [[np.sum((exits.side == s) & (exits.time <= t)) for t in rounded] for s in (-1, 1)]
     counts.append([np.sum((exits.side == 0) | (exits.time > t)) for t in rounded])
@@ -79,18 +84,23 @@ def _worst_score(problem, t_max, times, rng, samples, dtype):
     return stats.norm.isf(tails.min())
 
 
-def compare(seed, samples=20_000, dtype=np.float64):
-    """Whether the law is wrong, and the warnings that it gave."""
+def compare(seed, samples=20_000, dtype=np.float64, walked=None):
+    """Whether the law is wrong, and the warnings that it gave.
+
+    If it is given, the problem `walked` is sampled in place of the seed's own, whose law it has.
+    """
     problem, t_max = problem_and_deadline(seed)
-    rng = np.random.default_rng([seed, 1])
-    pilot = problem.sample(200, rng=rng, t_max=t_max, threads=1)
+    options = {"rng": np.random.default_rng([seed, 1]), "t_max": t_max, "threads": 1}
+    pilot = problem.sample(200, **options)
+    options |= {"dtype": dtype, "method": "woms"}
+    samples = affordable(samples, walked.sample(8, **options)) if walked else samples
     times = np.append(np.quantile(pilot.time, [0.02, 0.2, 0.5, 0.8, 0.98], method="lower"), t_max)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         is_possible = np.isfinite(problem.log_likelihood(pilot.time, pilot.side)).all()
         # Among thousands of problems chance alone passes the limit, so a suspect is tried again.
         agrees = any(
-            _worst_score(problem, t_max, times, rng, n, dtype) <= LIMIT
+            _worst_score(problem, (walked or problem).sample(n, **options), times, dtype) <= LIMIT
             for n in (samples, 10 * samples)
         )
     return not (is_possible and agrees), [str(warning.message) for warning in caught]

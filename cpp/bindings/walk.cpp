@@ -24,7 +24,7 @@ woms::Options options_for(bool paper, std::int64_t max_steps) {
 
 void sample_walks(const Problems& problems, const py::list& asked, const Shape& shape,
                   const Shape& stream_strides, std::uint64_t seed, std::uint64_t start, int threads,
-                  const py::object& progress, const py::tuple& out, bool paper, bool may_decline,
+                  const py::object& progress, const py::tuple& out, bool paper, int inverts,
                   std::int64_t max_steps) {
   const Grid grid = problems.grid(asked, shape, stream_strides);
   woms::Options options = options_for(paper, max_steps);
@@ -32,9 +32,13 @@ void sample_walks(const Problems& problems, const py::list& asked, const Shape& 
   options.start = start;
   options.progress = watcher(progress);
   // The GIL guards the environment, which names the instruction set.
-  const woms::detail::Batch batch{
-      grid,       problems.form, seed, options, output_of(out, grid.size()), woms::active_simd(),
-      may_decline};
+  const woms::detail::Batch batch{grid,
+                                  problems.form,
+                                  seed,
+                                  options,
+                                  output_of(out, grid.size()),
+                                  woms::active_simd(),
+                                  static_cast<woms::detail::Inverts>(inverts)};
   const Released released;
   kind_of(batch.form).walk_batch(batch);
 }
@@ -162,12 +166,20 @@ void snap_to_jumps(const Problems& problems, const py::list& asked, const Shape&
 } // namespace
 
 void bind_walk(py::module_& module) {
+  using woms::detail::ChartStore;
+  py::class_<ChartStore, std::shared_ptr<ChartStore>>(module, "ChartStore")
+      .def(py::init([] { return std::make_shared<ChartStore>(false); }))
+      .def("serve", [](std::shared_ptr<ChartStore> self,
+                       woms::detail::Functions& functions) { functions.charts = std::move(self); })
+      .def_property_readonly("bytes", &ChartStore::bytes);
   module.def("sample_walks", &sample_walks);
   module.def("trace_walk", &trace_walk);
   module.def("follow_clock", &follow_clock);
   module.def("first_endless", &first_endless);
   module.def("first_bad_start", &first_bad_start);
   module.def("snap_to_jumps", &snap_to_jumps);
+  module.attr("DECLINED") = woms::detail::declined;
+  module.attr("HANDED_OVER") = woms::detail::handed_over;
   module.attr("DEFAULT_EPS") = woms::detail::default_eps;
 }
 

@@ -14,6 +14,8 @@ VERSION: str
 COMPILER: str
 OPENMP: bool
 ANY_SIDE: int
+DECLINED: int
+HANDED_OVER: int
 DEFAULT_EPS: float
 DELAY_LAWS: list[str]
 RULES: dict[str, str]
@@ -41,6 +43,11 @@ class Functions:
         /,
     ) -> Functions: ...
     def set_variants(self, arrays: _Arrays, shape: _Shape, out: _Floats, /) -> None: ...
+
+class ChartStore:
+    def serve(self, functions: Functions, /) -> None: ...
+    @property
+    def bytes(self) -> int: ...
 
 class Problems:
     def __init__(
@@ -94,7 +101,7 @@ def sample_walks(
     progress: Callable[[int], object] | None,
     out: _Out,
     paper: bool,
-    may_decline: bool,
+    inverts: int,
     max_steps: int,
     /,
 ) -> None: ...

@@ -13,7 +13,9 @@ from pywoms._base.checks import Numbers, Shape, compact, shape_of
 from pywoms._curve import Curve
 from pywoms._functions.binding import Binding, first_of
 from pywoms._functions.caller import Caller
+from pywoms._functions.memory import MOST_FOR_LAWS, Witness
 from pywoms._functions.signatures import Functions
+from pywoms._functions.watcher import Watch
 
 #: From the core's description of a problem. All but the start's may be curves.
 PARAMETERS = tuple(_core.RULES)
@@ -34,6 +36,15 @@ class Core:
         self.functions, self.caller = functions, caller
         self.problems = model.problems(functions=functions)
         self.laws = _core.Laws(self.problems)
+        self.witness = Witness(caller.first, MOST_FOR_LAWS) if caller else None
+
+    def serves(self, watch: Watch) -> bool:
+        """Whether the functions are still those that any remembered solution was made from."""
+        assert self.witness is not None
+        assert self.caller is not None
+        return self.witness.has_record_of(watch) and self.witness.has_values_of(
+            self.caller.padded_values
+        )
 
 
 @dataclass(frozen=True)
@@ -107,21 +118,27 @@ class Packed:
         small = [compact(array) for array in asked]
         return self.problems(arrays), small, np.broadcast_shapes(*map(shape_of, arrays + small))
 
-    def run(self, work: Callable[[Core], _Result], *, remembers: bool = True) -> _Result:
+    def run(self, work: Callable[[Core], _Result], *, walks: bool = False) -> _Result:
         """Lends `work` a core that calls the functions in this thread's context.
 
-        The core of the last call serves again if the functions have not changed. The core
-        `remembers` solutions for the law, but none for the walk.
+        The core of the last call serves again if the functions have not changed, and so do the
+        Diffusion's charts if the work `walks`.
         """
         if self.functions is None:
             return work(self._linear)
         watch = self._binding.watch()
         core = vars(self).pop("_idle", None)  # a concurrent call makes a core of its own
-        if core is None or not core.caller.is_unchanged(watch):
+        if core is None or not core.serves(watch):
             core = Core(self, *self._binding.bind(watch))
         caller = core.caller
         assert caller is not None
-        caller.context, caller.remembers = contextvars.copy_context(), remembers
+        assert core.functions is not None
+        caller.context, caller.witness = contextvars.copy_context(), core.witness
+        if walks:
+            tables = [curve._table for name, curve in self.curves.items() if name not in WALLS]
+            charts = self._binding.charts(watch, caller, tables)
+            charts.store.serve(core.functions)
+            caller.witness = charts.witness
         try:
             return work(core)
         finally:

@@ -225,8 +225,7 @@ class Walk:
     * sqrt(2 * theta)``. On exit the last position is within ``eps`` of the boundary, or where a
     jump overtook it.
 
-    For a ``Diffusion`` or a reflecting wall, each wedge is a rectangle in the problem's own time
-    and position.
+    For a ``Diffusion`` or a reflecting wall, each wedge is in the problem's own time and position.
     """
 
     problem: ExitProblem

@@ -176,20 +176,42 @@ def _fill(
     try:
         if r.method == "inverse":
             return model.run(lambda core: core.laws.sample([r.t_max, 1.0], *job))
-        may_decline = r.method == "auto" and model.is_general
-        options = (r.method == "paper", may_decline, r.max_steps)
+        # These are the values of the core's Inverts.
+        inverts = (1 if model.shapes else 2) if r.method == "auto" and model.is_general else 0
+        options = (r.method == "paper", inverts, r.max_steps)
         model.run(
             lambda core: _core.sample_walks(core.problems, [r.t_max, r.eps], *job, *options),
-            remembers=False,
+            walks=True,
         )
-        if may_decline and (is_left := np.asarray(out[-1] < 0)).any():
-            out[-1][is_left] = 0
-            wanted = 1.0 if is_left.all() else is_left.astype(float)
-            return model.run(lambda core: core.laws.sample([r.t_max, wanted], *job))
+        if inverts and out[-1].min(initial=0) < 0:
+            return _invert_the_rest(model, r.t_max, job, out)
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, r.caller)
         raise
     return 0, 0, 0.0, ""
+
+
+def _invert_the_rest(
+    model: Packed, t_max: Numbers, job: tuple[Any, ...], out: tuple[Any, ...]
+) -> Shortfall:
+    """Draws the samples that the walk has left, from their starts or from where they had got to."""
+    time, _, position, steps = out
+    is_declined, is_handed_over = steps == _core.DECLINED, steps == _core.HANDED_OVER
+    steps[steps < 0] = 0
+    shortfall: Shortfall = 0, 0, 0.0, ""
+    if is_handed_over.any():
+        x0, t0 = (
+            np.where(is_handed_over, reached.astype(float), model.initial(name))
+            for name, reached in (("x0", position), ("t0", time))
+        )
+        # A time in floats may have been rounded past the deadline.
+        starts = {"x0": x0, "t0": np.minimum(t0, t_max)}
+        asked = [t_max, np.asarray(is_handed_over, float)]
+        shortfall = model.with_values(starts).run(lambda core: core.laws.sample(asked, *job))
+    if is_declined.any():
+        asked = [t_max, 1.0 if is_declined.all() else is_declined.astype(float)]
+        shortfall = max(model.run(lambda core: core.laws.sample(asked, *job)), shortfall)
+    return shortfall
 
 
 def trace(model: Packed, request: Request) -> dict[str, Any]:
@@ -200,7 +222,7 @@ def trace(model: Packed, request: Request) -> dict[str, Any]:
     job = ([request.t_max, request.eps], request.seed, is_paper, request.max_steps)
     try:
         time, position, size, is_wedge, wedge, side = model.run(
-            lambda core: _core.trace_walk(core.problems, *job), remembers=False
+            lambda core: _core.trace_walk(core.problems, *job), walks=True
         )
     except (ValueError, _core.StepLimitError) as error:
         add_advice(error, request.caller)

@@ -1,8 +1,5 @@
-// Diffusion and Reflecting through the public interface, and the bounds that their walk rests on.
+// Diffusion and Reflecting through the public interface.
 #include <cmath>
-#include <memory>
-#include <numeric>
-#include <random>
 
 #include <woms/woms.hpp>
 
@@ -75,86 +72,8 @@ void ends() {
                                              [&] { woms::Law({share, 1.0, -1.0, 2.0}).mean(); }));
 }
 
-/// How many standard errors a mean of so many exits is from the cubic's.
-double score(double total, std::size_t count) {
-  const auto n = static_cast<double>(count);
-  return (total / n - 0.507764674176) / woms::Law(cubic()).deviation() * std::sqrt(n);
-}
-
-void walks() {
-  const woms::Problem problem = cubic();
-  const woms::Exits exits = woms::sample_exits(problem, 20'000, 1);
-  CHECK(std::abs(score(std::accumulate(exits.time.begin(), exits.time.end(), 0.0), 20'000)) < 4.5);
-  std::mt19937_64 generator(1);
-  double total = 0;
-  for (int i = 0; i < 500; ++i) total += woms::sample_exit(problem, generator).time;
-  CHECK(std::abs(score(total, 500)) < 4.5);
-
-  const woms::Diffusion friction([](double x) { return x > 0 ? -1.0 : 1.0; });
-  CHECK(check::throws<std::invalid_argument>(
-      "kink", [&] { woms::sample_exit({friction, 0.2, -1.0, 1.0}, generator); }));
-}
-
-namespace detail = woms::detail;
-
-detail::StripTable table_of(const woms::Problem& problem) {
-  const detail::ProblemView view = problem.view();
-  detail::StripTable table;
-  table.assign(view, detail::fit_profile(view, 0, 0, [] {}), woms::Simd::scalar);
-  return table;
-}
-
-/// Whether every chance of keeping an attempt lies from 0 to 1, on a grid far finer than the fit's.
-bool has_true_bounds(const detail::StripTable& table) {
-  for (const detail::Strip<double>& s : table.strips) {
-    for (int i = 0; i <= 1000 && s.life > 0; ++i) {
-      for (const int kind : {0, 1, 2, 3}) {
-        const double y = s.low + (s.high - s.low) * i / 1000;
-        const double chance = detail::chance_of_keeping(s, y, kind < 2 ? 0 : s.life, kind % 2 == 1);
-        if (!(chance >= -1e-9 && chance <= 1 + 1e-9)) return false;
-      }
-    }
-  }
-  return true;
-}
-
-double walked_score(const detail::StripTable& table) {
-  constexpr std::size_t count = 20'000;
-  const auto walks = std::make_unique<detail::StripWalks>(false, 1e7, woms::active_simd());
-  std::uint64_t started = 0;
-  const auto next = [&] {
-    if (started == count) return false;
-    walks->add(0, table, 0, woms::infinity, detail::Streams(3)[started++]);
-    return true;
-  };
-  double total = 0;
-  for (walks->refill(next); walks->size() > 0; walks->refill(next))
-    walks->attempt(
-        [&](std::size_t, const detail::StripWalker<double>& at, int) { total += at.time; });
-  return score(total, count);
-}
-
-void bounds_on_the_potential() {
-  std::mt19937_64 generator(2);
-  std::uniform_real_distribution<double> any(-6, 6);
-  for (int i = 0; i < 40; ++i) {
-    const double a = any(generator), b = any(generator), c = any(generator);
-    const woms::Diffusion process([=](double x) { return a * std::sin(b * x) + c * x * x * x; },
-                                  [=](double x) { return 1 + 0.5 * std::cos(a * x); });
-    const detail::StripTable table = table_of({process, 0.0, woms::Reflecting(-1.0), 1.5});
-    CHECK(table.obstacle == nullptr && has_true_bounds(table));
-  }
-
-  // Both checks must notice an upper bound that is too low.
-  detail::StripTable table = table_of(cubic());
-  CHECK(has_true_bounds(table) && std::abs(walked_score(table)) < 4.5);
-  for (detail::Strip<double>& strip : table.strips) strip.rate /= 2;
-  CHECK(!has_true_bounds(table) && std::abs(walked_score(table)) > 4.5);
-}
-
 } // namespace
 
 int main() {
-  return check::run({exact_answers, curves, time_as_an_argument, narrow_features, ends, walks,
-                     bounds_on_the_potential});
+  return check::run({exact_answers, curves, time_as_an_argument, narrow_features, ends});
 }

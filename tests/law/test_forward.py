@@ -56,7 +56,7 @@ def test_linear_cases_written_as_functions(name):
 
 @pytest.mark.parametrize("name", general_cases.VARYING)
 def test_samples_follow_the_exact_cases(name):
-    exits = general_cases.problem(name).sample(100_000, rng=1)
+    exits = general_cases.problem(name).sample(100_000, rng=1, method="inverse")
     case = {"cdf_lower": [0, 0, 0]} | general_cases.VARYING[name]
     assert_cdf(exits.time, exits.side, case)
     assert not exits.steps.any()
@@ -295,10 +295,6 @@ def test_a_jump_in_the_drift_that_moves_warns():
 
 
 def test_what_cannot_be_done_says_why():
-    p = general_cases.problem("reflected_ramp")
-    for call in (lambda: p.sample(1, method="woms"), p.walk):
-        with pytest.raises(ValueError, match=r"cannot be walked.*Curve"):
-            call()
     with pytest.raises(ValueError, match="may never exit"):
         as_functions(build(**LINEAR["a way out"])).sample(1)
     fading = pw.Diffusion(

@@ -8,8 +8,10 @@ import pywoms.plot
 from validation import general_cases, nonlinear_problems
 from validation.checks import assert_follows, assert_identical, assert_mean, assert_share
 
-#: Rare, singular where paths go, or not smooth.
+#: These are singular where paths go, or their walks are long.
 INVERTED = {
+    "cusum",
+    "double_well",
     "deep_double_well",
     "square_root_absorbed",
     "square_root_reflected",
@@ -35,6 +37,13 @@ def test_every_case_samples_by_default(name):
     exits = general_cases.problem(name).sample(40_000, rng=1)
     assert_exact(exits, general_cases.CASES[name])
     assert np.all((exits.steps == 0) == (name in INVERTED))
+
+
+@pytest.mark.parametrize("name", ["cusum", "double_well", "dry_friction"])
+def test_long_walks_are_exact_too(name):
+    size = 2000 if name == "dry_friction" else 20_000
+    exits = general_cases.problem(name).sample(size, rng=1, method="woms")
+    assert_exact(exits, general_cases.CASES[name])
 
 
 @pytest.mark.parametrize("name", ["cubic_decision", "reflected_neuron"])
@@ -94,14 +103,13 @@ def test_a_start_on_a_reflecting_wall_does_not_exit():
 
 
 @pytest.mark.parametrize(
-    ("name", "reason"),
+    ("problem", "reason"),
     [
-        ("dry_friction", "kink or a jump"),
-        ("square_root_absorbed", "singular"),
+        (general_cases.diffusion(0, lambda x: 1 + (x > 0.2), lower=-1, upper=1), "sigma jumps"),
+        (general_cases.problem("square_root_absorbed"), "singular"),
     ],
 )
-def test_a_problem_that_cannot_be_walked_says_why(name, reason):
-    problem = general_cases.problem(name)
+def test_a_problem_that_cannot_be_walked_says_why(problem, reason):
     for call in (lambda: problem.sample(3, method="woms"), problem.walk):
         with pytest.raises(ValueError, match=f"{reason}.*auto"):
             call()

@@ -21,11 +21,16 @@ namespace woms {
 namespace detail {
 
 WOMS_HEAVY GeneralParts general_parts();
+WOMS_HEAVY std::shared_ptr<ChartStore> new_chart_store();
 
 #ifdef WOMS_DEFINES_HEAVY
 // NOLINTNEXTLINE(misc-definitions-in-headers): inline, or else in one file alone
 WOMS_HEAVY GeneralParts general_parts() {
   return {&WalkKind::of<GeneralKind>(), &general_exits_surely};
+}
+// NOLINTNEXTLINE(misc-definitions-in-headers): likewise
+WOMS_HEAVY std::shared_ptr<ChartStore> new_chart_store() {
+  return std::make_shared<ChartStore>(true);
 }
 #endif
 
@@ -34,7 +39,8 @@ WOMS_HEAVY GeneralParts general_parts() {
 /// dX = drift(X, t) dt + sigma(X, t) dW, in Ito's sense.
 ///
 /// Each is a number, a Curve, or a pure function of the position, or of the position and the time.
-/// Several threads may call a function at once.
+/// Several threads may call a function at once. Copies of a Diffusion share the tiles that walks
+/// have fitted to it.
 class Diffusion {
 public:
   template <class Drift, class Sigma = double> explicit Diffusion(Drift drift, Sigma sigma = 1.0) {
@@ -47,6 +53,7 @@ public:
         call(sigma, count, x, t, g, 1);
       }};
       functions.takes_time = takes_time<Drift> || takes_time<Sigma>;
+      functions.charts = detail::new_chart_store();
       functions_ = std::make_shared<const detail::Functions>(std::move(functions));
     }
   }

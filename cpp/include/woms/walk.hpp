@@ -50,7 +50,7 @@ Walk record_walk(const Problem& problem, Source words, const Options& options) {
 
 } // namespace detail
 
-/// One exit. Allocates nothing, so it suits a simulator's event loop.
+/// One exit, for a simulator's event loop. A linear problem allocates nothing.
 template <class Generator>
 Exit sample_exit(const Problem& problem, Generator& generator, const Options& options = {}) {
   return detail::walk_to_exit(problem, detail::SourceFor<Generator>{generator}, options);

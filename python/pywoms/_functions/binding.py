@@ -10,6 +10,7 @@ from pywoms import _core
 from pywoms._base.checks import Floats, Numbers, compact, shape_of
 from pywoms._curve import Curve
 from pywoms._functions.caller import FIRST_WATCH, Caller, watch_functions
+from pywoms._functions.memory import Charts
 from pywoms._functions.signatures import Functions
 from pywoms._functions.watcher import CLOCK, PARAMETER, POSITION, TIME, Watch
 
@@ -57,6 +58,21 @@ class Binding:
         repeats = watch.cycles and not watch.leaked and not watch.result & CLOCK
         periods = caller.periods(self._each_variant()) if repeats else _NO_PERIODS
         return self.unbound.bound(caller, takes_time, periods, sights, watch.coupling), caller
+
+    def charts(self, watch: Watch, caller: Caller, tables: Sequence[_core.Table]) -> Charts:
+        """The Diffusion's charts, or new ones if its functions or its curves have changed."""
+        memory = self._functions.memory
+        kept = memory.charts
+        if kept is not None and kept.tables == tables:
+            witness = kept.witness
+            # The record of an opaque function holds its values, and so depends on the point.
+            is_same = witness.has_record_of(watch) or witness.has_record_of(
+                watch_functions(self._functions, self._inputs, kept.point)
+            )
+            if is_same and witness.has_values_of(caller.padded_values):
+                return kept
+        memory.charts = made = Charts(watch, self._point, tables)
+        return made
 
     def _each_variant(self) -> Floats:
         """The first point, with the parameters of each variant in turn."""

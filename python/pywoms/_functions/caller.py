@@ -1,4 +1,4 @@
-"""Calls the functions of one array of problems for the core, and knows when they have changed."""
+"""Calls the functions of one array of problems for the core."""
 
 import contextvars
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pywoms._base.checks import Floats
+from pywoms._functions.memory import Witness
 from pywoms._functions.signals import Signal
 from pywoms._functions.signatures import Functions, T, X
 from pywoms._functions.watcher import POSITION, TIME, Watch
@@ -16,8 +17,6 @@ from pywoms._functions.watcher import POSITION, TIME, Watch
 _SIZES = (251, 1021, 4093, 16381)
 #: The first watch, which shows what kind the functions are, is at this many equal places.
 FIRST_WATCH = 31
-#: At most this many of the values that solutions rest on are kept, to be checked at the next call.
-_MOST_KEPT = 1 << 16
 #: An elementwise function may differ by this share between two calls, as code in floats does.
 _ROUNDING = 1e-4
 
@@ -38,23 +37,10 @@ class Caller:
     def __init__(self, functions: Functions, inputs: Sequence[int], first: Watch) -> None:
         self._functions, self._inputs, self.first = functions, inputs, first
         self._is_checked = not first.leaked
-        self._kept: list[Floats] = []
-        self._kept_count, self._stride = 0, 1
-        #: The context of the thread that called the library, and whether solutions will be kept.
+        #: The context of the thread that called the library.
         self.context = contextvars.Context()
-        self.remembers = False
-
-    def is_unchanged(self, again: Watch) -> bool:
-        """Whether the functions are still those that any remembered solution was made from."""
-        if again.leaked != self.first.leaked or again.record != self.first.record:
-            return False
-        if not self._kept:
-            return True
-        self._kept = [kept := np.hstack(self._kept)]
-        try:
-            return np.array_equal(self._padded_values(kept[:-2]), kept[-2:], equal_nan=True)
-        except (ValueError, IndexError):
-            return False
+        #: This keeps the values of opaque functions, while the core fits something to them.
+        self.witness: Witness | None = None
 
     def periods(self, given: Floats) -> Floats:
         """A row for each column of inputs, with the periods in time of the functions' parts.
@@ -83,23 +69,15 @@ class Caller:
     def _evaluate(self, given: Floats, found: Floats) -> None:
         if not self.first.leaked:
             return self._write_values(given, found)
-        found[:] = self._padded_values(given)
+        found[:] = self.padded_values(given)
         if not self._is_checked:
             self._require_elementwise(given, found)
             self._is_checked = True
-        if self.remembers:
-            self._keep(np.vstack([given[:, :: self._stride], found[:, :: self._stride]]))
+        if self.witness:
+            self.witness.keep(given, found)
         return None
 
-    def _keep(self, columns: Floats) -> None:
-        self._kept.append(columns)
-        self._kept_count += columns.shape[1]
-        while self._kept_count > _MOST_KEPT:
-            # An odd stride does not fall in step with the solvers' runs of 8 or 16 places.
-            self._kept = [np.hstack(self._kept)[:, ::3].copy()]
-            self._kept_count, self._stride = self._kept[0].shape[1], 3 * self._stride
-
-    def _padded_values(self, given: Floats) -> Floats:
+    def padded_values(self, given: Floats) -> Floats:
         count = given.shape[1]
         size = next((n for n in _SIZES if 2 * n >= count), _SIZES[-1])
         padded = _padded(given, count + -count % size)
@@ -122,7 +100,7 @@ class Caller:
     def _require_elementwise(self, given: Floats, found: Floats) -> None:
         """Two of the places must get the same values when they are the only ones."""
         chosen = [given.shape[1] // 3, 2 * given.shape[1] // 3]
-        alone = self._padded_values(given[:, chosen])
+        alone = self.padded_values(given[:, chosen])
         for name in self._functions.each:
             row = int(name == "sigma")
             size = np.abs(found[row][np.isfinite(found[row])]).max(initial=0)

@@ -3,11 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from pywoms._functions.memory import Memory
 
 Function: TypeAlias = Callable[..., ArrayLike]
 
@@ -42,6 +44,7 @@ class Functions:
     #: All the parameters that they declare, in the core's order.
     names: tuple[str, ...]
     declares_time: bool
+    memory: Memory = field(default_factory=Memory, compare=False, repr=False)
 
     @classmethod
     def of(cls, functions: Mapping[str, Function], parameters: Collection[str]) -> "Functions":

@@ -238,8 +238,13 @@ def _outline(path: Walk, i: int) -> Floats:
     """The edge of step i's shape, carried from the Brownian clock to time and position."""
     model, size = path.problem._packed, path.size[i]
     if model.is_general:
-        life, below, _, above, _ = path.wedge[i].item()
-        corners = [[0, above], [life, above], [life, -below], [0, -below]]
+        life, below, rise, above, fall = path.wedge[i].item()
+        corners = [
+            [0, above],
+            [life, above - fall * life],
+            [life, rise * life - below],
+            [0, -below],
+        ]
         return np.asarray(np.add(corners, [path.time[i], path.position[i]]), dtype=np.float64)
     if not path.is_wedge[i]:
         r = np.linspace(

@@ -43,7 +43,7 @@ class TrialModels:
             laws = _core.Laws(self._model.problems(self._arrays, core.functions))
             laws.respond(name, asked + self._settings, found.shape, found)
 
-        self._model.run(respond, remembers=False)
+        self._model.run(respond)
         values = np.exp(found) if name == "log_likelihood" else found
         return np.asarray(np.average(values, axis=0, weights=self._counts))
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <stdexcept>
 #include <vector>
 
@@ -16,6 +17,7 @@
 namespace woms::detail {
 
 struct Signal;
+class ChartStore;
 
 /// A function changes along the time if it takes the time itself, or a parameter that is a curve.
 enum class Axis : std::uint8_t { position, time };
@@ -56,6 +58,8 @@ struct Functions {
   std::function<std::vector<Signal>(std::size_t count, const double* x, const double* parameters,
                                     Axis axis)>
       watch{};
+  /// What the walk has fitted to these functions, if that is kept.
+  std::shared_ptr<ChartStore> charts{};
 
   /// Whether the functions change with time.
   [[nodiscard]] bool has_curves() const { return takes_time || stride() > tables.size(); }

@@ -120,6 +120,7 @@ public:
     return piece.length() * (p_misfit_ + q_misfit_ / usual_q * max(1 / size, strongest()));
   }
   [[nodiscard]] double least_q() const { return q_[0]; }
+  [[nodiscard]] double strongest() const { return max(-p_[0], p_[1]); }
 
   /// Takes it as it is. It is rough unless its series have all but converged. The polynomial
   /// through a jump in q could be negative, so such a piece keeps only its means.
@@ -146,7 +147,6 @@ private:
   }
   /// The share of a function's range over the piece that the rounding of x adds to its values.
   [[nodiscard]] double noise() const { return min(noise_factor * rounding(), most_corrected); }
-  [[nodiscard]] double strongest() const { return max(-p_[0], p_[1]); }
 
   void fit(const Values& p, const Values& q) {
     p_ = span_of(p);

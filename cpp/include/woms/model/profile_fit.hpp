@@ -146,6 +146,38 @@ inline Profile fit_profile(const ProblemView& problem, double t, double reach, c
   return fit_profile({problem, t, reach}, poll);
 }
 
+/// A short cut for the commonest arrays of problems: a mild polynomial between two walls, which one
+/// piece follows.
+struct PlainProfile {
+  /// Returns whether the problem may be such, and has been asked about.
+  static bool ask(const ProblemView& problem, double t, Probe& probe) {
+    const double lower = problem.wall(0).at(t), upper = problem.wall(1).at(t);
+    const Functions* f = problem.functions;
+    if (!is_finite(upper - lower) ||
+        (f != nullptr && (f->along_position.may_hide_features() || f->is_single)))
+      return false;
+    probe.ask(problem, t, Probe::nodes_inside(lower, upper));
+    return true;
+  }
+
+  /// Returns whether it is such, and has been written. Its walls must be numbers.
+  static bool take(const ProblemView& problem, const Probe& probe, std::size_t request,
+                   Profile& profile) {
+    constexpr double most_fall = 100; // of the potential
+    const PieceFit fit(problem.wall(0).offset, problem.wall(1).offset, probe, request,
+                       Precision::of_doubles());
+    if (!fit.is_resolved() || fit.strongest() * fit.piece.length() > most_fall) return false;
+    const auto end = [&](std::size_t side) {
+      return End{problem.reflects(side) ? End::Fate::returns : End::Fate::exits};
+    };
+    profile.pieces.assign(1, fit.piece);
+    profile.ends = {end(0), end(1)};
+    profile.precision = Precision::of_doubles();
+    profile.peaks.clear();
+    return true;
+  }
+};
+
 /// The profiles at t0 that a thread has fitted lately.
 class Profiles {
 public:

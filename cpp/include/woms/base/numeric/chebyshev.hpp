@@ -79,6 +79,16 @@ private:
   std::array<Values, N> projection_{};
 };
 
+/// The powers of each of the first N Chebyshev polynomials.
+template <std::size_t N> constexpr std::array<std::array<double, N>, N> chebyshev_powers() {
+  std::array<std::array<double, N>, N> all{{{1}, {0, 1}}};
+  for (std::size_t n = 2; n < N; ++n) {
+    for (std::size_t j = 0; j <= n; ++j)
+      all[n][j] = (j > 0 ? 2 * all[n - 1][j - 1] : 0) - all[n - 2][j];
+  }
+  return all;
+}
+
 } // namespace woms::detail
 
 #include "../config/leave.hpp"

@@ -141,6 +141,11 @@ struct CurveView {
                                  std::min(std::max(end, first.k + 1), first.k + count));
   }
 
+  /// Such bounds on the curve itself, from a place to a later time.
+  [[nodiscard]] Extremes<double> rough_extremes(const Place& first, double end) const {
+    return scaled(raw_extremes(first, locate(end)));
+  }
+
   /// The curve's long-run mean and range. A mean that is only rounding counts as 0.
   [[nodiscard]] Knots::Ending ending() const {
     if (table == nullptr) return {offset, {offset, offset}};

@@ -15,6 +15,9 @@
 
 namespace woms::detail {
 
+/// Whether the caller draws by inversion the samples that a walk leaves, and for what problems.
+enum class Inverts : std::uint8_t { never, array, one_problem };
+
 struct Batch {
   const Grid& grid; ///< whose arrays are the Fields, up to eps
   Form form;
@@ -22,11 +25,11 @@ struct Batch {
   const Options& options; ///< but t_max and eps come from the grid
   Output out;
   Simd simd;
-  /// Whether samples that are better drawn by inversion may be left, with their steps `declined`.
-  bool may_decline = false;
+  Inverts inverts = Inverts::never;
 };
 
-inline constexpr std::int64_t declined = -1;
+/// These are the steps of a sample that is left: from its start, or from its time and position.
+inline constexpr std::int64_t declined = -1, handed_over = -2;
 
 /// Each sample has a slot: its row in these columns.
 class Chunk {

@@ -1,105 +1,106 @@
 // SPDX-License-Identifier: MIT
-// Walkers in strips, as columns. They have one kind of step, so each lane takes a new sample when
-// its own has finished. Vector stages make an attempt, and scalar code then fetches the next
-// strips.
+// Walkers in tiles, as columns. They have one kind of step, so each lane takes a new sample when
+// its own has stopped. Vector stages make an attempt, and scalar code then fetches the next tiles.
 #pragma once
 
-#include "../../base/random/streams.hpp"
 #include "../../base/simd/columns.hpp"
-#include "../../exit.hpp"
-#include "../driver/to_exit.hpp"
-#include "strip_table.hpp"
+#include "path.hpp"
 
 #include "../../base/config/enter.hpp"
 
 namespace woms::detail {
 
-/// Where a walker is in its table.
-struct StripPlace {
-  const StripTable* table;
-  const Strip<double>* strip;
+/// A sample's path, with what it needs while it has no lane.
+struct Traveller {
+  Path path;
+  Stream<std::uint64_t> words;
+  std::size_t slot;
+  bool is_judged;
+};
 
-  /// Moves on to the strip that serves y. Returns the Side of a wall that absorbs it there, or 0.
-  int follow(double& y) {
-    strip = StripTable::nearest(strip, y);
-    if (strip->life > 0) return 0;
-    const bool is_upper = strip != table->strips.data();
-    if (table->absorbs[is_upper ? 1 : 0]) return is_upper ? 1 : -1;
-    // The chance of getting here is below 1e-13, and the path is turned back.
-    strip += is_upper ? -1 : 1;
-    y = (strip->low + strip->high) / 2;
-    strip = StripTable::nearest(strip, y);
-    return 0;
+/// When a path that could go on is stopped.
+struct StepLimit {
+  double max_steps;
+  bool hands_over; ///< whether a long walk may be finished by inversion
+
+  /// That is looked into once in so many steps, and is done after the next number at the latest.
+  static constexpr double interval = 0x1p12, most_steps = 0x1p17;
+
+  [[nodiscard]] bool is_reached(const Path& path) const {
+    const double steps = path.at.steps;
+    if (steps >= max_steps) return true;
+    if (!hands_over || steps < interval || fraction(steps / interval) > 0) return false;
+    return steps >= most_steps || (path.t_max() == infinity && !path.chart->is_sure);
   }
 };
 
-/// The exit of a walker that has stopped.
-inline Exit exit_of(const ProblemView& problem, const StripTable& table,
-                    const StripWalker<double>& at, int side) {
-  const auto steps = static_cast<std::int64_t>(at.steps);
-  const double lower = problem.wall(0).offset, upper = problem.wall(1).offset;
-  if (side != 0) return {at.time, static_cast<std::int8_t>(side), side < 0 ? lower : upper, steps};
-  if (at.time < at.t_max) {
-    throw AdvisedError<StepLimitError>(
-        {"a path needs more than max_steps = " + std::to_string(steps) +
-             " steps, and was still inside at time " + to_text(at.time),
-         {Remedy::inversion, Remedy::deadline, Remedy::more_steps}});
-  }
-  if (steps == 0) return {at.time, Side::none, problem.x0, 0};
-  // Rounding must not put it on a boundary, where a restart would exit at once.
-  return {at.time, Side::none,
-          min(max(table.scale.position(at.y), std::nextafter(lower, upper)),
-              std::nextafter(upper, lower)),
-          steps};
-}
-
-class StripWalks {
+class TileWalks {
 public:
   static constexpr std::size_t lanes = 64;
 
-  StripWalks(bool has_mirrors, double max_steps, Simd simd)
-      : has_mirrors_(has_mirrors), max_steps_(max_steps), simd_(simd) {
+  /// `changes` says whether any process depends on the time.
+  TileWalks(bool has_mirrors, bool changes, const StepLimit& limit, Simd simd)
+      : has_mirrors_(has_mirrors), changes_(changes), limit_(limit), simd_(simd) {
     // Spare lanes hold sensible numbers.
     for (std::size_t k = 0; k < lanes; ++k) {
-      strips_.put<double>(k, {-1, 1, -1, 1, 0, 0, 1, 1, 0, 0, {}});
+      strips_.put<double>(k, {-1, 1, 0, 0, -1, 1, 0, 0, 1, 1, 0, 0});
+      patches_.put<double>(k, {0, 1, {}});
+      doubts_.put<double>(k, {});
       walkers_.put<double>(k, {0, 0, 0, infinity, nothing_held, 1});
       streams_.put<double>(k, {Streams(0)[std::uint64_t{k}]});
     }
   }
 
   [[nodiscard]] std::size_t size() const { return count_; }
+  [[nodiscard]] bool changes() const { return changes_; }
 
-  /// The walker must start between the walls, and before its deadline.
-  void add(std::size_t slot, const StripTable& table, double t0, double t_max,
-           const Stream<std::uint64_t>& words) {
+  /// The traveller's path must have a tile.
+  void add(Traveller& own) {
     const std::size_t k = count_++;
-    slots_[k] = slot;
-    places_[k] = {&table, table.first()};
-    strips_.put(k, *places_[k].strip);
-    walkers_.put<double>(k, {0, t0, 0, t_max, nothing_held, 1});
-    streams_.put<double>(k, {words});
+    travellers_[k] = &own;
+    load_tile(k, own.path.strip());
+    walkers_.put(k, own.path.at);
+    streams_.put<double>(k, {own.words});
   }
 
-  /// Makes one attempt for each walker, and calls finish(slot, walker, side) for those that stop.
-  template <class Finish> void attempt(const Finish& finish) {
-    moved_ = stopped_ = 0;
+  /// Makes one attempt for each walker, and calls stop(traveller, state) for those that leave their
+  /// lanes. One that has reached its limit still walks.
+  template <class Stop> void attempt(Atlas& atlas, const Stop& stop) {
+    moved_ = hops_ = upwards_ = 0;
     std::size_t first = 0;
     dispatch<Sweep<Draw>>(simd_, *this, first, count_);
     dispatch<Sweep<Cross>>(simd_, *this, first, count_);
+    dispatch<Propose>(simd_, *this);
+    dispatch<Weigh>(simd_, *this);
     dispatch<Sweep<Conclude>>(simd_, *this, first, count_);
-    const std::uint64_t present = first_bits(count_);
-    std::uint64_t over = 0;
-    double* y = walkers_.column(&StripWalker<double>::y);
-    for (const std::size_t k : LaneSet{(moved_ | stopped_) & present}) {
-      const int side = places_[k].follow(y[k]);
-      if (side == 0 && ((stopped_ >> k) & 1U) == 0) {
-        strips_.put(k, *places_[k].strip);
+    double *y = walkers_.column(&StripWalker<double>::y),
+           *until = walkers_.column(&StripWalker<double>::until);
+    const double *time = walkers_.column(&StripWalker<double>::time),
+                 *steps = walkers_.column(&StripWalker<double>::steps);
+    // Most walkers only need the next tile. Sorting them first spares a branch that is hard to
+    // predict.
+    std::uint64_t served = 0;
+    for (const std::size_t k : LaneSet{hops_ & first_bits(count_)})
+      served |= pack(travellers_[k]->path.hop(((upwards_ >> k) & 1U) != 0)) << k;
+    for (const std::size_t k : LaneSet{served}) load_tile(k, travellers_[k]->path.tile->strip);
+    free_ = 0;
+    for (const std::size_t k : LaneSet{moved_ & ~served & first_bits(count_)}) {
+      Traveller& own = *travellers_[k];
+      StripWalker<double>& at = own.path.at;
+      at.y = y[k];
+      at.time = time[k];
+      at.steps = steps[k];
+      const Path::State state = own.path.follow(atlas);
+      if (state == Path::State::walks && !limit_.is_reached(own.path)) {
+        y[k] = at.y;
+        until[k] = at.until;
+        load_tile(k, own.path.strip());
         continue;
       }
-      finish(slots_[k], walkers_.get<double>(k), side);
-      over |= std::uint64_t{1} << k;
+      if (state == Path::State::waits) own.words = streams_.get<double>(k).words;
+      free_ |= std::uint64_t{1} << k;
+      stop(own, state);
     }
-    free_ = over;
   }
 
   /// Fills the lanes that have become free by next(), while that adds a walker. Closes up the rest.
@@ -115,15 +116,18 @@ public:
       if (((free_ >> k) & 1U) == 0) continue;
       free_ ^= std::uint64_t{1} << k;
       strips_.copy(--count, k);
+      patches_.copy(count, k);
+      doubts_.copy(count, k);
       walkers_.copy(count, k);
       streams_.copy(count, k);
-      slots_[k] = slots_[count];
-      places_[k] = places_[count];
+      travellers_[k] = travellers_[count];
     }
     count_ = count;
     // A spare lane must not stand at its deadline, where its numbers would be subnormal or NaN.
-    for (std::size_t k = count; k < before; ++k)
-      walkers_.column(&StripWalker<double>::t_max)[k] = infinity;
+    for (std::size_t k = count; k < before; ++k) {
+      strips_.put<double>(k, {-1, 1, 0, 0, -1, 1, 0, 0, 1, 1, 0, 0});
+      walkers_.put<double>(k, {0, 0, 0, infinity, nothing_held, 1});
+    }
     while (count_ < lanes && next()) {
     }
   }
@@ -133,25 +137,33 @@ private:
     Stream<Word<V>> words;
   };
   template <class V> struct Levels {
-    Word<V> keep, reflect;
+    V keep;
+    Word<V> reflect;
   };
+
+  WOMS_INLINE void load_tile(std::size_t k, const Strip<double>& strip) {
+    const Tile& tile = *travellers_[k]->path.tile;
+    strips_.put(k, strip);
+    patches_.put(k, tile.rows[tile.widest]);
+    if (changes_) doubts_.put(k, tile.doubt);
+  }
 
   struct Draw {
     template <class V>
-    static WOMS_INLINE void step(StripWalks& w, std::size_t /*i*/, std::size_t k) {
+    static WOMS_INLINE void step(TileWalks& w, std::size_t /*i*/, std::size_t k) {
       OwnStream<V> stream = w.streams_.get<V>(k);
       unload(draw_span(w.strips_.get<V>(k), w.walkers_.get<V>(k), stream.words()),
              w.walkers_.column(&StripWalker<double>::span) + k);
       w.noises_.put(k, draw_noise<V>(stream.words, true));
       const Word<V> keep = stream.words();
-      w.levels_.put<V>(k, {keep, w.has_mirrors_ ? stream.words() : keep});
+      w.levels_.put<V>(k, {uniform(keep), w.has_mirrors_ ? stream.words() : keep});
       w.streams_.put(k, stream);
     }
   };
 
   struct Cross {
     template <class V>
-    static WOMS_INLINE void step(StripWalks& w, std::size_t /*i*/, std::size_t k) {
+    static WOMS_INLINE void step(TileWalks& w, std::size_t /*i*/, std::size_t k) {
       const Strip<V> strip = w.strips_.get<V>(k);
       const StripWalker<V> at = w.walkers_.get<V>(k);
       const Noise<V> noise = w.noises_.get<V>(k);
@@ -173,31 +185,84 @@ private:
     streams_.put(k, stream);
   }
 
+  /// Finds where each proposal ends, and brings the patch there into its lane.
+  struct Propose {
+    template <class V> static WOMS_INLINE void run(TileWalks& w) {
+      std::uint64_t astray = 0;
+      for (std::size_t k = 0; k < w.count_; k += width<V>) {
+        const Proposal<V> end =
+            propose(w.strips_.get<V>(k), w.walkers_.get<V>(k), w.outcomes_.get<V>(k));
+        w.proposals_.put(k, end);
+        astray |= pack(0.0 < w.patches_.get<V>(k).distance(end.y)) << k;
+      }
+      const double* y = w.proposals_.column(&Proposal<double>::y);
+      for (const std::size_t k : LaneSet{astray & first_bits(w.count_)})
+        w.patches_.put(k, *w.travellers_[k]->path.tile->holding(y[k], 0));
+    }
+  };
+
+  /// Finds each proposal's chance from its patch as that is at the middle of its slab. Few have a
+  /// level so near to that chance that the time matters.
+  struct Weigh {
+    template <class V> static WOMS_INLINE void run(TileWalks& w) {
+      std::uint64_t unsure = 0, rung = 0;
+      for (std::size_t k = 0; k < w.count_; k += width<V>) {
+        const Strip<V> strip = w.strips_.get<V>(k);
+        const Proposal<V> end = w.proposals_.get<V>(k);
+        const Patch<V> patch = w.patches_.get<V>(k);
+        const Mask<V> rings = has_rung(w.walkers_.get<V>(k).span, w.outcomes_.get<V>(k));
+        const auto [by_weight, by_clock] =
+            chance_of_keeping(strip, weights_at(patch, end.y, strip.tilt), end.elapsed, rings);
+        unload(by_weight * by_clock, &w.chances_[k]);
+        if (!w.changes_) continue;
+        const Doubt<V> doubt = w.doubts_.get<V>(k);
+        const V miss = magnitude(fma(by_weight, by_clock, -w.levels_.get<V>(k).keep));
+        unsure |=
+            pack(either(0.0 < patch.distance(end.y) + doubt.shift,
+                        miss < by_weight * (doubt.chance + select(rings, doubt.if_rung, 0.0))))
+            << k;
+        rung |= pack(rings) << k;
+      }
+      for (const std::size_t k : LaneSet{unsure & first_bits(w.count_)})
+        w.chances_[k] =
+            w.travellers_[k]->path.chance(w.proposals_.get<double>(k), ((rung >> k) & 1U) != 0);
+    }
+  };
+
   struct Conclude {
     template <class V>
-    static WOMS_INLINE void step(StripWalks& w, std::size_t /*i*/, std::size_t k) {
+    static WOMS_INLINE void step(TileWalks& w, std::size_t /*i*/, std::size_t k) {
       const Strip<V> strip = w.strips_.get<V>(k);
-      const StripWalker<V> to =
-          conclude(strip, w.walkers_.get<V>(k), w.outcomes_.get<V>(k), w.levels_.get<V>(k).keep);
+      const StripWalker<V> at = w.walkers_.get<V>(k);
+      const StripWalker<V> to = conclude(at, w.outcomes_.get<V>(k), w.proposals_.get<V>(k),
+                                         w.levels_.get<V>(k).keep, load<V>(&w.chances_[k]));
       w.walkers_.put(k, to);
-      w.moved_ |= (all_lanes<V> & ~pack(both(strip.leaves_below < to.y, to.y < strip.leaves_above)))
-                  << k;
-      w.stopped_ |= (all_lanes<V> & ~pack(both(to.time < to.t_max, to.steps < w.max_steps_))) << k;
+      const Mask<V> is_kept = at.steps < to.steps, is_above = strip.leaves_below < to.y,
+                    goes_on = both(both(to.time < to.until, to.steps < w.limit_.max_steps),
+                                   0.0 < fraction(to.steps * (1 / StepLimit::interval)));
+      const Mask<V> has_moved =
+          unless(is_kept, both(both(is_above, to.y < strip.leaves_above), goes_on));
+      w.moved_ |= pack(has_moved) << k;
+      w.hops_ |= pack(both(both(has_moved, goes_on), strip.leaves_below < infinity)) << k;
+      w.upwards_ |= pack(is_above) << k;
     }
   };
 
   Columns<Strip, lanes> strips_;
+  Columns<Patch, lanes> patches_;
+  Columns<Doubt, lanes> doubts_;
   Columns<StripWalker, lanes> walkers_;
   Columns<OwnStream, lanes> streams_;
   Columns<Noise, lanes> noises_;
   Columns<Levels, lanes> levels_;
   Columns<Outcome, lanes> outcomes_;
-  std::array<StripPlace, lanes> places_{};
-  std::array<std::size_t, lanes> slots_{};
+  Columns<Proposal, lanes> proposals_;
+  std::array<double, lanes> chances_{};
+  std::array<Traveller*, lanes> travellers_{};
   std::size_t count_ = 0;
-  std::uint64_t moved_ = 0, stopped_ = 0, free_ = 0; ///< lanes, as bits
-  bool has_mirrors_;
-  double max_steps_;
+  std::uint64_t moved_ = 0, hops_ = 0, upwards_ = 0, free_ = 0; ///< lanes, as bits
+  bool has_mirrors_, changes_;
+  StepLimit limit_;
   Simd simd_;
 };
 

@@ -14,6 +14,7 @@ CHUNK = 500_000
 JOBS = {name: (name, False) for name in cases.PAPER}
 JOBS |= {"deadline": ("leaky_decision", True), "curve": ("smooth_collapse", True)}
 JOBS |= {name: (name, False) for name in ("cubic_decision", "square_root", "reflected_neuron")}
+JOBS |= {name: (name, True) for name in ("cubic_collapse", "driven_neuron", "term_structure")}
 
 
 def scores(
@@ -26,7 +27,7 @@ def scores(
     options = {"rng": [seed, *name.encode()], "t_max": t if is_censored else math.inf, "eps": eps}
     total, counts = 0.0, np.zeros(3)
     for start in range(0, n, CHUNK):
-        exits = problem.sample(CHUNK, start=start, dtype=dtype, **options)
+        exits = problem.sample(CHUNK, start=start, dtype=dtype, method="woms", **options)
         is_early, is_upper = exits.time <= np.float64(t), exits.side == 1
         total += exits.time.sum(dtype=np.float64)
         counts += [

@@ -3,10 +3,12 @@
 Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pywoms.decision on
 random models, and also lists the slowest calls. With --disguises it checks the general law against
 the linear one, where 5% may warn, since many of those times lie absurdly far in a tail. With
---nonlinear it checks the general walk against the general law. With --forward it checks the forward
-equation against the integral equation, on disguised problems with curves, where 15% may warn. With
---features it checks the law and the sampler on narrow features, against the scale function or a
-change of time. With --ends it checks singular, absent and steep ends, where 1% may warn.
+--nonlinear it checks the general walk against the general law, with --moving against the forward
+equation, and with --disguised-walk against the integral equation. With --forward it checks the
+forward equation against the integral equation, on disguised problems with curves, where 15% may
+warn. With --features it checks the law and the sampler on narrow features, against the scale
+function or a change of time. With --ends it checks singular, absent and steep ends, where 1% may
+warn.
 """
 
 import argparse
@@ -76,6 +78,8 @@ def main() -> int:
     parser.add_argument("--responses", action="store_true", help="check pywoms.decision instead")
     parser.add_argument("--disguises", action="store_true", help="check the general law instead")
     parser.add_argument("--nonlinear", action="store_true", help="check the general walk instead")
+    parser.add_argument("--moving", action="store_true", help="likewise, as it changes with time")
+    parser.add_argument("--disguised-walk", action="store_true", help="likewise, on linear laws")
     parser.add_argument("--floats", action="store_true", help="walk the curves in floats")
     parser.add_argument("--forward", action="store_true", help="check the forward equation instead")
     parser.add_argument("--features", action="store_true", help="check narrow features instead")
@@ -86,6 +90,8 @@ def main() -> int:
         return check_forward(seeds)
     curved = partial(curved_problems.compare, dtype="float32" if args.floats else "float64")
     walk = nonlinear_problems.compare if args.nonlinear else curved
+    walk = partial(nonlinear_problems.compare, samples=10_000, moves=True) if args.moving else walk
+    walk = curved_disguises.compare_walk if args.disguised_walk else walk
     check = response_models.compare if args.responses else partial(check_walk, walk)
     check = check_disguise if args.disguises else check
     check = partial(check_exactly, narrow_features.compare) if args.features else check

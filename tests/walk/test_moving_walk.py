@@ -53,7 +53,7 @@ def test_every_case_with_curves(name, simd):
     assert_cdf(exits.time, exits.side, {"cdf_lower": [0, 0, 0]} | general_cases.VARYING[name])
 
 
-@pytest.mark.parametrize("seed", [*range(4, 24), 120, 133, 152])
+@pytest.mark.parametrize("seed", [*range(4, 24), 120, 133, 152, 1958])
 def test_generated_problems_agree_with_the_forward_equation(seed):
     assert nonlinear_problems.compare(seed, 5000, moves=True) == (False, [])
 

@@ -52,20 +52,27 @@ inline std::vector<std::array<double, 2>> phases_of_a_period(const ProblemView& 
 /// The drift and the variance of a problem that repeats, as their means by such a rule.
 inline Functions mean_functions(const ProblemView& problem,
                                 const std::vector<std::array<double, 2>>& phases) {
-  return {[problem, phases](std::size_t count, const double* x, const double* /*parameters*/,
-                            double* f, double* g) {
-    constexpr std::size_t size = Spectral::size;
+  constexpr std::size_t size = Spectral::size, most_requests = 4096; // which bounds the memory
+  const auto places_from = [](const double* x) {
+    Probe::Values places;
+    std::copy_n(x, size, places.begin());
+    return places;
+  };
+  Functions means{[=](std::size_t count, const double* x, const double* /*parameters*/, double* f,
+                      double* g) {
+    const std::size_t batch = size * std::max<std::size_t>(most_requests / phases.size(), 1);
     Probe probe;
-    for (std::size_t first = 0; first < count; first += size) {
-      Probe::Values places;
-      std::copy_n(x + first, size, places.begin());
-      for (const auto& phase : phases) probe.ask(problem, phase[0], places);
-    }
-    probe.evaluate();
     for (std::size_t i = 0; i < count; ++i) {
+      if (i % batch == 0) {
+        probe.clear();
+        for (std::size_t first = i; first < std::min(i + batch, count); first += size) {
+          for (const auto& phase : phases) probe.ask(problem, phase[0], places_from(x + first));
+        }
+        probe.evaluate();
+      }
       double drift = 0, sizes = 0, variance = 0;
       for (std::size_t k = 0; k < phases.size(); ++k) {
-        const std::size_t request = i / size * phases.size() + k;
+        const std::size_t request = i % batch / size * phases.size() + k;
         drift += phases[k][1] * probe.drift(request)[i % size];
         sizes += phases[k][1] * std::abs(probe.drift(request)[i % size]);
         variance += phases[k][1] * probe.sigma(request)[i % size] * probe.sigma(request)[i % size];
@@ -74,6 +81,18 @@ inline Functions mean_functions(const ProblemView& problem,
       g[i] = std::sqrt(variance);
     }
   }};
+  // The signals at one time show the kinks, which bisection would pay for at every phase. A narrow
+  // feature hardly changes the long run, and a scan of every phase would be slow.
+  means.along_position = {
+      problem.functions != nullptr && problem.functions->along_position.has_signals, false};
+  means.watch = [=](std::size_t count, const double* x, const double* /*parameters*/, Axis axis) {
+    Probe probe;
+    for (std::size_t first = 0; first < count; first += size)
+      probe.ask(problem, phases[0][0], places_from(x + first));
+    probe.watch(axis);
+    return probe.signals();
+  };
+  return means;
 }
 
 /// A start between these walls. The fit takes its scale of length from the gap to a lone wall, so a
@@ -101,9 +120,7 @@ inline std::optional<Profile> long_run_profile(const ProblemView& problem, const
   constant.x0 = start_between(problem, walls);
   if (periodicity.period == 0) return fit_profile(constant, periodicity.start, 0, poll);
 
-  // A narrow feature hardly changes the long run, and a scan of every phase would be slow.
   Functions means = mean_functions(problem, phases_of_a_period(problem, periodicity, walls, poll));
-  means.along_position.is_opaque = false;
   means.is_single = problem.functions != nullptr && problem.functions->along_position.is_opaque &&
                     fit_profile(constant, periodicity.start, 0, poll).precision.is_single();
   ProblemView mean = constant;

@@ -15,12 +15,19 @@ struct StepRecord {
   double time, position;
 };
 
+/// Where a wedge is left: by rough chances, or by exact ones if those cannot tell.
+template <class Source>
+WOMS_INLINE Outcome<double> cross(const Lines<double>& lines, const Noise<double>& noise,
+                                  double held, Source& words) {
+  bool unsure = false;
+  const auto outcome = leave_wedge<FastChances<double>>(lines, noise, held, unsure);
+  return unsure ? decide_exactly(lines, noise, held, words) : outcome;
+}
+
 template <class Source>
 WOMS_NOINLINE Increment<double> cross_wedge(const Plan<double>& plan, double held, Source& words) {
   const Noise<double> noise = draw_noise<double>(words, true);
-  bool unsure = false;
-  const auto outcome = leave_wedge<FastChances<double>>(plan.lines, noise, held, unsure);
-  return increment_of(plan, unsure ? decide_exactly(plan.lines, noise, held, words) : outcome);
+  return increment_of(plan, cross(plan.lines, noise, held, words));
 }
 
 template <class Source> Increment<double> cross_line(const LineStep<double>& plan, Source& words) {

@@ -3,6 +3,7 @@
 // bulk.
 #pragma once
 
+#include "../driver/single_step.hpp"
 #include "path.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -35,7 +36,7 @@ public:
     const Noise<double> noise = draw_noise<double>(words, true);
     const Outcome<double> outcome =
         strip.mirror != 0 ? reflected<double>(strip, at, {}, noise.normal.first, words())
-                          : decide_exactly(lines_of(strip, at), noise, at.held, words);
+                          : cross(lines_of(strip, at), noise, at.held, words);
     const Proposal<double> end = propose(strip, at, outcome);
     const double steps = at.steps, chance = path.chance(end, has_rung(at.span, outcome));
     at = conclude<double>(at, outcome, end, uniform(words()), chance);

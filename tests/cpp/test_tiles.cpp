@@ -96,19 +96,6 @@ void the_store_is_bounded() {
 struct Explorer {
   explicit Explorer(const woms::Problem& problem) : lattice(problem.view(), woms::active_simd()) {}
 
-  /// The slab that the walker is in.
-  [[nodiscard]] const Slab& slab() const {
-    const detail::Chart& chart = *walk.path.chart;
-    const double t = walk.path.at.time;
-    const Slab* own =
-        chart.slabs.empty() ? &chart.frozen : chart.slabs[chart.window_at(t, 0)].get();
-    while (!own->parts.empty())
-      own = own->parts[static_cast<std::size_t>(
-                           own->window.part_at(t, static_cast<double>(own->parts.size())))]
-                .get();
-    return *own;
-  }
-
   /// Visits the tiles that so many paths step in.
   void visit(int paths, double t_max, const std::function<void(Tile&, const Slab&)>& look) {
     std::vector<const Tile*> seen;
@@ -116,7 +103,8 @@ struct Explorer {
       for (walk.start(t_max); walk.state == detail::Path::State::walks; walk.follow()) {
         if (std::find(seen.begin(), seen.end(), walk.path.tile) == seen.end()) {
           seen.push_back(walk.path.tile);
-          look(const_cast<Tile&>(*walk.path.tile), slab()); // NOLINT: a test may spoil a tile
+          look(const_cast<Tile&>(*walk.path.tile),
+               walk.path.slab()); // NOLINT: a test may spoil a tile
         }
         while (!walk.attempt(words)) {
         }
@@ -195,7 +183,7 @@ std::vector<double> martingales(const woms::Problem& problem, double share) {
   for (double& value : values) {
     for (explorer.walk.start(1); explorer.walk.state == detail::Path::State::walks;
          explorer.walk.follow()) {
-      const detail::Window& w = explorer.slab().window;
+      const detail::Window& w = path.slab().window;
       const detail::Strip<double>& s = path.strip();
       detail::StripWalker<double>& at = path.at;
       for (const double steps = at.steps; at.steps == steps;) {

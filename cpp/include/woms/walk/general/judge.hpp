@@ -53,7 +53,8 @@ public:
     }
     if (inverts == Inverts::never && path.t_max() < infinity && !is_constant) return true;
     const double time = path.t_max() - problem.t0;
-    const auto [attempts, most_attempts] = path.chart->attempts(problem.x0, time, path.slab_time());
+    const auto [attempts, most_attempts] =
+        path.chart->attempts(problem.x0, time, path.slab().window);
     if (inverts == Inverts::never) {
       const auto limit = static_cast<double>(max_steps);
       if (attempts > hopeless * limit &&
@@ -65,6 +66,8 @@ public:
     if (is_constant && !seems_short) return false;
     if (inverts == Inverts::array)
       return seems_short || pilots_end(lattice, time, 1, long_in_array, simd, poll);
+    // The pilots would miss the few paths that stray into a narrow feature, and take very long.
+    if (most_attempts > long_in_array || (is_constant && attempts > surely_long)) return false;
     if (is_constant)
       return attempts < surely_short || pilots_end(lattice, time, pilots, long_alone, simd, poll);
     // A start after time 0 is likely one of a series, each of which would need its own inversion.
@@ -74,8 +77,8 @@ public:
 
 private:
   /// The attempts of a long walk in an array, whose problems may each need their own inversion; and
-  /// of one that needs no pilots.
-  static constexpr double long_in_array = 2e4, surely_short = 20;
+  /// of the lone walks that need no pilots.
+  static constexpr double long_in_array = 2e4, surely_short = 20, surely_long = 1000;
   /// One inversion serves all the samples of a lone problem. These are the steps of its long walk:
   /// if it is constant, if it changes with time, and if it also starts after time 0.
   static constexpr double long_alone = 200, long_changing = 60, long_restart = 2000;
@@ -87,19 +90,25 @@ private:
   /// time is rounded down, so that nearby deadlines share them.
   bool pilots_end(const Lattice& lattice, double time, int count, double steps, Simd simd,
                   const Poll& poll) {
-    const double rounded = time < infinity ? std::ldexp(1.0, std::ilogb(time)) : time;
+    constexpr std::uint64_t last_bits = (std::uint64_t{1} << 47U) - 1; // all but 5 of a fraction's
+    constexpr double nodes_in_step = 16;
+    const double rounded = to_real(to_word(time) & ~last_bits);
     const auto [entry, is_new] = verdicts_.try_emplace(rounded, false);
     if (!is_new) return entry->second;
     Stream<std::uint64_t> words = Streams(0)[std::uint64_t{0}];
     LoneWalk walk(lattice, simd, poll);
     double left = count * steps;
     for (int i = 0; i < count; ++i) {
-      walk.start(min(lattice.problem.t0 + rounded, lattice.problem.t0 + time));
+      walk.start(lattice.problem.t0 + rounded);
       while (walk.state == Path::State::walks && left > 0) {
         if (!walk.attempt(words)) continue;
+        const double before = walk.path.slab().window.to;
         walk.follow();
         left -= 1;
-        if (std::fmod(left, 4096) == 0) poll();
+        // A slab with many nodes has many tiles to be fitted.
+        if (walk.state == Path::State::walks && walk.path.slab().window.to != before && count > 1)
+          left -= static_cast<double>(walk.path.slab().nodes.size()) / nodes_in_step;
+        if (std::fmod(walk.path.at.steps, 4096) == 0) poll();
       }
       if (walk.state != Path::State::has_ended) return false;
     }

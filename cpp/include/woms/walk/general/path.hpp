@@ -34,7 +34,7 @@ public:
 
   [[nodiscard]] const Lattice& lattice() const { return *lattice_; }
   [[nodiscard]] double t_max() const { return t_max_; }
-  [[nodiscard]] double slab_time() const { return slab_->window.to - slab_->window.from; }
+  [[nodiscard]] const Slab& slab() const { return *slab_; }
   [[nodiscard]] const Strip<double>& strip() const {
     return lattice_->has_moving_wall ? narrowed_ : tile->strip;
   }

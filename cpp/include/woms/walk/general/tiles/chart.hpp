@@ -112,7 +112,7 @@ struct Chart {
 
   /// About how many attempts a path takes in the frozen diffusion, if it may last so long. The
   /// second figure is for the few that stray to the worst place, such as a very narrow feature.
-  [[nodiscard]] std::array<double, 2> attempts(double x, double time, double slab_time) const {
+  [[nodiscard]] std::array<double, 2> attempts(double x, double time, const Window& slab) const {
     constexpr double each = 3; // for a move to the next node
     const auto of = [&](double moves, double life) {
       return each * min(is_sure ? moves : infinity,
@@ -121,7 +121,8 @@ struct Chart {
     const Range<double> span = frozen.scale.span();
     const double y = frozen.scale.coordinate(min(max(x, span.low), span.high), 0);
     const double moves = frozen.nodes[frozen.nearest(y, 0)].moves;
-    const double crossed = slab_time < infinity ? min(moves * usual_life, time) / slab_time : 0;
+    const double crossed =
+        slab.to < infinity ? min(moves * usual_life, time) / (slab.to - slab.from) : 0;
     return {of(moves, usual_life) + each * crossed, of(most_moves, least_life)};
   }
 

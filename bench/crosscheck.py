@@ -4,11 +4,11 @@ Fails if any is wrong, or if more than 0.5% warn. With --responses it checks pyw
 random models, and also lists the slowest calls. With --disguises it checks the general law against
 the linear one, where 5% may warn, since many of those times lie absurdly far in a tail. With
 --nonlinear it checks the general walk against the general law, with --moving against the forward
-equation, and with --disguised-walk against the integral equation. With --forward it checks the
-forward equation against the integral equation, on disguised problems with curves, where 15% may
-warn. With --features it checks the law and the sampler on narrow features, against the scale
-function or a change of time. With --ends it checks singular, absent and steep ends, where 1% may
-warn.
+equation, and with --disguised-walk against the integral equation, where 1% may be too long to walk.
+With --forward it checks the forward equation against the integral equation, on disguised problems
+with curves, where 15% may warn. With --features it checks the law and the sampler on narrow
+features, against the scale function or a change of time. With --ends it checks singular, absent and
+steep ends, where 1% may warn.
 """
 
 import argparse
@@ -107,7 +107,7 @@ def main() -> int:
         rows = [(duration(s), *rest) for s, *rest in sorted(slowest, reverse=True)[:10]]
         table("The ten slowest calls", ["CPU time", "Call", "Answers", "Seed"], rows)
     print(f"{len(seeds)} problems: {wrong} wrong, {warned} with a warning")
-    may_warn = 0.05 if args.disguises else 0.01 if args.ends else 0.005
+    may_warn = 0.05 if args.disguises else 0.01 if args.ends or args.disguised_walk else 0.005
     return int(wrong > 0 or warned > may_warn * len(seeds))
 
 

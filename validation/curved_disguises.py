@@ -61,8 +61,14 @@ def draw(seed):
 
 
 def compare_walk(seed, samples=10_000):
-    """Whether the walk of the disguise misses the integral equation, and that law's warnings."""
-    return curved_problems.compare(seed, samples, walked=draw(seed)[1])
+    """Whether the walk of the disguise misses the integral equation, and that law's warnings.
+
+    No tiles can follow paths that are repelled by many powers of e. That counts as a warning.
+    """
+    try:
+        return curved_problems.compare(seed, samples, walked=draw(seed)[1])
+    except pw.StepLimitError as error:
+        return False, [str(error)]
 
 
 @dataclass

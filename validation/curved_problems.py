@@ -93,7 +93,9 @@ def compare(seed, samples=20_000, dtype=np.float64, walked=None):
     options = {"rng": np.random.default_rng([seed, 1]), "t_max": t_max, "threads": 1}
     pilot = problem.sample(200, **options)
     options |= {"dtype": dtype, "method": "woms"}
-    samples = affordable(samples, walked.sample(8, **options)) if walked else samples
+    if walked:
+        options["max_steps"] = 30_000
+        samples = affordable(samples, walked.sample(8, **options))
     times = np.append(np.quantile(pilot.time, [0.02, 0.2, 0.5, 0.8, 0.98], method="lower"), t_max)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -38,7 +38,7 @@ public:
     };
     const auto bound = [&] { return -min(max(action(0), action(1)), -log_beyond_digits); };
     // A few values rule out an ordinary trial. Only a fit can rule out a narrow trap.
-    if (!span_) sample();
+    if (!is_sampled_) sample();
     if (!is_fitted_ && bound() < Budget::log_hopeless) fit();
     return bound() < Budget::log_hopeless ? bound() : 0;
   }
@@ -57,7 +57,8 @@ private:
       ends[side] = problem_.x0 + (side == 0 ? -1 : 1) * (far_[side] + x0_range_ / 2);
       near_[side] = min(near_[side], far_[side]);
     }
-    ProblemView& span = span_.emplace(problem_);
+    is_sampled_ = true;
+    ProblemView& span = span_ = problem_;
     span.curves[Field::drift] = {nullptr, 0, 1, 0};
     for (const std::size_t side : {0U, 1U})
       span.curves[Field::lower + side] = {nullptr, 0, 1, ends[side]};
@@ -69,7 +70,7 @@ private:
 
   void fit() try {
     is_fitted_ = true;
-    for (const ProfilePiece& piece : fit_profile(*span_, span_->t0, 0, poll_).pieces) {
+    for (const ProfilePiece& piece : fit_profile(span_, span_.t0, 0, poll_).pieces) {
       const Spectral::Values p = Spectral::sample(piece.p, 0, 1),
                              q = Spectral::sample(piece.q, 0, 1);
       for (std::size_t k = 0; k < Spectral::size; ++k) widen(p[k] / q[k], std::sqrt(2 / q[k]));
@@ -88,13 +89,13 @@ private:
   double x0_range_, end_;
   const Poll& poll_;
   /// The problem between fixed walls, which hold all the places that matter.
-  std::optional<ProblemView> span_;
+  ProblemView span_{};
   /// The gaps from the range of starts to each wall, where it is nearest and furthest.
   std::array<double, 2> near_{}, far_{};
   std::array<bool, 2> is_wall_{}; ///< whether a wall always absorbs at the span's end
   Range<double> drifts_{infinity, -infinity};
   double variance_ = 0;
-  bool is_fitted_ = false;
+  bool is_sampled_ = false, is_fitted_ = false;
 };
 
 } // namespace woms::detail

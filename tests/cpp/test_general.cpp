@@ -37,7 +37,8 @@ void curves() {
   CHECK(near(law.cdf(3), fixed.cdf(3), 1e-6));
   CHECK(near(law.position_pdf(2.5, 3), fixed.position_pdf(1, 3), 1e-5));
   CHECK(law.doubts() == 0 && moving.exits_surely());
-  CHECK(check::throws<std::invalid_argument>("Curve", [&] { woms::sample_exits(moving, 1, 1); }));
+  CHECK(check::throws<std::invalid_argument>("reflecting wall that moves",
+                                             [&] { woms::sample_exits(moving, 1, 1); }));
 }
 
 /// The noise of this problem only changes the clock of a Brownian motion.

@@ -14,7 +14,7 @@
 #include "simd.hpp"
 
 #ifdef WOMS_DEFINES_HEAVY
-#include "law/distribution.hpp"
+#include "law/invertible.hpp"
 #include "law/linear/paper_bound.hpp"
 #endif
 
@@ -23,7 +23,7 @@
 namespace woms {
 
 namespace detail {
-class Distribution;
+class Invertible;
 
 /// Matches a Side and then a real number, which is a call with its arguments swapped.
 template <class First, class Second>
@@ -141,7 +141,7 @@ private:
 
   Problem problem_; ///< keeps the curves alive
   /// Its deleter is a function, so that only a file that makes a Law compiles any of the solvers.
-  std::unique_ptr<detail::Distribution, void (*)(detail::Distribution*)> law_;
+  std::unique_ptr<detail::Invertible, void (*)(detail::Invertible*)> law_;
   std::size_t doubts_ = 0;
   double last_doubt_ = 0;
 };
@@ -153,8 +153,8 @@ WOMS_HEAVY ErrorBound error_bound(const Problem& problem, double eps, double exp
 // NOLINTBEGIN(misc-definitions-in-headers): inline, or else in one file alone
 
 WOMS_HEAVY Law::Law(const Problem& problem)
-    : problem_(problem), law_(new detail::Distribution(problem_.view(), {active_simd(), [] {}}),
-                              [](detail::Distribution* own) { delete own; }) {}
+    : problem_(problem), law_(new detail::Invertible(problem_.view(), {active_simd(), [] {}}),
+                              [](detail::Invertible* own) { delete own; }) {}
 
 WOMS_HEAVY double Law::ask(Question question, double x, int side) {
   const double answer =

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "../../base/parallel/threads.hpp"
-#include "../distribution.hpp"
+#include "../invertible.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -34,7 +34,7 @@ public:
   Profiles profiles;
 
   /// The law of element i.
-  Distribution& find(const Form& form, const ParameterColumns& columns, std::size_t i) {
+  Invertible& find(const Form& form, const ParameterColumns& columns, std::size_t i) {
     Key key;
     for (std::size_t field = 0; field < key.size(); ++field) key[field] = columns[field][i];
     if (last_ != laws_.end() && last_->first == key) return last_->second;
@@ -48,8 +48,8 @@ public:
 private:
   using Key = std::array<double, Field::count>;
 
-  std::map<Key, Distribution> laws_;
-  std::map<Key, Distribution>::iterator last_ = laws_.end();
+  std::map<Key, Invertible> laws_;
+  std::map<Key, Invertible>::iterator last_ = laws_.end();
   Team::Member* member_ = nullptr;
   Simd simd_ = Simd::scalar;
 };

@@ -109,7 +109,7 @@ public:
 
   [[nodiscard]] bool keeps_laws() const { return worth_keeping_; }
 
-  Distribution& law(std::size_t i) {
+  Invertible& law(std::size_t i) {
     if (query_.form.functions != nullptr && !query_.form.has_curves()) fit_ahead(i);
     if (worth_keeping_) return cache_.find(query_.form, columns, i);
     if (++made_ % 16 == 0) cache_.check_in();
@@ -193,7 +193,7 @@ private:
   const BatchQuery& query_;
   ThreadCache& cache_;
   bool worth_keeping_;
-  std::optional<Distribution> passing_;
+  std::optional<Invertible> passing_;
   std::size_t made_ = 0;
   std::vector<std::size_t> varying_;
 };

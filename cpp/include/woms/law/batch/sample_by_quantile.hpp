@@ -57,7 +57,7 @@ inline BatchReport sample_by_quantile(const BatchQuery& query, std::uint64_t see
         ++i;
         continue;
       }
-      Distribution& law = block.law(i);
+      Invertible& law = block.law(i);
       for (const std::size_t end = block.run_end(i);
            i < end && block.columns[Asked::is_wanted][i] != 0;) {
         const double* deadlines = block.columns[Asked::t_max] + i;

@@ -169,9 +169,9 @@ void bind_walk(py::module_& module) {
   using woms::detail::ChartStore;
   py::class_<ChartStore, std::shared_ptr<ChartStore>>(module, "ChartStore")
       .def(py::init([] { return std::make_shared<ChartStore>(false); }))
-      .def("serve", [](std::shared_ptr<ChartStore> self,
-                       woms::detail::Functions& functions) { functions.charts = std::move(self); })
-      .def_property_readonly("bytes", &ChartStore::bytes);
+      .def("serve", [](std::shared_ptr<ChartStore> self, woms::detail::Functions& functions) {
+        functions.charts = std::move(self);
+      });
   module.def("sample_walks", &sample_walks);
   module.def("trace_walk", &trace_walk);
   module.def("follow_clock", &follow_clock);

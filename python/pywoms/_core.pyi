@@ -46,8 +46,6 @@ class Functions:
 
 class ChartStore:
     def serve(self, functions: Functions, /) -> None: ...
-    @property
-    def bytes(self) -> int: ...
 
 class Problems:
     def __init__(

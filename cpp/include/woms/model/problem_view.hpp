@@ -74,6 +74,14 @@ struct ProblemView {
     return walls[side] == WallKind::reflecting;
   }
 
+  /// The same process and start, between walls that stay at these places.
+  [[nodiscard]] ProblemView between(const std::array<double, 2>& places) const {
+    ProblemView view = *this;
+    for (const std::size_t side : {0U, 1U})
+      view.curves[Field::lower + side] = {nullptr, 0, 1, places[side]};
+    return view;
+  }
+
   /// Whether a wall jumps at this time.
   [[nodiscard]] bool jumps_at(double t) const {
     const auto does = [t](const CurveView& c) { return c.is_step() && c.before(t) != c.at(t); };

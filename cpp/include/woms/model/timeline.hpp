@@ -49,11 +49,22 @@ public:
     std::vector<Weights> weights_;
   };
 
-  /// Whether a problem's functions may do anything between the knots of its curves.
-  static bool is_needed(const ProblemView& problem) {
+  /// Whether a problem's functions may have narrow features between the knots of its curves.
+  static bool may_hide_features(const ProblemView& problem) {
     const Functions* f = problem.functions;
-    return f != nullptr &&
-           (f->takes_time || (f->has_curves() && f->along_time.may_hide_features()));
+    return f != nullptr && f->has_curves() && f->along_time.may_hide_features();
+  }
+
+  /// Adds places at an even choice of the peaks within a range, and returns whether it added any.
+  static bool add_peaks(std::vector<double> peaks, const Range<double>& range,
+                        std::vector<double>& places) {
+    constexpr std::size_t most_peaks = 32;
+    const auto end = std::remove_if(peaks.begin(), peaks.end(),
+                                    [&](double x) { return !(range.low < x && x < range.high); });
+    const auto count = static_cast<std::size_t>(end - peaks.begin()),
+               taken = std::min(count, most_peaks);
+    for (std::size_t i = 0; i < taken; ++i) places.push_back(peaks[i * count / taken]);
+    return taken > 0;
   }
 
   /// Enough places to follow what is broad within a range.

@@ -39,8 +39,10 @@ public:
     const auto bound = [&] { return -min(max(action(0), action(1)), -log_beyond_digits); };
     // A few values rule out an ordinary trial. Only a fit can rule out a narrow trap.
     if (!is_sampled_) sample();
-    if (!is_fitted_ && bound() < Budget::log_hopeless) fit();
-    return bound() < Budget::log_hopeless ? bound() : 0;
+    if (!(bound() < Budget::log_hopeless)) return 0;
+    if (!is_fitted_) fit();
+    const double log = bound();
+    return log < Budget::log_hopeless ? log : 0;
   }
 
 private:
@@ -58,12 +60,11 @@ private:
       near_[side] = min(near_[side], far_[side]);
     }
     is_sampled_ = true;
-    ProblemView& span = span_ = problem_;
-    span.curves[Field::drift] = {nullptr, 0, 1, 0};
-    for (const std::size_t side : {0U, 1U})
-      span.curves[Field::lower + side] = {nullptr, 0, 1, ends[side]};
+    added_ = problem_[Field::drift].extremes(problem_.t0, end_).value;
+    span_ = problem_.between(ends);
+    span_.curves[Field::drift] = {nullptr, 0, 1, 0};
     Probe probe;
-    probe.ask(span, span.t0, Probe::nodes_inside(ends[0], ends[1]));
+    probe.ask(span_, span_.t0, Probe::nodes_inside(ends[0], ends[1]));
     probe.evaluate();
     for (std::size_t k = 0; k < Spectral::size; ++k) widen(probe.drift(0)[k], probe.sigma(0)[k]);
   }
@@ -80,8 +81,7 @@ private:
   }
 
   void widen(double drift, double sigma) {
-    const Range<double> added = problem_[Field::drift].extremes(problem_.t0, end_).value;
-    drifts_ = join(drifts_, {drift + added.low, drift + added.high});
+    drifts_ = join(drifts_, {drift + added_.low, drift + added_.high});
     variance_ = is_usable(drift, sigma) ? max(sigma * sigma, variance_) : infinity;
   }
 
@@ -94,6 +94,7 @@ private:
   std::array<double, 2> near_{}, far_{};
   std::array<bool, 2> is_wall_{}; ///< whether a wall always absorbs at the span's end
   Range<double> drifts_{infinity, -infinity};
+  Range<double> added_{}; ///< the range of the curve that is added to the functions' drift
   double variance_ = 0;
   bool is_sampled_ = false, is_fitted_ = false;
 };

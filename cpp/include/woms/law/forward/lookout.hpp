@@ -24,7 +24,8 @@ public:
   /// The phase that starts at t. The next knot of the problem's curves is at `knot`.
   Phase next(const ProblemView& problem, double t, double knot, const Paths& paths,
              const Poll& poll) {
-    if (!Timeline::is_needed(problem)) return {knot, -infinity, infinity, false};
+    if (!problem.takes_time() && !Timeline::may_hide_features(problem))
+      return {knot, -infinity, infinity, false};
     if (phases_.empty()) look(problem, t, knot, paths, poll);
     Phase phase = phases_.back();
     phases_.pop_back();
@@ -40,16 +41,13 @@ private:
   /// A window is this many times as long as all the time before it, so that a scan of opaque
   /// functions is as fine, for its time, at every time.
   static constexpr double growth = 3;
-  /// The functions are followed at even places, and at most so many peaks.
-  static constexpr std::size_t most_peaks = 32;
   /// Opaque functions are searched for new peaks whenever the time so far has grown by this factor.
   static constexpr double glance_growth = 1.25;
 
   /// Adds the peaks that opaque functions have at times in the window.
   void glance(ProblemView problem, double t, double end, const Range<double>& range,
               std::vector<double>& peaks, const Poll& poll) {
-    problem.curves[Field::lower] = {nullptr, 0, 1, range.low};
-    problem.curves[Field::upper] = {nullptr, 0, 1, range.high};
+    problem = problem.between({range.low, range.high});
     problem.x0 = range.low + (range.high - range.low) / 2;
     if (t == problem.t0) next_glance_ = (end - t) / 2;
     for (; problem.t0 + next_glance_ < end; next_glance_ *= glance_growth) {
@@ -87,17 +85,11 @@ private:
     if (problem.functions->along_position.is_opaque &&
         problem.functions->coupling != Coupling::none)
       glance(problem, t, end, range, peaks, poll);
-    const auto first = std::upper_bound(peaks.begin(), peaks.end(), range.low);
-    const auto count =
-        static_cast<std::size_t>(std::lower_bound(first, peaks.end(), range.high) - first);
-    const std::size_t taken =
-        problem.functions->coupling == Coupling::none ? 0 : std::min(count, most_peaks);
-    for (std::size_t i = 0; i < taken; ++i)
-      places.push_back(first[static_cast<std::ptrdiff_t>(i * count / taken)]);
-
+    const bool has_peaks = problem.functions->coupling != Coupling::none &&
+                           Timeline::add_peaks(std::move(peaks), range, places);
     phases_ = Timeline::phases({{problem, places, length, t, end}}, poll)[0];
     std::reverse(phases_.begin(), phases_.end());
-    is_following_ = taken > 0 && problem.functions->coupling == Coupling::place;
+    is_following_ = has_peaks && problem.functions->coupling == Coupling::place;
     is_eventful_ = is_following_ || phases_.size() > 1;
   }
 

@@ -37,7 +37,7 @@ public:
           early + (quantity == Quantity::cdf ? 0 : guess_log((1 + early * early) / t));
       if (bound < floor) return Inverse::below(bound);
     }
-    const int power = (std::ilogb(t) + 2048) / 2 * 2 - 2048;
+    const double power = power_of_4_below(t);
     auto root = roots_.find(power);
     // An inner shell is often over long before t, which a few rungs show.
     for (std::size_t i = 1; root == roots_.end() && floor > -infinity; ++i) {
@@ -46,11 +46,9 @@ public:
       if (const auto found = settle(quantity, t, *rung, 1 / t, floor)) return *found;
     }
     if (root == roots_.end())
-      root = roots_
-                 .try_emplace(power,
-                              Bin{std::ldexp(1.0, power),
-                                  min(std::ldexp(4.0, power), std::numeric_limits<double>::max())})
-                 .first;
+      root =
+          roots_.try_emplace(power, Bin{power, min(4 * power, std::numeric_limits<double>::max())})
+              .first;
     return descend(root->second, quantity, t, floor);
   }
 
@@ -195,7 +193,7 @@ private:
 
   const Transform& transform_;
   SaddleSearch search_;
-  std::map<int, Bin> roots_;
+  std::map<double, Bin> roots_;
   std::optional<double> log_mass_;
 };
 

@@ -49,9 +49,7 @@ public:
 
   /// The problem of a chart.
   [[nodiscard]] ProblemView enclosing(double anchor, double t) const {
-    ProblemView view = problem;
-    for (const std::size_t side : {0U, 1U})
-      view.curves[Field::lower + side] = {nullptr, 0, 1, outer[side]};
+    ProblemView view = problem.between(outer);
     view.x0 = anchor;
     view.t0 = t;
     return view;
@@ -70,8 +68,7 @@ public:
       return outer[0] + (outer[1] - outer[0]) / 2;
     const double wall = gap == infinity ? 0 : outer[below < above ? 0 : 1], distance = x - wall;
     if (level >= finest_level || !(std::abs(distance) > least_gap)) return x;
-    const int power = std::ilogb(distance);
-    const double spacing = std::ldexp(1.0, power - std::abs(power % 2) - 2 * level);
+    const double spacing = std::ldexp(power_of_4_below(distance), -2 * level);
     const double found = wall + spacing * (level == 0 ? std::copysign(1.0, distance)
                                                       : std::trunc(distance / spacing));
     return found == wall ? x : found;
@@ -83,12 +80,12 @@ public:
     if (t >= steady && period == 0) return Window::between(steady, infinity);
     double from = t < steady ? 0 : steady, to = t < steady ? steady : steady + period;
     if (to == infinity && problem.takes_time()) {
-      const int power = t < 1 ? -2 : std::ilogb(t) / 2 * 2;
-      from = max(t < 1 ? 0 : std::ldexp(1.0, power), from);
-      to = min(std::ldexp(4.0, power), std::numeric_limits<double>::max());
+      const double power = t < 1 ? 0 : power_of_4_below(t);
+      from = max(power, from);
+      to = min(max(4 * power, 1.0), std::numeric_limits<double>::max());
     }
     const std::size_t block =
-        needs_phases(problem) || has_changing_features(problem) ? 1 : most_knots;
+        Timeline::may_hide_features(problem) || has_changing_features(problem) ? 1 : most_knots;
     enclosing(0, 0).for_each_curve([&](const CurveView& curve) {
       if (curve.table == nullptr) return;
       const auto [cycle, k] = curve.locate(t);

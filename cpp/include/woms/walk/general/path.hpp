@@ -211,8 +211,7 @@ private:
       } else if (found->parts > 1) {
         // A path that has lived long takes a long window, though its steps here may be brief.
         const double age = at.time - lattice_->problem.t0;
-        const double least =
-            age > 0 ? std::ldexp(1.0, std::ilogb(age) - std::abs(std::ilogb(age) % 2)) : 0;
+        const double least = age > 0 ? power_of_4_below(age) : 0;
         const double count = min(std::ceil((window.to - window.from) / least), found->parts);
         window = window.part(window.part_at(local_, count), count);
       } else if (found->slabs.size() < found->windows.size()) {

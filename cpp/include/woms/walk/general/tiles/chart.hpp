@@ -14,12 +14,6 @@
 
 namespace woms::detail {
 
-/// Whether a problem's functions may do anything in time between the knots of its curves.
-inline bool needs_phases(const ProblemView& problem) {
-  const Functions* f = problem.functions;
-  return f != nullptr && f->has_curves() && f->along_time.may_hide_features();
-}
-
 /// Whether the time may change a narrow feature, so that a profile serves one phase alone.
 inline bool has_changing_features(const ProblemView& problem) {
   const Functions* f = problem.functions;
@@ -73,11 +67,13 @@ struct Chart {
     const double gap = min(below, above) > 0 ? min(below, above) : below + above;
     const double count =
         std::ceil((window.to - window.from) / (most_lives * min(layout.longest_life, gap * gap)));
-    if (needs_phases(problem) && window.kind == Window::Kind::whole && window.can_divide(count))
+    if (Timeline::may_hide_features(problem) && window.kind == Window::Kind::whole &&
+        window.can_divide(count))
       parts = count;
     if (parts > 1) return;
     lay_edges(profile, layout);
-    if (!needs_phases(problem) || !window.can_divide(1)) return cut_at_knots(problem);
+    if (!Timeline::may_hide_features(problem) || !window.can_divide(1))
+      return cut_at_knots(problem);
     choose_places(problem, profile);
     // Only a feature that moves can make more phases of a phase.
     if (window.kind == Window::Kind::phase &&
@@ -220,7 +216,6 @@ private:
   /// Even places near the anchor, and the peaks of any narrow feature that the time may change.
   void choose_places(const ProblemView& problem, const Profile& profile) {
     constexpr double usual_sizes = 4;
-    constexpr std::size_t most_peaks = 32;
     const double reach = usual_sizes * size_of(problem);
     const Range<double> range{max(edges.front(), problem.x0 - reach),
                               min(edges.back(), problem.x0 + reach)};
@@ -229,12 +224,7 @@ private:
     std::vector<double> peaks = profile.peaks;
     if (problem.functions->along_position.is_opaque)
       profile.add_narrow_places(range.high - range.low, peaks);
-    const auto end = std::remove_if(peaks.begin(), peaks.end(), [&](double x) {
-      return !(edges.front() < x && x < edges.back());
-    });
-    const auto count = static_cast<std::size_t>(end - peaks.begin()),
-               taken = std::min(count, most_peaks);
-    for (std::size_t i = 0; i < taken; ++i) places.push_back(peaks[i * count / taken]);
+    Timeline::add_peaks(std::move(peaks), {edges.front(), edges.back()}, places);
   }
 };
 

@@ -11,7 +11,7 @@ using woms::detail::Functions;
 using woms::detail::Knots;
 using woms::detail::WallKind;
 
-/// A ValueError or an IndexError from a user's function. As a std::logic_error, it tells a solver
+/// A ValueError or a LookupError from a user's function. As a std::logic_error, it tells a solver
 /// that is only looking ahead that the function is not defined there.
 struct Undefined : std::out_of_range {
   explicit Undefined(const py::error_already_set& raised)
@@ -26,7 +26,7 @@ py::object call_method(const py::handle& caller, const char* name, const py::han
       [&] { result = PyObject_CallMethod(caller.ptr(), name, "OO", first.ptr(), second.ptr()); });
   if (result != nullptr) return py::reinterpret_steal<py::object>(result);
   if (PyErr_ExceptionMatches(PyExc_ValueError) != 0 ||
-      PyErr_ExceptionMatches(PyExc_IndexError) != 0)
+      PyErr_ExceptionMatches(PyExc_LookupError) != 0)
     throw Undefined(py::error_already_set());
   throw py::error_already_set();
 }

@@ -314,3 +314,12 @@ def test_generated_problems_in_disguise(seeds):
     assert not [seed for seed, outcome in zip(seeds, outcomes, strict=True) if outcome.faults]
     warned = sum(any(outcome.warnings.values()) for outcome in outcomes)
     assert warned <= (4 if seeds == HARD else len(seeds) / 4)
+
+
+@pytest.mark.parametrize("knots", [100, pytest.param(1000, marks=pytest.mark.slow)])
+def test_a_wall_that_moves_across_a_table(knots):
+    grid, force = np.linspace(-1, 1, knots), np.random.default_rng(0).normal(0, 1, knots)
+    process = pw.Diffusion(drift=lambda x: np.interp(x, grid, force))
+    problem = pw.ExitProblem(process, x0=0, lower=-1, upper=pw.Curve([0, 1], [1, 0.8]))
+    times = problem.sample(4000 * 1000 // knots, rng=1, method="woms").time
+    assert abs(problem.mean() - times.mean()) < 4.5 * times.std() / np.sqrt(times.size)

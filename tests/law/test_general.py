@@ -194,17 +194,19 @@ def test_laplace_diverges_beyond_the_first_eigenvalue():
 
 
 def test_a_problem_is_the_same_alone_and_among_many():
+    """Three numbers differ, so the problems share calls of the function but no solution."""
     calls = []
 
     def drift(x, v):
         calls.append(x.size)
         return v + 4 * x * (1 - x * x)
 
-    v = np.linspace(-2, 2, 1000)
-    many = pw.ExitProblem(pw.Diffusion(drift=drift, parameters={"v": v}), x0=0, lower=-1, upper=1)
-    found = many.log_likelihood(0.4, 1)
+    def problem(v, sigma, x0):
+        process = pw.Diffusion(drift=drift, sigma=sigma, parameters={"v": v})
+        return pw.ExitProblem(process, x0=x0, lower=-1, upper=1)
+
+    numbers = np.random.default_rng(0).uniform([-2, 0.9, -0.1], [2, 1.1, 0.1], (1000, 3))
+    found = problem(*numbers.T).log_likelihood(0.4, 1)
     assert len(calls) < 40
     for i in (0, 417):
-        assert found[i] == general_cases.problem("cubic_decision", {"v": v[i]}).log_likelihood(
-            0.4, 1
-        )
+        assert found[i] == problem(*numbers[i]).log_likelihood(0.4, 1)

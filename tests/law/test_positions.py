@@ -65,3 +65,13 @@ def test_the_edges_of_the_domain():
     assert not p.position_pdf([-np.inf, -2, -1, 1, 3], 2).any()
     with pytest.raises(ValueError, match="t must be finite"):
         p.position_pdf(0, np.inf)
+
+
+def test_the_survivors_of_a_ruin():
+    """At 0 the drift sweeps the paths out at speed 1, so their density is the density of exits."""
+    process = pw.Diffusion(drift=lambda x: 0.07 * x - 1, sigma=lambda x: 0.2 * x)
+    problem = pw.ExitProblem(process, x0=20, lower=0)
+    assert_allclose(problem.position_pdf([1e-20, 1e-12, 1e-8], 30), problem.pdf(30), rtol=1e-7)
+    marched = pw.ExitProblem(process, x0=20, lower=pw.Curve([0, 40, 41], [0, 0, 0]))
+    x = [0.1, 5, 50, 500]
+    assert_allclose(problem.position_cdf(x, 30), marched.position_cdf(x, 30), rtol=0, atol=1e-6)

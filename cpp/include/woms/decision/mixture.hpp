@@ -92,14 +92,18 @@ private:
   }
 
   Estimate from_family(const MixtureQuestion& question, double floor) {
+    const auto asked_of = [&](const Solutions& family) {
+      return MixtureQuestion{question.quantity, question.side, question.window,
+                             family.as_old_as(question.time, problem.t0)};
+    };
     const auto ask = [&](Solver& law, const Solutions& family, double own_floor) {
       Budget budget{family.place.simd};
-      return mean_over_delay(law, family.problem, question, family.gaps[question.side < 0 ? 0 : 1],
-                             own_floor, budget);
+      return mean_over_delay(law, family.problem, asked_of(family),
+                             family.gaps[question.side < 0 ? 0 : 1], own_floor, budget);
     };
     const auto average = [&](Solutions& family, double own_floor) {
-      return DriftMean::of(family, question, {problem[Field::drift].offset, spread_.drift_sd},
-                           own_floor);
+      return DriftMean::of(family, asked_of(family),
+                           {problem[Field::drift].offset, spread_.drift_sd}, own_floor);
     };
     const Estimate found =
         shared_.log_from(ask, average, question.quantity, spread_, shared_.of_likelihoods(floor));

@@ -171,6 +171,7 @@ protected:
   /// Linear problems have no solver of their own for the position.
   Solver& survivors() {
     route_ = problem_.has_curves() ? Route::forward : Route::transform;
+    if (shared_ != nullptr) return *shared_;
     if (!survivors_)
       survivors_ = route_ == Route::forward ? make_whole(route_, problem_, place_)
                                             : make_pointwise(route_, problem_, place_);
@@ -231,10 +232,14 @@ protected:
     if (side == any_side) return pdf(t, Side::lower) + pdf(t, Side::upper);
     if (side == Side::none) return 0;
     Estimate e = closed_form(t, side);
-    // The forward equation would pay dearly for digits that no density is promised.
-    const double floor =
-        route_ == Route::forward ? std::log(least_resolved / (t - problem_.t0)) : log_floor;
+    // The general solvers would pay dearly for digits that no density is promised. A few densities
+    // by the transform are cheap all the same.
+    const double floor = route_ == Route::forward ? std::log(least_resolved / (t - problem_.t0))
+                         : router_->elements >= solution_cost
+                             ? solver_->log_negligible_density(t, index(side))
+                             : log_floor;
     if (e.is_declined()) e = solver_->log_of(Quantity::density, t, index(side), floor);
+    if (route_ == Route::transform && e.error >= 1 && e.log < floor) return 0; // it is only a bound
     const double density = std::exp(e.log);
     // A density that is tiny on the scale of t needs no relative accuracy.
     if (e.error > solver_->log_accuracy() &&

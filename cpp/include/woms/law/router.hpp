@@ -4,8 +4,8 @@
 //     problem                      question                     route and folder
 //     no leak, straight walls      a density, or its gradient   series (linear/wiener/)
 //     no leak, steps, few trials   a density or a survival      stages (linear/wiener/)
-//     with curves, many values     anything but a gradient      interpolation (family/)
-//       of one or two numbers
+//     with curves or general,      anything but a gradient      interpolation (family/)
+//       many values of two numbers
 //     no leak, many drifts         a density                    girsanov (family/)
 //     constant                     many times, or samples       table (tabulated/)
 //     constant                     anything, at a few times     inversion (linear/laplace/)
@@ -144,17 +144,20 @@ struct Router {
   /// Whether a call's elements are sorted into families, since their problems differ in the drift,
   /// or are many and differ in other numbers alone.
   [[nodiscard]] bool shares_solutions(Question question, const Form& form, const Grid& grid) const {
-    if (question > Question::log_likelihood) return false;
+    if (question > Question::log_likelihood && !(is_position(question) && is_general)) return false;
     if (forced) return *forced == Route::girsanov || *forced == Route::interpolation;
-    if (!form.has_curves() || grid.size() < solution_cost) return false;
+    // A constant diffusion's other answers take one shot, and no inversion.
+    const bool is_costly = form.has_curves() || (is_general && question > Question::laplace);
+    if (!is_costly || grid.size() < solution_cost) return false;
     bool has_own_curves = false;
-    for (std::size_t j = Field::rows; j < Field::count; ++j) has_own_curves |= grid.varies(j);
+    for (std::size_t j = Field::rows; j < Field::variant; ++j) has_own_curves |= grid.varies(j);
     const std::size_t problems = grid.distinct(Field::count);
-    if (question == Question::log_likelihood)
+    const bool are_many = !has_own_curves && problems >= solution_cost;
+    if (is_general && form.has_curves()) return !has_own_curves && problems > interpolation_nodes;
+    if (question == Question::log_likelihood && !is_general)
       return grid.varies(Field::drift) ||
              (!has_own_curves && problems * solution_cost > grid.size());
-    return !has_own_curves && problems >= solution_cost &&
-           (is_general || problems * few_answers > grid.size());
+    return are_many && problems * few_answers > grid.size();
   }
 
   [[nodiscard]] bool takes(Way way, const Trial& trial) const {

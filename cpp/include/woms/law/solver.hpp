@@ -84,6 +84,9 @@ public:
   /// The error that its log-likelihoods may have with no warning.
   [[nodiscard]] virtual double log_accuracy() const { return stated::log_likelihood; }
 
+  /// The log of an error in a density that is nothing beside its stated accuracy.
+  virtual double log_negligible_density(double /*t*/, std::size_t /*side*/) { return log_floor; }
+
   /// An error that every answer may have, beside its own. Infinite if it is unknown.
   [[nodiscard]] double doubt() const { return doubt_; }
 

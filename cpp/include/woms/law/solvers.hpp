@@ -22,12 +22,12 @@ namespace woms::detail {
 struct Workplace {
   Simd simd;
   Poll poll;
-  Profiles* profiles = nullptr; ///< the profiles that were fitted together, if any
+  Meshes* meshes = nullptr; ///< the store of the thread, if it has one
 
-  [[nodiscard]] std::shared_ptr<const Profile> profile(const ProblemView& problem,
-                                                       double reach = 0) const {
-    if (profiles != nullptr) return profiles->find({problem, reach}, poll);
-    return std::make_shared<const Profile>(fit_profile(problem, problem.t0, reach, poll));
+  /// The mesh of a constant problem, for starts up to `reach` from x0.
+  [[nodiscard]] std::shared_ptr<Mesh> mesh(const ProblemView& problem, double reach = 0) const {
+    return meshes != nullptr ? meshes->find({problem, reach}, simd, poll)
+                             : Meshes().find({problem, reach}, simd, poll);
   }
 
   /// The Side by which a start on a wall leaves at once, or 0.
@@ -39,7 +39,7 @@ struct Workplace {
       return side;
     if (side != 0 && problem.x0 != problem.wall(side > 0 ? 1 : 0).at(problem.t0))
       return side; // a jump has passed it
-    return detail::side_at_once(problem, *profile(problem));
+    return detail::side_at_once(problem, mesh(problem)->profile());
   }
 };
 
@@ -80,8 +80,7 @@ inline std::unique_ptr<PointwiseSolver> make_pointwise(Route route, const Proble
   if (route != Route::transform && !problem.is_general())
     return std::make_unique<LaplaceSolver>(constant_problem_at(problem, problem.t0), shift,
                                            place.simd);
-  return std::make_unique<TransformSolver>(problem, place.profile(problem, reach), shift, 0,
-                                           place.simd, place.poll);
+  return std::make_unique<TransformSolver>(problem, place.mesh(problem, reach), shift, 0);
 }
 
 /// A solver of the whole law of any problem, by this route if it can serve, whose start is uniform
@@ -91,12 +90,9 @@ inline std::unique_ptr<Solver> make_whole(Route route, const ProblemView& proble
                                           double limit = infinity) {
   if (route == Route::forward || (problem.is_general() && problem.has_curves()))
     return std::make_unique<ForwardSolver>(problem, place.simd, place.poll, x0_range);
-  if (problem.is_general()) {
-    auto solver = std::make_unique<TransformSolver>(problem, place.profile(problem, x0_range / 2),
-                                                    0, x0_range, place.simd, place.poll);
-    solver->aim_for(whole_law_tolerance, whole_law_tolerance);
-    return solver;
-  }
+  if (problem.is_general())
+    return std::make_unique<TransformSolver>(problem, place.mesh(problem, x0_range / 2), 0,
+                                             x0_range);
   return std::make_unique<MarchingSolver>(
       problem, long_run_of_linear(problem),
       std::make_unique<TimeStepper>(problem, place.simd, x0_range), place.poll, limit);

@@ -36,8 +36,7 @@ inline constexpr double table_fit_tolerance = 5e-9;
 /// together.
 inline constexpr double log_mixture_tolerance = -11;
 inline constexpr double mixture_node_tolerance = 5e-8;
-/// The tolerance of a general solver that serves a family of trials.
-inline constexpr double whole_law_tolerance = 5e-7;
+
 /// The error that such an integral's log may have instead, as a share of itself.
 inline constexpr double log_tail_tolerance = 3e-7;
 

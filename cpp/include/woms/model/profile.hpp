@@ -129,6 +129,11 @@ struct Profile {
     }
   }
 
+  [[nodiscard]] double place(const Spot& spot) const {
+    if (spot.piece == pieces.size()) return pieces.back().to;
+    return pieces[spot.piece].from + spot.share * pieces[spot.piece].length();
+  }
+
   /// The spot of x + shift, or else the nearer edge. A piece's upper end counts as the next one's
   /// start.
   [[nodiscard]] Spot spot(double x, double shift = 0) const {

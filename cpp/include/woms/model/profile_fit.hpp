@@ -193,15 +193,32 @@ public:
     }
   };
 
-  [[nodiscard]] bool has(const Request& request) const { return known_.count(request) > 0; }
+  /// If this range is not empty, each problem comes with every start in it, and they share a
+  /// profile.
+  Range<double> starts{infinity, -infinity};
+
+  [[nodiscard]] bool has(const Request& request) const {
+    return starts.low < starts.high || known_.count(request) > 0;
+  }
 
   /// Fits these together. They may repeat.
   void prepare(const std::vector<Request>& requests, const Poll& poll) {
+    if (!(starts.low < starts.high)) fit(requests, poll);
+  }
+
+  std::shared_ptr<const Profile> find(const Request& request, const Poll& poll) {
+    if (auto shared = for_all_starts(request, poll)) return shared;
+    if (known_.count(request) == 0) fit({request}, poll);
+    return known_.at(request);
+  }
+
+private:
+  void fit(const std::vector<Request>& requests, const Poll& poll) {
     if (known_.size() > batch) known_.clear();
     std::map<Request, std::size_t> places;
     std::vector<ProfileFit> fits;
     for (const Request& r : requests) {
-      if (!has(r) && places.emplace(r, fits.size()).second)
+      if (known_.count(r) == 0 && places.emplace(r, fits.size()).second)
         fits.emplace_back(r.problem, r.problem.t0, r.reach);
     }
     ProfileFit::complete(fits, poll);
@@ -209,13 +226,45 @@ public:
       known_[request] = std::make_shared<const Profile>(fits[i].result());
   }
 
-  std::shared_ptr<const Profile> find(const Request& request, const Poll& poll) {
-    if (!has(request)) prepare({request}, poll);
-    return known_.at(request);
+  /// The profile around the middle of the starts, or null if it cannot serve this one. A start very
+  /// near an end would lose digits in a long piece.
+  std::shared_ptr<const Profile> for_all_starts(const Request& request, const Poll& poll) {
+    constexpr double least_share = 1e-4;
+    const double half = (starts.high - starts.low) / 2, x0 = request.problem.x0;
+    if (!(half > 0)) return {};
+    Request all{request.problem, request.reach + half};
+    all.problem.x0 = starts.low + half;
+    if (!last_shared_ || last_shared_->first < all || all < last_shared_->first)
+      last_shared_.emplace(all, fit_for_all_starts(all, poll));
+    const std::shared_ptr<const Profile>& found = last_shared_->second;
+    const double room = request.reach + least_share * half;
+    return found && found->pieces.front().from < x0 - room && x0 + room < found->pieces.back().to
+               ? found
+               : nullptr;
   }
 
-private:
+  /// A fit takes what lies beyond a high barrier for out of reach, so none may lie between starts.
+  /// The functions may even fail there.
+  [[nodiscard]] std::shared_ptr<const Profile> fit_for_all_starts(const Request& all,
+                                                                  const Poll& poll) const try {
+    constexpr double most_climb = 200;
+    Profile profile = fit_profile(all.problem, all.problem.t0, all.reach, poll);
+    double climb = 0;
+    for (const ProfilePiece& piece : profile.pieces) {
+      const double from = max(piece.from, starts.low), to = min(piece.to, starts.high);
+      if (!(from < to)) continue;
+      Spectral::Values p = Spectral::sample(piece.p, (from - piece.from) / piece.length(),
+                                            (to - piece.from) / piece.length());
+      for (double& value : p) value = std::abs(value);
+      climb += Spectral::mean(p) * (to - from);
+    }
+    return climb < most_climb ? std::make_shared<const Profile>(std::move(profile)) : nullptr;
+  } catch (const std::logic_error&) {
+    return {};
+  }
+
   std::map<Request, std::shared_ptr<const Profile>> known_;
+  std::optional<std::pair<Request, std::shared_ptr<const Profile>>> last_shared_;
 };
 
 /// The Side by which a start on a wall leaves at once, or 0 if that wall is an entrance.

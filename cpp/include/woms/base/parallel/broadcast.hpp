@@ -52,6 +52,13 @@ public:
     return std::any_of(data_.data(), data_.data() + count, [](auto* p) { return p != nullptr; });
   }
 
+  /// Whether array i varies, and only along axes where no other of the first `count` does.
+  [[nodiscard]] bool varies_alone(std::size_t i, std::size_t count) const {
+    return varies(i) && std::all_of(axes_.begin(), axes_.end(), [=](Axis axis) {
+             return std::exchange(axis.strides[i], 0) == 0 || axis.is_shared(count);
+           });
+  }
+
   /// Reorders the count so that elements which share the first `count` arrays' values are together.
   void group_by(std::size_t count) {
     std::stable_partition(axes_.begin(), axes_.end(),

@@ -27,11 +27,11 @@ public:
   }
 
   [[nodiscard]] Workplace workplace() {
-    return {simd_, [this] { check_in(); }, &profiles};
+    return {simd_, [this] { check_in(); }, &meshes};
   }
   void check_in() { member_->check_in(0); }
 
-  Profiles profiles;
+  Meshes meshes;
 
   /// The law of element i.
   Invertible& find(const Form& form, const ParameterColumns& columns, std::size_t i) {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Answers for a table of trials that share solutions, on a team of threads. The trials are sorted
-// into families, and those onto lines. Equal trials are answered once.
+// into families, and those onto sheets. Equal trials are answered once.
 #pragma once
 
 #include <algorithm>
@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "../family/family_solver.hpp"
+#include "../family/sheet_scan.hpp"
 #include "query.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -126,7 +127,7 @@ private:
       const double reach = drift_reach * trial.own.spread.drift_sd;
       const double low = trial.own.drift - reach, high = trial.own.drift + reach;
       const double time =
-          is_at_a_time(question_)
+          is_at_a_time(question_) || is_position(question_)
               ? trial.own.argument - trial.own.spread.least_delay() - trial.shared.problem.t0
               : infinity;
       const double own_widest =
@@ -150,19 +151,29 @@ private:
     }
   }
 
+  /// The runs are then in the order of their places, so that neighbours need the same solutions.
+  void find_sheets() {
+    Numbering numbering(trials_[0].shared.problem);
+    sheets_ = SheetFinder(families_, numbering, [&](const Sheet& sheet, std::size_t a) {
+                return SheetScan::first_span(sheet, a, numbering);
+              }).find();
+    if (sheets_.empty()) return;
+    std::stable_sort(runs_.begin(), runs_.end(), [this](const Run& a, const Run& b) {
+      const Family &first = families_[a.family], &second = families_[b.family];
+      return std::tie(first.sheet, first.place[0]) < std::tie(second.sheet, second.place[0]);
+    });
+  }
+
   void answer_trials() {
     sort_into_families();
     const bool is_solved = query_.form.has_curves() || query_.form.is_general();
-    lines_.clear();
-    if (is_solved && Router{0, false, query_.forced}.tries(Route::interpolation))
-      lines_ = find_lines(families_);
-    if (!lines_.empty())
-      std::stable_sort(runs_.begin(), runs_.end(), [this](const Run& a, const Run& b) {
-        return families_[a.family].line < families_[b.family].line;
-      });
+    sheets_.clear();
+    if (is_solved && families_.size() > 1 &&
+        Router{0, false, query_.forced}.tries(Route::interpolation))
+      find_sheets();
     // Each thread solves for itself, so what shares solutions is not worth dividing finely.
-    std::size_t groups = lines_.size() + 1;
-    for (const Family& family : families_) groups += family.line == 0 ? 1 : 0;
+    std::size_t groups = sheets_.size() + 1;
+    for (const Family& family : families_) groups += family.sheet == 0 ? 1 : 0;
     const std::size_t grain =
         is_solved ? std::min<std::size_t>(runs_.size() / groups + 1, 4096) : 1;
     report_.add(share_out(
@@ -171,8 +182,9 @@ private:
           const Workplace place = cache.workplace();
           Router router{0, false, query_.forced, query_.form.is_general()};
           std::optional<Solutions> solutions;
-          std::optional<LineSolutions> line;
-          std::size_t family = families_.size(), line_number = 0, first = 0;
+          std::optional<SheetSolutions> nodes;
+          if (!sheets_.empty()) nodes.emplace(trials_[0].shared.problem, place);
+          std::size_t family = families_.size(), first = 0;
           while (const std::size_t count =
                      member.take(query_.form.functions != nullptr ? Profiles::batch : 32, first)) {
             if (query_.form.functions != nullptr && !query_.form.has_curves())
@@ -182,13 +194,12 @@ private:
                 family = runs_[r].family;
                 solutions.emplace(families_[family].shared, families_[family].extent, place);
                 router.elements = families_[family].extent.trials;
-                const std::size_t next = families_[family].line;
-                if (std::exchange(line_number, next) != next && next > 0)
-                  line.emplace(lines_[next - 1], place);
+                if (const std::size_t sheet = families_[family].sheet)
+                  nodes->move_to(sheets_[sheet - 1]);
               }
               const TrialNumbers& own = trial_of(runs_[r]).own;
-              FamilySolver solver(*solutions, line_number > 0 ? &*line : nullptr, own.drift,
-                                  router);
+              FamilySolver solver(*solutions, families_[family].sheet > 0 ? &*nodes : nullptr,
+                                  families_[family].place, own.drift, router);
               record(runs_[r], respond_(own, *solutions, solver, router), report);
             }
             member.check_in(count);
@@ -204,12 +215,12 @@ private:
       const Element& trial = trial_of(runs_[r]);
       const Family& family = families_[runs_[r].family];
       if (trial.own.spread.drift_sd > 0 || family.extent.drifts.size() > interpolation_nodes ||
-          family.line > 0)
+          family.sheet > 0)
         continue;
       requests.push_back({trial.shared.problem, trial.shared.x0_range / 2});
       requests.back().problem.curves[Field::drift].offset = trial.own.drift;
     }
-    cache.profiles.prepare(requests, [&cache] { cache.check_in(); });
+    cache.meshes.profiles.prepare(requests, [&cache] { cache.check_in(); });
   }
 
   void record(const Run& run, const TrialAnswer& found, BatchReport& report) const {
@@ -230,7 +241,7 @@ private:
   std::vector<Key> keys_;
   std::vector<Run> runs_;
   std::vector<Family> families_;
-  std::vector<FamilyLine> lines_;
+  std::vector<Sheet> sheets_;
   BatchReport report_;
 };
 
@@ -246,8 +257,10 @@ inline BatchReport answer_any(const BatchQuery& query, Question question, double
     ProblemView problem = family.problem;
     problem.curves[Field::drift].offset = own.drift;
     Distribution law(problem, family.place, family.moves,
-                     family.moves || router.forced ? &solver : nullptr);
-    const double value = law.answer(question, router, own.argument, static_cast<int>(own.side));
+                     family.moves || router.is_general || router.forced ? &solver : nullptr);
+    const double value = is_position(question) ? law.position(question, own.side, own.argument)
+                                               : law.answer(question, router, own.argument,
+                                                            static_cast<int>(own.side));
     const double error = law.take_error();
     return TrialAnswer{value, error, solver.route.value_or(law.last_route()),
                        error > 0 ? law.last_cause() : nullptr};

@@ -45,12 +45,28 @@ struct BatchQuery {
   std::optional<Route> forced{};
 };
 
+/// The range of the starts, if each general problem with no curves is asked about all of them.
+inline Range<double> shared_starts(const BatchQuery& query) {
+  Range<double> starts{infinity, -infinity};
+  if (!query.form.is_general() || query.form.has_curves() ||
+      !query.grid.varies_alone(Field::x0, Field::count))
+    return starts;
+  std::array<double, 1024> block;
+  for (std::size_t first = 0; first < query.grid.size(); first += block.size()) {
+    const std::size_t count = std::min(block.size(), query.grid.size() - first);
+    query.grid.read(Field::x0, first, count, block.data());
+    for (std::size_t i = 0; i < count; ++i) starts = join(starts, {block[i], block[i]});
+  }
+  return starts;
+}
+
 /// The one driver: calls work(member, cache, report) on each thread that shares `size` items.
 template <class Work>
 BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t grain,
                       const Work& work) {
   BatchReport all;
   std::mutex mutex;
+  const Range<double> starts = shared_starts(query);
   Team(size, grain, query.threads, query.progress).run([&](Team::Member& member) {
     // A cache whose work throws may hold half a solution, so it is not put back.
     std::unique_lock<std::mutex> lock(mutex);
@@ -59,6 +75,7 @@ BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t gra
     query.caches.pop_back();
     lock.unlock();
     cache->assign(member, query.simd);
+    cache->meshes.profiles.starts = starts;
     BatchReport own;
     work(member, *cache, own);
     lock.lock();
@@ -183,11 +200,11 @@ public:
 private:
   /// Fits the profiles of the next problems together, unless element i's profile is known.
   void fit_ahead(std::size_t i) {
-    if (cache_.profiles.has({view_of(query_.form, columns, i), 0})) return;
+    if (cache_.meshes.profiles.has({view_of(query_.form, columns, i), 0})) return;
     std::vector<Profiles::Request> requests;
     for (; i < count && requests.size() < Profiles::batch; i = run_end(i))
       requests.push_back({view_of(query_.form, columns, i), 0});
-    cache_.profiles.prepare(requests, [this] { cache_.check_in(); });
+    cache_.meshes.profiles.prepare(requests, [this] { cache_.check_in(); });
   }
 
   const BatchQuery& query_;

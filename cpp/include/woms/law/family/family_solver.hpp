@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 // The solver of one trial in a family. Any answer's log is nearly a polynomial in a number of the
-// problem, so it is interpolated between solutions that the trials share: along the family's line
+// problem, so it is interpolated between solutions that the trials share: along the family's sheet
 // if it is on one, and in the drift.
 #pragma once
 
@@ -19,10 +19,11 @@ inline bool is_accurate(const Estimate& e, double floor) {
 
 class FamilySolver final : public Solver {
 public:
-  /// `line` is null unless the family is on one.
-  FamilySolver(Solutions& family, LineSolutions* line, double drift, const Router& router)
-      : Solver(family.problem.t0, false), family_(family), line_(line), drift_(drift),
-        router_(router) {}
+  /// `sheet` is null unless the family is on one, at this place.
+  FamilySolver(Solutions& family, SheetSolutions* sheet, const Sheet::Place& place, double drift,
+               const Router& router)
+      : Solver(family.problem.t0, false), family_(family), sheet_(sheet), place_(place),
+        drift_(drift), router_(router) {}
 
   std::optional<Route> route; ///< of the last answer, if there has been one
 
@@ -58,49 +59,74 @@ public:
           router_.is_general ? router_.solver_for(Question::mean, family.moves) : Route::volterra;
       return at(drift_);
     };
-    if (line_ == nullptr) return from(family_);
-    const double own = FamilyProblem{family_.problem, family_.x0_range}[line_->line.lead];
-    const Estimate found = interpolate([&](double node) { return from(line_->at(node)); }, own,
-                                       line_->demand(), wanted);
+    if (sheet_ == nullptr) return from(family_);
+    const Sheet& sheet = sheet_->sheet();
+    const auto along = [&](std::size_t a, const auto& at) {
+      return a < sheet.axes.size() ? interpolate(at, place_[a], sheet.demand(a, place_[a]), wanted)
+                                   : at(0.0);
+    };
+    const Estimate found = along(
+        0, [&](double u) { return along(1, [&](double v) { return sheet_->ask({u, v}, from); }); });
     route = Route::interpolation;
     return found.is_declined() ? from(family_) : found;
   }
 
   /// What the log of a likelihood, or of a mean over trials, may lose by interpolation.
   [[nodiscard]] LogTolerance of_likelihoods(double floor) const {
-    constexpr double misfit = 1e-5, inherited_share = 0.2;
-    return {misfit, inherited_share * log_accuracy(), floor};
+    constexpr double misfit_share = 0.1, inherited_share = 0.2;
+    return {misfit_share * log_accuracy(), inherited_share * log_accuracy(), floor};
   }
 
   Answer probability(std::size_t side) override {
-    return mass_of([=](Solver& law) { return law.probability(side); });
+    return mass_of([=](Solver& law, const Solutions&) { return law.probability(side); });
   }
   Moments find_moments(std::size_t side) override {
     return moments_of([=](Solver& law) { return law.moments(side); });
   }
   std::optional<Moments> moments_of_all() override {
-    if (!router_.is_general) return {};
+    if (!router_.is_general || !family_.moves) return {};
     return moments_of([](Solver& law) { return law.moments_of_all().value_or(failed_moments); });
   }
-  /// A transform sums a whole solution, so the nodes would cost more than the trial's own.
+  /// A transform sums a whole solution, which for the integral equation costs about as much as
+  /// solving. So there the nodes would cost more than the trial's own.
   Answer log_laplace(double rate, std::size_t side) override {
-    return family_.solver(drift_).log_laplace(rate, side);
+    if (!router_.is_general) return family_.solver(drift_).log_laplace(rate, side);
+    const Estimate found =
+        log_of_each(Quantity::cdf, of_values(), [=](Solver& law, const Solutions&, double) {
+          const Answer log = law.log_laplace(rate, side);
+          return Estimate{log.value, log.error};
+        });
+    return {found.log, route == Route::interpolation ? 0 : found.error};
   }
+
+  Answer position_pdf(double x, double t) override {
+    return value_of([&](Solver& law, const Solutions& own) {
+      const double time = own.as_old_as(t, t0_);
+      return is_between_walls(own, x, time) ? law.position_pdf(x, time) : Answer::failed();
+    });
+  }
+  Answer position_share(double x, double t) override {
+    return mass_of([&](Solver& law, const Solutions& own) {
+      const double time = own.as_old_as(t, t0_);
+      return is_between_walls(own, x, time) ? law.position_share(x, time) : Answer::failed();
+    });
+  }
+
   Answer ppf(double q, std::size_t side) override {
-    const Answer since = value_of([&](Solver& law) {
+    const Answer since = value_of([&](Solver& law, const Solutions& own) {
       const Answer time = law.ppf(q, side);
-      return Answer{time.value - t0_, time.error};
+      return Answer{time.value - own.problem.t0, time.error};
     });
     // Adding t0 back would round an atom's time, so a trial's own solution answers directly.
     if (route != Route::interpolation) return family_.solver(drift_).ppf(q, side);
     const double time =
-        nearest_jump(family_.problem, t0_ + since.value, of_values.misfit * since.value);
+        nearest_jump(family_.problem, t0_ + since.value, of_values().misfit * since.value);
     // With little noise, a time that is nearly right may still miss its level.
     const auto level = [&](double t) {
       return (side != 1 ? mass(Quantity::cdf, t, 0).value : 0) +
              (side != 0 ? mass(Quantity::cdf, t, 1).value : 0);
     };
-    const double slack = stated::cdf_with_curves / 2 * min(q, 1 - q);
+    const double slack = cdf_accuracy() / 2 * min(q, 1 - q);
     const bool is_met =
         time == infinity || (level(time) >= q - slack && level(just_before(time)) <= q + slack);
     return is_met ? Answer{time} : family_.solver(drift_).ppf(q, side);
@@ -108,13 +134,24 @@ public:
 
 private:
   /// What the log of a mass, a moment or a time may lose. A node that would warn is not used.
-  static constexpr LogTolerance of_values{1e-7, 0, log_floor};
+  [[nodiscard]] LogTolerance of_values() const {
+    constexpr double share = 0.1;
+    return {share * cdf_accuracy(), 0, log_floor};
+  }
+  [[nodiscard]] double cdf_accuracy() const {
+    return family_.moves || !router_.is_general ? stated::cdf_with_curves : stated::cdf;
+  }
+
+  static bool is_between_walls(const Solutions& own, double x, double t) {
+    return own.problem.wall(0).at(t) <= x && x <= own.problem.wall(1).at(t);
+  }
+
   static constexpr Moments failed_moments{not_a_number, not_a_number, infinity};
 
   template <class Find>
   Estimate log_of_each(Quantity quantity, const LogTolerance& wanted, const Find& find) {
-    const auto ask = [&](Solver& law, const Solutions&, double floor) {
-      return find(law, floor).or_throw();
+    const auto ask = [&](Solver& law, const Solutions& own, double floor) {
+      return find(law, own, floor).or_throw();
     };
     const auto no_average = [](Solutions&, double) { return Estimate::declined(); };
     return log_from(ask, no_average, quantity, {}, wanted);
@@ -123,9 +160,10 @@ private:
   /// Interpolates the log of an Answer that is not negative.
   template <class Find> Answer value_of(const Find& find) {
     Answer own{};
-    const Estimate found = log_of_each(Quantity::cdf, of_values, [&](Solver& law, double) {
-      return Estimate::of(own = find(law));
-    });
+    const Estimate found =
+        log_of_each(Quantity::cdf, of_values(), [&](Solver& law, const Solutions& family, double) {
+          return Estimate::of(own = find(law, family));
+        });
     return route == Route::interpolation ? Answer{std::exp(found.log)} : own;
   }
 
@@ -136,7 +174,7 @@ private:
 
   template <class Find> Moments moments_of(const Find& find) {
     const auto part = [&](double Moments::* member) {
-      return value_of([&](Solver& law) {
+      return value_of([&](Solver& law, const Solutions&) {
         const Moments found = find(law);
         return Answer{found.*member, found.error};
       });
@@ -148,9 +186,9 @@ private:
   Estimate log_at(Quantity quantity, double t, std::size_t side, double floor) {
     // A pdf or an sf passes a floor, and is owed more digits than a log-likelihood.
     LogTolerance wanted = of_likelihoods(floor);
-    if (floor > -infinity) wanted.misfit = of_values.misfit;
-    return log_of_each(quantity, wanted, [=](Solver& law, double own_floor) {
-      return law.log_of(quantity, t, side, own_floor);
+    if (floor > -infinity) wanted.misfit = of_values().misfit;
+    return log_of_each(quantity, wanted, [&](Solver& law, const Solutions& own, double own_floor) {
+      return law.log_of(quantity, own.as_old_as(t, t0_), side, own_floor);
     });
   }
 
@@ -164,18 +202,24 @@ private:
   }
   Estimate log_atom(double t, std::size_t side) override {
     if (!family_.problem.jumps_at(t)) return {-infinity, 0};
-    return log_of_each(Quantity::cdf, of_likelihoods(-infinity),
-                       [=](Solver& law, double) { return law.log_at_jump(t, side); });
+    return log_of_each(
+        Quantity::cdf, of_likelihoods(-infinity),
+        [=](Solver& law, const Solutions&, double) { return law.log_at_jump(t, side); });
   }
   Answer cdf(double t, std::size_t side) override {
-    return mass_of([=](Solver& law) { return law.mass(Quantity::cdf, t, side); });
+    return mass_of([&](Solver& law, const Solutions& own) {
+      return law.mass(Quantity::cdf, own.as_old_as(t, t0_), side);
+    });
   }
   Answer sf(double t, std::size_t side) override {
-    return mass_of([=](Solver& law) { return law.mass(Quantity::sf, t, side); });
+    return mass_of([&](Solver& law, const Solutions& own) {
+      return law.mass(Quantity::sf, own.as_old_as(t, t0_), side);
+    });
   }
 
   Solutions& family_;
-  LineSolutions* line_;
+  SheetSolutions* sheet_;
+  Sheet::Place place_;
   double drift_;
   const Router& router_;
 };

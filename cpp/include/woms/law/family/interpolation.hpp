@@ -20,6 +20,7 @@ struct Demand {
   /// The trials' own values of the number, sorted, once for each solution that they would need.
   const std::vector<double>& places;
   std::size_t cost; ///< the solutions that one cell needs
+  double least_span = 0;
 };
 
 /// The errors that an interpolated log may have. Below `floor` it need only be rough.
@@ -45,7 +46,8 @@ Estimate interpolate(const Find& find, double x, const Demand& demand, const Log
       logs = errors = {infinity, -infinity};
       const auto first = std::lower_bound(demand.places.begin(), demand.places.end(), from);
       const auto end = std::upper_bound(first, demand.places.end(), from + span);
-      return may_improve && static_cast<std::size_t>(end - first) > demand.cost;
+      return may_improve && span >= demand.least_span &&
+             static_cast<std::size_t>(end - first) > demand.cost;
     }
 
     std::optional<Log> at(double node) {
@@ -63,7 +65,7 @@ Estimate interpolate(const Find& find, double x, const Demand& demand, const Log
       const double slack = 1 - min(found.log, 0.0) / usual_depth;
       may_improve = errors.low <= slack * wanted.inherited;
       return (error < slack * wanted.misfit && errors.high <= slack * wanted.inherited) ||
-             found.log + found.error < wanted.floor;
+             found.log + (found.error < 1 ? std::log(found.error) : found.error) < wanted.floor;
     }
   } nodes{find, demand, wanted};
   return Interpolant<1>().at(x, demand.from, demand.span, nodes) ? nodes.found

@@ -7,6 +7,7 @@
 
 #include "../solvers.hpp"
 #include "one_way_drift.hpp"
+#include "sheet.hpp"
 
 #include "../../base/config/enter.hpp"
 
@@ -23,9 +24,8 @@ public:
           max(std::abs(problem.wall(side).at(problem.t0) - problem.x0) - x0_range / 2, 0.0) / sigma;
     // An answer's log bends on the scale of the drift that noise could imitate.
     const double spread = (extent.high - extent.low) * std::sqrt(extent.longest) / sigma;
-    cell_ = (extent.high - extent.low) / (spread > 2 * widest_cell ? 3
-                                          : spread > widest_cell   ? 2
-                                                                   : 1);
+    cell_ =
+        (extent.high - extent.low) / std::clamp(std::ceil(spread / (3 * widest_cell)), 1.0, 3.0);
   }
 
   ProblemView problem; ///< with no constant in its drift
@@ -52,6 +52,11 @@ public:
   /// Whether a solution is cheap enough to be made only to see where an answer changes. The
   /// integral equation's is, and a general solver's is not.
   [[nodiscard]] bool has_cheap_masses() const { return !problem.is_general(); }
+
+  /// The time that is as long after this problem's start as t is after `t0`.
+  [[nodiscard]] double as_old_as(double t, double t0) const {
+    return t0 == problem.t0 ? t : problem.t0 + (t - t0);
+  }
 
   /// When the walls meet.
   double closing() {
@@ -114,28 +119,53 @@ private:
   std::map<Key, std::unique_ptr<Solver>> solvers_, older_;
 };
 
-/// The solutions of the families at the nodes of a line.
-class LineSolutions {
+/// The solutions at the nodes of sheets, which one thread has made.
+class SheetSolutions {
 public:
-  LineSolutions(const FamilyLine& own, const Workplace& place) : line(own), place_(place) {}
+  SheetSolutions(const ProblemView& like, const Workplace& place)
+      : numbering_(like), place_{place.simd, place.poll, &meshes_} {}
 
-  const FamilyLine& line;
+  [[nodiscard]] const Sheet& sheet() const { return *sheet_; }
 
-  [[nodiscard]] Demand demand() const {
-    return {line.first[line.lead], line.last[line.lead] - line.first[line.lead], line.places,
-            interpolation_nodes * line.all.solutions()};
+  void move_to(const Sheet& sheet) {
+    if (std::exchange(sheet_, &sheet) != &sheet) nodes_.clear();
   }
 
-  Solutions& at(double node) {
-    constexpr std::size_t most_nodes = 128;
-    if (const auto found = nodes_.find(node); found != nodes_.end()) return found->second;
-    if (nodes_.size() == most_nodes) nodes_.clear();
-    return nodes_.try_emplace(node, line.at(node), line.all, place_).first->second;
+  /// The estimate that `find` makes from the solutions at a node. A node is no trial's problem, so
+  /// this declines if the problem there makes no sense.
+  template <class Find> Estimate ask(const Sheet::Place& node, const Find& find) {
+    constexpr std::size_t most_on_a_line = 128, most_on_a_plane = 1400;
+    auto found = nodes_.find(node);
+    if (found == nodes_.end()) {
+      if (nodes_.size() == (sheet_->axes.size() < 2 ? most_on_a_line : most_on_a_plane))
+        nodes_.clear();
+      found = nodes_.try_emplace(node).first;
+      if (const FamilyProblem own = numbering_.make(sheet_->at(node)); is_valid(own))
+        found->second.emplace(own, sheet_->all, place_);
+    }
+    try {
+      return found->second ? find(*found->second) : Estimate::declined();
+    } catch (const std::logic_error&) {
+      found->second.reset();
+      return Estimate::declined();
+    }
   }
 
 private:
-  const Workplace& place_;
-  std::map<double, Solutions> nodes_;
+  /// The corners of a plane may lie beyond every valid problem.
+  static bool is_valid(const FamilyProblem& own) {
+    const ProblemView& p = own.problem;
+    const double reach = (1 - 1e-12) * own.x0_range / 2;
+    return p.side_at_once() == 0 && p.wall(0).at(p.t0) <= p.x0 - reach &&
+           p.x0 + reach <= p.wall(1).at(p.t0) &&
+           p[Field::sigma].extremes(p.t0, 1e308).value.low > 0;
+  }
+
+  Numbering numbering_;
+  Meshes meshes_;
+  Workplace place_;
+  const Sheet* sheet_ = nullptr;
+  std::map<Sheet::Place, std::optional<Solutions>> nodes_;
 };
 
 } // namespace woms::detail

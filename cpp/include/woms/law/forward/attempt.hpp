@@ -64,9 +64,10 @@ public:
     allowed_.resize(step_.cells.size());
     double last = infinity;
     for (iterations = 1; iterations <= most_iterations; ++iterations) {
-      step_.iterate();
+      const bool was_brief = step_.iterate(iterations > 1);
       double change = 0;
       for (std::size_t i = 0; i < step_.cells.size(); ++i) {
+        if (step_.cells[i].is_idle) continue;
         if (iterations <= 2)
           allowed_[i] = tolerance.allowed(span_of(sizes(step_.cells[i].values))[1]) +
                         domain.elements[i].roughness * domain.elements[i].length();
@@ -76,8 +77,10 @@ public:
       if (!(change < infinity)) return false;
       // What is left is the next change. One that no longer falls is rounding, if it is small.
       const double ratio = iterations == 1 ? 1 : min(2 * change / last, 1.0);
-      if (change * ratio < iteration_share || (ratio == 1 && iterations > 2 && change < 0.1))
+      if (change * ratio < iteration_share || (ratio == 1 && iterations > 2 && change < 0.1)) {
+        if (was_brief) step_.iterate(false);
         return true;
+      }
       if (iterations > 2 && change > last) return false;
       last = change;
     }
@@ -163,7 +166,7 @@ public:
   }
 
 private:
-  static constexpr double most_stretch = 1.5;
+  static constexpr double most_stretch = 1.7;
   static constexpr int most_iterations = 16;
   /// The iteration's share of the error allowed. It is small, since the iteration's error reaches
   /// the exits whole, and an element's only as its square.

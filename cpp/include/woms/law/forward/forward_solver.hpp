@@ -190,8 +190,11 @@ private:
   /// times too low in a late tail, which comes from paths that were once below its floor.
   [[nodiscard]] bool is_enough(const Estimate& found, const MarchingSolver& m, double floor) const {
     constexpr double first_share = 0.25, most_counted = 3;
-    return found.error <= (&m == solvers_[0].get() ? first_share : 1) * trusted ||
-           found.log + min(found.error, most_counted) < floor;
+    const double share = &m == solvers_[0].get() ? first_share : 1;
+    return found.error <= share * trusted ||
+           found.log + min(found.error < share ? std::log(found.error / share) : found.error,
+                           most_counted) <
+               floor;
   }
 
   template <class Ask> Estimate trusted_log(double floor, const Ask& ask) {

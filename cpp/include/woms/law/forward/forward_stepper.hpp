@@ -84,6 +84,8 @@ private:
   /// The most elements that it may solve, which is some seconds' work; and more for each knot of
   /// a curve, and for each kink in time, of which there may be no end.
   static constexpr double most_work = 2e5, work_a_knot = 2000, work_a_kink = 50;
+  /// An element at a kink is the user's own doing and no sign of trouble, so it counts for less.
+  static constexpr double work_of_pinned = 0.1;
   static constexpr int fair_attempts = 14, most_attempts = 60;
   /// A step may be this many times the last, and stretch by this much to reach a knot.
   static constexpr double most_gain = 4, most_stretch = 1.15;
@@ -225,7 +227,7 @@ private:
 
   bool solve(double offset, double span, double hazard, const LocalTolerance& wanted) {
     if (!attempt_->plan(paths_, curves_, offset, span, course_, wanted.floor)) return false;
-    work_left_ -= static_cast<double>(paths_.elements.size());
+    for (const Element& e : paths_.elements) work_left_ -= e.is_pinned ? work_of_pinned : 1;
     poll_();
     if (!attempt_->solve(paths_, curves_, offset, span, hazard, wanted)) return false;
     for (const std::size_t side : {0U, 1U}) {

@@ -34,7 +34,9 @@ public:
     AtStages inverse_length;
     // Found.
     ElementStages values;
-    double change; ///< in the last iteration
+    double change;  ///< in the last iteration
+    bool is_steady; ///< whether its coefficients are the same at every stage
+    bool is_idle;   ///< whether the last iteration left it alone
     // These are the iteration's working values. `flux_by_face[a][b]` is the flux through face a
     // that a change at face b causes.
     alignas(32) ElementStages work;
@@ -70,7 +72,21 @@ public:
     run<Begin>();
   }
 
-  void iterate() { run<Iterate>(); }
+  /// One iteration solves a steady cell exactly, so a brief iteration leaves alone those with
+  /// steady
+  /// neighbours, and acts through their faces. A whole iteration must follow if it returns true.
+  bool iterate(bool is_brief) {
+    bool has_idle = false;
+    is_brief = is_brief &&
+               !std::all_of(cells.begin(), cells.end(), [](const Cell& c) { return c.is_steady; });
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      cells[i].is_idle = is_brief && i > 0 && i + 1 < cells.size() && cells[i - 1].is_steady &&
+                         cells[i].is_steady && cells[i + 1].is_steady;
+      has_idle = has_idle || cells[i].is_idle;
+    }
+    run<Iterate>();
+    return has_idle;
+  }
 
   /// Carries the density's noise through the step, roughly, into each cell's `work`.
   void carry_noise() { run<CarryNoise>(); }
@@ -140,15 +156,20 @@ private:
   /// Solves with a cell's factors, in place. They are by columns, negated, with inverted pivots.
   template <class V>
   static WOMS_LONG_INLINE void solve(const Cell& c, ElementStages& x, std::size_t m) {
-    const auto eliminate = [&](std::size_t k, std::size_t first, std::size_t end) WOMS_LAMBDA {
-      const Complex<V> known = get<V>(x[k], m);
-      for (std::size_t j = first; j < end; ++j)
-        put(x[j], m, fma(get<V>(c.factors[k][j], m), known, get<V>(x[j], m)));
-    };
-    for (std::size_t k = 0; k < n; ++k) eliminate(k, k + 1, n);
-    for (std::size_t k = n; k-- > 0;) {
-      put(x[k], m, get<V>(x[k], m) * get<V>(c.factors[k][k], m));
-      eliminate(k, 0, k);
+    std::array<Complex<V>, n> y;
+    WOMS_UNROLL
+    for (std::size_t j = 0; j < n; ++j) {
+      y[j] = get<V>(x[j], m);
+      WOMS_UNROLL
+      for (std::size_t k = 0; k < j; ++k) y[j] = fma(get<V>(c.factors[k][j], m), y[k], y[j]);
+    }
+    WOMS_UNROLL
+    for (std::size_t row = 1; row <= n; ++row) {
+      const std::size_t j = n - row;
+      WOMS_UNROLL
+      for (std::size_t k = n - 1; k > j; --k) y[j] = fma(get<V>(c.factors[k][j], m), y[k], y[j]);
+      y[j] = y[j] * get<V>(c.factors[j][j], m);
+      put(x[j], m, y[j]);
     }
   }
 
@@ -233,6 +254,12 @@ private:
       }
       for (std::size_t i = 0; i < s.cells.size(); ++i) {
         Cell& c = s.cells[i];
+        const auto is_flat = [](const AtStages& own) WOMS_LAMBDA {
+          return std::equal(own.begin() + 1, own.end(), own.begin());
+        };
+        c.is_steady = is_flat(c.inverse_length) &&
+                      std::all_of(c.peclet.begin(), c.peclet.end(), is_flat) &&
+                      std::all_of(c.rate.begin(), c.rate.end(), is_flat);
         for (std::size_t j = 0; j < n; ++j) c.values[j].fill(s.density_->elements[i].values[j]);
         for (const std::size_t f : {0U, 1U}) {
           const double outward = f == 0 ? -1 : 1;
@@ -286,6 +313,7 @@ private:
   template <class V> WOMS_LONG_INLINE void correct(std::size_t m) {
     for (std::size_t i = 0; i < cells.size(); ++i) {
       Cell& c = cells[i];
+      if (c.is_idle) continue;
       solve<V>(c, c.work, m);
       for (const std::size_t f : {0U, 1U}) {
         const Complex<V> change = mode_dot<V>(c.flux_by_value[f], c.work, m);
@@ -307,7 +335,7 @@ private:
       const auto add = [&](AtStages& to, const AtStages& low, const AtStages& high) WOMS_LAMBDA {
         return fma(get<V>(low, m), own, fma(get<V>(high, m), above, get<V>(to, m)));
       };
-      if (f < cells.size()) {
+      if (f < cells.size() && !cells[f].is_idle) {
         Cell& c = cells[f];
         for (std::size_t j = 0; j < n; ++j)
           put(c.work[j], m,
@@ -325,6 +353,7 @@ private:
     const Radau& radau = Radau::get();
     for (std::size_t m = 0; m < modes; m += width<V>) correct<V>(m);
     for (Cell& c : cells) {
+      if (c.is_idle) continue;
       for (AtStages& own : c.work) own = times<V>(radau.from_modes, own);
     }
     for (Face& face : faces_) face.work = times<V>(radau.from_modes, face.work);
@@ -346,6 +375,7 @@ private:
       const std::size_t count = s.cells.size();
       for (std::size_t i = 0; i < count; ++i) {
         Cell& c = s.cells[i];
+        if (c.is_idle) continue;
         for (std::size_t k = 0; k < stages; k += width<V>) s.find_gains<V>(i, k);
         for (std::size_t j = 0; j < n; ++j)
           c.work[j] = residual<V>(c.work[j], c.values[j], s.density_->elements[i].values[j]);
@@ -353,6 +383,10 @@ private:
       for (std::size_t f = 0; f <= count; ++f) {
         Face& face = s.faces_[f];
         const End* end = s.end_at(f);
+        if (end == nullptr && (s.cells[f - 1].is_idle || s.cells[f].is_idle)) {
+          face.work = {};
+          continue;
+        }
         AtStages gains, lumps{};
         for (std::size_t k = 0; k < stages; ++k) {
           gains[k] =
@@ -366,11 +400,19 @@ private:
       }
       s.correct_all<V>();
       for (Cell& c : s.cells) {
+        c.change = 0;
+        if (c.is_idle) continue;
+        // The change was found at the middle's length. Keeping its w, as the faces do, halves the
+        // error that a stretch leaves in the stiff modes.
+        AtStages stretch;
+        for (std::size_t k = 0; k < stages; ++k)
+          stretch[k] = c.inverse_length[middle] / c.inverse_length[k];
         V most = 0.0;
         for (std::size_t j = 0; j < n; ++j) {
           for (std::size_t k = 0; k < stages; k += width<V>) {
-            unload(load<V>(&c.values[j][k]) + load<V>(&c.work[j][k]), &c.values[j][k]);
-            most = most + magnitude(load<V>(&c.work[j][k]));
+            const V change = load<V>(&c.work[j][k]) * load<V>(&stretch[k]);
+            unload(load<V>(&c.values[j][k]) + change, &c.values[j][k]);
+            most = most + magnitude(change);
           }
         }
         c.change = sum_of_lanes(most) / (n * stages);

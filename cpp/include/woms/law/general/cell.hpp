@@ -54,6 +54,10 @@ public:
   [[nodiscard]] Spot spot(std::size_t end) const {
     return end == 0 ? Spot{piece, from} : to < 1 ? Spot{piece, to} : Spot{piece + 1, 0};
   }
+  /// A bound on the size of the drift, with unit noise.
+  [[nodiscard]] double greatest_pull() const {
+    return (greatest_drift + std::log(greatest_q / least_q)) / std::sqrt(2 * least_q);
+  }
   [[nodiscard]] bool can_split() const { return to - from > 0x1p-50 * to; }
   [[nodiscard]] bool has_halves() const { return !halves_.empty(); }
 

@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "../../model/functions.hpp"
+#include "../../model/profile_fit.hpp"
 #include "cell.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -95,6 +95,23 @@ private:
   std::deque<ProfileCell> cells_;
   std::vector<ProfileCell*> leaves_;
   std::size_t halves_ = 0;
+};
+
+/// The profiles that a thread has fitted lately, and the mesh of the last. Problems that differ
+/// only in their start share both.
+class Meshes {
+public:
+  Profiles profiles;
+
+  std::shared_ptr<Mesh> find(const Profiles::Request& request, Simd simd, const Poll& poll) {
+    std::shared_ptr<const Profile> profile = profiles.find(request, poll);
+    if (!last_ || &last_->profile() != profile.get() || last_->simd != simd)
+      last_ = std::make_shared<Mesh>(std::move(profile), simd, poll);
+    return last_;
+  }
+
+private:
+  std::shared_ptr<Mesh> last_;
 };
 
 } // namespace woms::detail

@@ -91,14 +91,18 @@ public:
     return sum;
   }
 
+  /// How far the potential rises and falls across the starts.
+  [[nodiscard]] double fall_across_starts() const {
+    double sum = 0;
+    for (std::size_t i = first_start_; i < first_ahead_; ++i) sum += std::abs(cells_[i]->fall);
+    return sum;
+  }
+
   /// The greatest drift towards the target on the way there, with unit noise.
   [[nodiscard]] double greatest_pull() const {
     double most = 0;
     for (std::size_t i = first_ahead_; i < cells_.size(); ++i)
-      most =
-          max((cells_[i]->greatest_drift + std::log(cells_[i]->greatest_q / cells_[i]->least_q)) /
-                  std::sqrt(2 * cells_[i]->least_q),
-              most);
+      most = max(cells_[i]->greatest_pull(), most);
     return most;
   }
 
@@ -106,7 +110,8 @@ public:
   [[nodiscard]] double log_best_chance() const {
     if (behind_.fate == End::Fate::returns) return 0;
     const auto ignore = [](std::size_t, double) {};
-    return -log_sum(0, log_scale(true, ignore) - log_scale(false, ignore));
+    if (!log_best_) log_best_ = -log_sum(0, log_scale(true, ignore) - log_scale(false, ignore));
+    return *log_best_;
   }
 
   /// The log of the chance of getting there.
@@ -311,6 +316,7 @@ private:
   std::vector<std::size_t> runs_;   ///< how many cells from each on make up a whole piece, or 1
   std::size_t first_start_ = 0, first_ahead_ = 0;
   double range_ = 0; ///< of the starts
+  mutable std::optional<double> log_best_;
 };
 
 } // namespace woms::detail

@@ -33,7 +33,7 @@ public:
   static constexpr double reach = 3.5;
   /// The spacing at which the rule aliases less than its rounding, so many deviations away.
   static double spacing_for(double deviations) {
-    return 2 * pi / (9.5 + 1.4 * min(deviations, reach));
+    return 2 * pi / (9.5 + 2.6 * min(deviations, reach));
   }
 
   /// The saddle is in units of `time`, and so is the earliest time that it serves.
@@ -54,7 +54,8 @@ public:
     BromwichSum centre, early;
     for (bool wants_more = true; wants_more && blocks_.size() < most_blocks;) {
       Transform::Values values;
-      transform.at(contour_, spacing, time, centre.first, values);
+      transform.at(contour_, spacing, time, centre.first, {earliest, log_scale_ + log_least_term},
+                   values);
       dispatch_long<Weigh, 8>(simd_, *this, values, blocks_.emplace_back(), saddle.time, centre,
                               earliest, early);
       wants_more = early.wants_more(truncation);
@@ -62,6 +63,8 @@ public:
       wants_more = wants_more && !early.is_lost();
       is_whole_ = !wants_more && !early.is_lost() && !centre.is_lost();
     }
+    nodes_ = blocks_.size() * BromwichSum::block;
+    if (blocks_.back().re.back() == 0) nodes_ -= Transform::half_block;
     const double exponents =
         std::abs(log_scale_) + std::abs(saddle.vertex) + contour_.scale * last_place();
     quadrature_ =
@@ -78,7 +81,7 @@ public:
     const double u = t / time_, later = (t - time_) / time_;
     const bool is_density = quantity == Quantity::density;
     std::array<double, 2> sums{};
-    dispatch_long<Sum, 16>(simd_, *this, later, is_density, sums);
+    dispatch_long<Sum, 8>(simd_, *this, later, is_density, sums);
     const double log_scale = log_scale_ + contour_.vertex * u;
     if (is_density) return {log_scale, sums[0] / time_, sums[1] / time_ / time_, error_ / time_};
 
@@ -103,6 +106,8 @@ private:
   static constexpr double off_centre = 100;
   static constexpr double gaussian_reach = 9.5; ///< in deviations
   static constexpr std::size_t most_blocks = 24;
+  /// The log of a term, over the first, after which the rest of its block is left out.
+  static constexpr double log_least_term = -33;
 
   /// Each node's term at the contour's own time, over exp(log_scale_ + vertex).
   struct Block {
@@ -154,7 +159,7 @@ private:
           exponential(Complex<V>{(first + stride / 2) * (-c.bend * stride), c.scale * stride} * u);
       const double shrink = exponential(-c.bend * stride * stride * u);
       V value = 0.0, slope = 0.0;
-      for (std::size_t n = 0; n < self.blocks_.size() * BromwichSum::block; n += width<V>) {
+      for (std::size_t n = 0; n < self.nodes_; n += width<V>) {
         const Block& block = self.blocks_[n / BromwichSum::block];
         const std::size_t k = n % BromwichSum::block;
         const Complex<V> s = self.contour_.at(BromwichSum::places<V>(n) * self.spacing_);
@@ -172,6 +177,7 @@ private:
   double time_, spacing_, log_scale_;
   Simd simd_;
   std::vector<Block> blocks_;
+  std::size_t nodes_ = 0; ///< those that have not been left out
   double quadrature_ = 0, error_ = 0;
   bool is_whole_ = false;
 };

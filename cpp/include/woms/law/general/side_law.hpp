@@ -5,7 +5,8 @@
 // Quick exits swamp rare slow ones in a transform, and no contour recovers those. By the Markov
 // property a shell's transform is a product, of going back to its edge and of going on from there,
 // in which little can be swamped. So the shell with the greatest error is split until the total is
-// accurate. Those that almost no path reaches are left out until they could matter.
+// accurate. Where the drift takes far longer to carry some starts than others, it is the range of
+// starts that is split. Shells that almost no path reaches are left out until they could matter.
 #pragma once
 
 #include <list>
@@ -23,6 +24,8 @@ public:
       : mesh_(mesh), starts_(starts), side_(side) {}
 
   struct Shell {
+    Starts starts;
+    double log_weight; ///< the share of all the starts that it has
     Spot edge, wall;
     Transform transform;
     std::optional<TimeBins> bins{};
@@ -34,7 +37,8 @@ public:
 
   /// All the paths, in one shell.
   Shell& whole() {
-    if (shells_.empty()) make(starts_.towards(side_ == 0), mesh_.profile().edge(1 - side_));
+    if (shells_.empty())
+      make(starts_, 0, starts_.towards(side_ == 0), mesh_.profile().edge(1 - side_));
     return shells_.front();
   }
 
@@ -61,9 +65,10 @@ public:
       return splits++ >= (total.log_scale < log_far_tail ? few_splits : most_splits) ||
              is_accurate(total, floor, tolerance);
     };
-    refine_worst(
-        found_, [](const auto& each) { return each.second.log_error(); }, is_done,
-        [&](std::size_t worst) { return split(worst, quantity, t, floor, tolerance); });
+    if (!is_accurate(total, floor, tolerance))
+      refine_worst(
+          found_, [](const auto& each) { return each.second.log_error(); }, is_done,
+          [&](std::size_t worst) { return split(worst, quantity, t, floor, tolerance); });
     if (total.log_scale == -infinity) return {};
     if (total.value > 2 * total.error)
       return {total.log_scale + std::log(total.value), total.slope / total.value,
@@ -88,6 +93,7 @@ private:
 
   static bool is_accurate(const Inverse& total, double floor, double tolerance) {
     return total.error <= allowed(total, tolerance) * total.value ||
+           (total.value > 100 * total.error && total.log_error() < floor) ||
            total.log_scale < log_beyond_digits || is_nan(total.value) ||
            total.log_scale + std::log(std::abs(total.value) + total.error) < floor + 1;
   }
@@ -101,21 +107,24 @@ private:
   static Inverse evaluate(Shell& shell, Quantity quantity, double t, double floor) {
     const double bound =
         shell.log_bound + (quantity == Quantity::density ? log_peak - guess_log(t) : 0);
-    return bound < floor ? Inverse::below(bound) : shell.times().at(quantity, t, floor);
+    if (bound < floor) return Inverse::below(bound);
+    Inverse found = shell.times().at(quantity, t, floor - shell.log_weight);
+    found.log_scale += shell.log_weight;
+    return found;
   }
 
-  Shell& make(Spot edge, Spot wall) {
+  Shell& make(const Starts& starts, double log_weight, Spot edge, Spot wall) {
     const Profile& profile = mesh_.profile();
     const bool is_upwards = side_ == 1;
     const auto differ = [](Spot a, Spot b) { return a < b || b < a; };
     const Spot target = profile.edge(side_);
     const End& behind =
         differ(wall, profile.edge(1 - side_)) ? Passage::absorbing : profile.ends[1 - side_];
-    Shell& shell = shells_.emplace_back(Shell{edge, wall, Transform(mesh_)});
-    const bool goes_back = differ(edge, starts_.towards(!is_upwards));
-    if (goes_back) shell.transform.then(!is_upwards, target, profile.ends[side_], starts_, edge);
+    Shell& shell = shells_.emplace_back(Shell{starts, log_weight, edge, wall, Transform(mesh_)});
+    const bool goes_back = differ(edge, starts.towards(!is_upwards));
+    if (goes_back) shell.transform.then(!is_upwards, target, profile.ends[side_], starts, edge);
     const Passage& onward =
-        shell.transform.then(is_upwards, wall, behind, goes_back ? Starts{edge, edge} : starts_,
+        shell.transform.then(is_upwards, wall, behind, goes_back ? Starts{edge, edge} : starts,
                              target, profile.ends[side_]);
     if (first_passage_ == nullptr) {
       first_passage_ = &onward;
@@ -131,7 +140,7 @@ private:
     if (walls.empty()) return first_.push_back(&all);
     walls.push_back(all.wall);
     for (std::size_t i = 0; i < walls.size(); ++i) {
-      first_.push_back(&make(i == 0 ? all.edge : walls[i - 1], walls[i]));
+      first_.push_back(&make(starts_, 0, i == 0 ? all.edge : walls[i - 1], walls[i]));
       if (i > 0) first_.back()->log_bound = log_best_ + log_shares[i - 1];
     }
   }
@@ -140,6 +149,27 @@ private:
     Inverse sum;
     for (const auto& [shell, own] : found_) sum.add(own);
     return sum;
+  }
+
+  /// Halves a shell's range of starts if the drift is strong across it, and returns whether it has.
+  bool split_starts(Shell& shell) {
+    constexpr double least_fall = 8; // of the potential
+    const auto [low, high] = shell.starts;
+    if (shell.transform.first().fall_across_starts() < least_fall) return false;
+    const Profile& profile = mesh_.profile();
+    const Spot middle =
+        profile.spot(profile.place(low) + (profile.place(high) - profile.place(low)) / 2);
+    if (!(low < middle && middle < high)) return false;
+    const Spot furthest = shell.starts.towards(side_ == 0);
+    const bool goes_back = shell.edge < furthest || furthest < shell.edge;
+    for (const std::size_t i : {0U, 1U}) {
+      const Starts half = i == 0 ? Starts{low, middle} : Starts{middle, high};
+      shell.parts[i] = &make(half, shell.log_weight - ln2,
+                             goes_back ? shell.edge : half.towards(side_ == 0), shell.wall);
+    }
+    if (side_ == 1)
+      std::swap(shell.parts[0], shell.parts[1]); // the nearer half may dismiss the other
+    return true;
   }
 
   bool split(std::size_t index, Quantity quantity, double t, double floor, double tolerance) {
@@ -154,12 +184,13 @@ private:
       found_.emplace_back(&shell, evaluate(shell, quantity, t, min(own_floor, log_error - 1)));
       return true;
     }
-    if (shell.parts[0] == nullptr) {
+    if (shell.parts[0] == nullptr && !split_starts(shell)) {
       const Spot middle = mesh_.between(shell.edge, shell.wall);
       if ((middle < shell.edge) == (middle < shell.wall) ||
           (shell.edge < middle) == (shell.wall < middle))
         return false;
-      shell.parts = {&make(middle, shell.wall), &make(shell.edge, middle)};
+      shell.parts = {&make(shell.starts, shell.log_weight, middle, shell.wall),
+                     &make(shell.starts, shell.log_weight, shell.edge, middle)};
     }
     for (Shell* part : shell.parts)
       others.add(

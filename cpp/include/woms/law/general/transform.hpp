@@ -42,6 +42,7 @@ public:
   /// second passage must come there from the other end.
   void stay(double q) { q_ = q; }
 
+  [[nodiscard]] const Passage& first() const { return passages_.front(); }
   [[nodiscard]] Mesh& mesh() const { return *mesh_; }
   [[nodiscard]] double gap() const {
     double sum = 0;
@@ -79,10 +80,17 @@ public:
             std::sqrt(-2 * second) * unit_of_time};
   }
 
+  /// The second half of a block is set to 0 if the first ends with a term below exp(log). A term is
+  /// the transform times exp((s - vertex) time).
+  struct Cutoff {
+    double time, log;
+  };
+  static constexpr std::size_t half_block = BromwichSum::block / 2;
+
   /// Evaluates the transform at the nodes of a block, on a contour in the unit 1 / time.
   void at(const Parabola& contour, double spacing, double time, std::size_t first,
-          Values& out) const {
-    dispatch_long<Nodes, 8>(mesh_->simd, *this, contour, spacing, time, first, out);
+          const Cutoff& cutoff, Values& out) const {
+    dispatch_long<Nodes, 8>(mesh_->simd, *this, contour, spacing, time, first, cutoff, out);
   }
 
 private:
@@ -103,9 +111,19 @@ private:
   struct Nodes {
     template <class V>
     static WOMS_LONG_INLINE void run(const Transform& self, const Parabola& contour, double spacing,
-                                     double time, std::size_t first, Values& out) {
+                                     double time, std::size_t first, const Cutoff& cutoff,
+                                     Values& out) {
       WOMS_NO_UNROLL
       for (std::size_t k = 0; k < BromwichSum::block; k += width<V>) {
+        if (k == half_block) {
+          const double last = (static_cast<double>(first + k) - 0.5) * spacing;
+          if (out.log[k - 1] - contour.bend * last * last / 2 * cutoff.time < cutoff.log) {
+            for (Block* part : {&out.re, &out.im, &out.phase})
+              std::fill_n(&(*part)[k], half_block, 0.0);
+            std::fill_n(&out.log[k], half_block, out.log[k - 1]);
+            return;
+          }
+        }
         const Complex<V> s = contour.at(BromwichSum::places<V>(first + k) * spacing) * (1 / time);
         // The terms fall as fast as a series' error rises with this.
         const double w = static_cast<double>(first + k) * spacing,

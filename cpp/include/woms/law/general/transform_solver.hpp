@@ -4,7 +4,7 @@
 #pragma once
 
 #include "../../model/problem_view.hpp"
-#include "../tabulated/position_table.hpp"
+#include "green_function.hpp"
 #include "side_law.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -14,20 +14,30 @@ namespace woms::detail {
 class TransformSolver final : public PointwiseSolver {
 public:
   /// The starts are uniform on a range of this width, whose middle is `shift` above x0.
-  TransformSolver(const ProblemView& problem, const std::shared_ptr<const Profile>& profile,
-                  double shift, double range, Simd simd, Poll poll)
-      : PointwiseSolver(problem.t0, profile->is_sure()), mesh_(profile, simd, std::move(poll)),
-        profile_(*profile), walls_{problem.wall(0).at(t0_), problem.wall(1).at(t0_)},
-        starts_{profile->spot(problem.x0, shift - range / 2),
-                profile->spot(problem.x0, shift + range / 2)},
-        sides_{SideLaw(mesh_, starts_, 0), SideLaw(mesh_, starts_, 1)} {
-    expect(profile->error < stated::cdf, profile->error);
+  TransformSolver(const ProblemView& problem, std::shared_ptr<Mesh> mesh, double shift,
+                  double range)
+      : PointwiseSolver(problem.t0, mesh->profile().is_sure()), mesh_(std::move(mesh)),
+        profile_(mesh_->profile()), walls_{problem.wall(0).at(t0_), problem.wall(1).at(t0_)},
+        starts_{profile_.spot(problem.x0, shift - range / 2),
+                profile_.spot(problem.x0, shift + range / 2)},
+        sides_{SideLaw(*mesh_, starts_, 0), SideLaw(*mesh_, starts_, 1)} {
+    expect(profile_.error < stated::cdf, profile_.error);
   }
 
   [[nodiscard]] Cause trouble() const override {
     return profile_.is_cut_off ? cause::unsettled_end
            : doubt() > 0       ? cause::rough_function
                                : nullptr;
+  }
+
+  /// A density's peak is at least about its mass over its mean time. Only the early tail is costly
+  /// to resolve, so the late one keeps its digits.
+  double log_negligible_density(double t, std::size_t side) override {
+    constexpr double share_of_peak = 3e-9;
+    if (!profile_.exits(side) || profile_.ends[1 - side].finite_moments() == 0) return log_floor;
+    const Tilt& whole = *sides_[side].whole().times().search().rung(0);
+    if (!whole.is_sound() || !(t - t0_ < whole.time)) return log_floor;
+    return max(whole.log + guess_log(share_of_peak / whole.time), log_floor);
   }
 
   Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) override {
@@ -97,36 +107,11 @@ public:
   }
   double settling_time(std::size_t /*side*/) override { return infinity; }
 
-  Answer position_pdf(double x, double t) override {
-    Spot spot = profile_.spot(x);
-    if (spot.piece == profile_.pieces.size()) spot = {spot.piece - 1, 1};
-    const Inverse found = green(spot, t - t0_, log_floor);
-    if (is_nan(found.value)) return Answer::failed();
-    const double density = std::exp(found.log_scale) * max(found.value, 0.0),
-                 error = std::exp(found.log_error());
-    if (x < profile_.pieces.front().from || x > profile_.pieces.back().to)
-      return {density * power_law(x < profile_.pieces.front().from ? 0 : 1, x, -1)};
-    // An error counts against the density's peak, which is at least about this.
-    const double least_peak =
-        std::sqrt(Spectral::Rule::at(profile_.pieces[spot.piece].q, spot.share) / (t - t0_)) / 4;
-    return {density, error > stated::tail_mass * max(density, least_peak) ? error : 0};
-  }
-
-  Answer position_share(double x, double t) override {
-    const PositionTable& table = survivors(t);
-    double share = table.cdf(x);
-    if (x < profile_.pieces.front().from) share *= power_law(0, x, 0);
-    if (x > profile_.pieces.back().to) share = 1 - (1 - share) * power_law(1, x, 0);
-    return {share, error_of(table)};
-  }
-
-  Answer position_quantile(double share, double t) override {
-    const PositionTable& table = survivors(t);
-    return {table.quantile(share), error_of(table)};
-  }
+  Answer position_pdf(double x, double t) override { return survivors(t).density(x); }
+  Answer position_share(double x, double t) override { return survivors(t).share(x); }
+  Answer position_quantile(double share, double t) override { return survivors(t).quantile(share); }
 
 private:
-  static constexpr double least_decay = 1e-9;
   /// The error of a probability, where an absent end was given up.
   static constexpr double cut_off_error = 1e-3;
 
@@ -135,76 +120,20 @@ private:
     return {sides_[profile_.escapes(0) ? 0 : 1].whole().times().log_mass(), 0};
   }
 
-  /// Whether any of the survivors lie between the last piece and a wall.
-  [[nodiscard]] bool has_singular_wall(std::size_t side) const {
-    const End& end = profile_.ends[side];
-    return is_finite(walls_[side]) && end.is_quick && !end.is_regular() && !end.stops_short;
-  }
-
-  /// Beyond the last piece before a singular wall, the survivors' mass goes as this power of y.
-  [[nodiscard]] double power(std::size_t side) const {
-    const End& end = profile_.ends[side];
-    return max(end.ratio() - end.k - end.g, least_decay);
-  }
-
-  /// The mass beyond x, or with an `extra` of -1 the density at x, over its value at the last
-  /// piece.
-  [[nodiscard]] double power_law(std::size_t side, double x, double extra) const {
-    if (!has_singular_wall(side)) return 0;
-    return std::pow(std::abs(x - walls_[side]) / profile_.ends[side].distance, power(side) + extra);
-  }
-
-  static double error_of(const PositionTable& table) {
-    return table.error < 10 * stated::cdf ? 0 : is_nan(table.error) ? infinity : table.error;
-  }
-
-  /// The survivors' density. The spot may be at the top of its piece, where q may jump.
-  Inverse green(Spot spot, double t, double floor) {
-    const double q = Spectral::Rule::at(profile_.pieces[spot.piece].q, spot.share);
-    if (spot.share == 1) spot = {spot.piece + 1, 0};
-    for (const std::size_t side : {0U, 1U}) {
-      const bool is_at_edge = !(spot < profile_.edge(side) || profile_.edge(side) < spot);
-      if (is_at_edge && profile_.ends[side].is_regular() &&
-          profile_.ends[side].fate != End::Fate::returns)
-        return {};
-    }
-    const std::size_t side = starts_.low < spot ? 1 : 0;
-    Transform transform(mesh_);
-    transform.then(side == 1, profile_.edge(1 - side), profile_.ends[1 - side], starts_, spot);
-    transform.then(side == 0, profile_.edge(side), profile_.ends[side], Starts{spot, spot}, spot);
-    transform.stay(q);
-    return TimeBins(transform).once(t, floor);
-  }
-
-  const PositionTable& survivors(double t) {
-    if (const auto found = tables_.find(t); found != tables_.end()) return found->second;
-    if (tables_.size() > 64) tables_.clear();
+  GreenFunction& survivors(double t) {
+    constexpr std::size_t most_times = 64;
+    if (const auto found = survivors_.find(t); found != survivors_.end()) return found->second;
+    if (survivors_.size() == most_times) survivors_.clear();
     const double log_total = log_of(Quantity::survival, t, 0, -infinity).log;
-    const auto density = [&](std::size_t piece, double share) {
-      const double floor =
-          log_total + log_negligible_share - std::log(profile_.pieces[piece].length());
-      const Inverse found = green({piece, share}, t - t0_, floor);
-      return found.log_scale + std::log(max(found.value, found.error)) - log_total;
-    };
-    std::vector<double> edges{profile_.pieces.front().from};
-    for (const ProfilePiece& piece : profile_.pieces) edges.push_back(piece.to);
-    std::array<double, 2> beyond{};
-    for (const std::size_t side : {0U, 1U}) {
-      const End& end = profile_.ends[side];
-      if (has_singular_wall(side))
-        beyond[side] = std::exp(density(side * (edges.size() - 2), static_cast<double>(side))) *
-                       end.distance / power(side);
-    }
-    const std::size_t first = std::min(starts_.low.piece, profile_.pieces.size() - 1);
-    return tables_.try_emplace(t, density, std::move(edges), first, beyond).first->second;
+    return survivors_.try_emplace(t, *mesh_, starts_, walls_, t - t0_, log_total).first->second;
   }
 
-  Mesh mesh_;
+  std::shared_ptr<Mesh> mesh_;
   const Profile& profile_;
   std::array<double, 2> walls_;
   Starts starts_;
   std::array<SideLaw, 2> sides_;
-  std::map<double, PositionTable> tables_;
+  std::map<double, GreenFunction> survivors_;
 };
 
 } // namespace woms::detail

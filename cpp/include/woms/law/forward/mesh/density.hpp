@@ -27,6 +27,29 @@ inline double series_at(const ElementValues& series, double share) {
   return sum;
 }
 
+/// Each Legendre polynomial of [0, 1], at the nodes of the part that has this start and length.
+inline std::array<ElementValues, element_nodes> legendre_at_nodes(double first, double share) {
+  std::array<ElementValues, element_nodes> p;
+  p[0].fill(1);
+  p[1] = ElementRule::get().nodes;
+  for (double& x : p[1]) x = 2 * (first + share * x) - 1;
+  for (std::size_t n = 2; n < element_nodes; ++n) {
+    const double inverse = 1 / static_cast<double>(n);
+    for (std::size_t k = 0; k < element_nodes; ++k)
+      p[n][k] = (2 - inverse) * p[1][k] * p[n - 1][k] - (1 - inverse) * p[n - 2][k];
+  }
+  return p;
+}
+
+inline ElementValues sum_at_nodes(const ElementValues& series,
+                                  const std::array<ElementValues, element_nodes>& p) {
+  ElementValues sum{};
+  for (std::size_t n = 0; n < element_nodes; ++n) {
+    for (std::size_t k = 0; k < element_nodes; ++k) sum[k] += series[n] * p[n][k];
+  }
+  return sum;
+}
+
 inline double mean_of(const ElementValues& values) {
   double sum = 0;
   for (std::size_t j = 0; j < element_nodes; ++j) sum += ElementRule::get().weights[j] * values[j];
@@ -73,10 +96,10 @@ struct Element {
     piece.grain = grain;
     piece.roughness = roughness;
     const double first = (low - from) / length(), share = (high - low) / length();
+    const std::array<ElementValues, element_nodes> p = legendre_at_nodes(first, share);
     for (const auto field : {&Element::values, &Element::noise}) {
-      const ElementValues series = ElementRule::get().series(this->*field);
-      for (std::size_t j = 0; j < element_nodes; ++j)
-        (piece.*field)[j] = share * series_at(series, first + share * ElementRule::get().nodes[j]);
+      piece.*field = sum_at_nodes(ElementRule::get().series(this->*field), p);
+      for (double& value : piece.*field) value *= share;
     }
     return piece;
   }
@@ -102,17 +125,22 @@ struct Element {
   static Element joined(const Element& low, const Element& high) {
     const ElementRule& rule = ElementRule::get();
     Element whole{low.from, high.to, {}, {}, low.is_pinned};
+    std::array<ElementValues, 2>
+        moments{}; // of the values and the noise, by Legendre's polynomials
     for (const Element* own : {&low, &high}) {
-      for (std::size_t k = 0; k < element_nodes; ++k) {
-        const double place = (own->from - low.from) + rule.nodes[k] * own->length();
-        const ElementValues basis = lagrange(rule.nodes, place / whole.length());
-        for (std::size_t j = 0; j < element_nodes; ++j) {
-          const double weight = basis[j] * rule.weights[k] / rule.weights[j];
-          whole.values[j] += weight * own->values[k];
-          whole.noise[j] += weight * own->noise[k];
+      const std::array<ElementValues, element_nodes> p = legendre_at_nodes(
+          (own->from - low.from) / whole.length(), own->length() / whole.length());
+      for (std::size_t n = 0; n < element_nodes; ++n) {
+        for (std::size_t k = 0; k < element_nodes; ++k) {
+          const double weight = rule.weights[k] * p[n][k] * static_cast<double>(2 * n + 1);
+          moments[0][n] += weight * own->values[k];
+          moments[1][n] += weight * own->noise[k];
         }
       }
     }
+    static const std::array<ElementValues, element_nodes> at_nodes = legendre_at_nodes(0, 1);
+    whole.values = sum_at_nodes(moments[0], at_nodes);
+    whole.noise = sum_at_nodes(moments[1], at_nodes);
     return whole;
   }
 };

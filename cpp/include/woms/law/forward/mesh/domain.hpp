@@ -74,9 +74,12 @@ public:
         marks_.push_back(piece.from);
         continue;
       }
-      const auto below = p_range(i - (i > 0 ? 1 : 0)), above = p_range(piece.is_rough ? i + 1 : i);
+      const std::size_t next = piece.is_rough ? i + 1 : i;
+      const auto below = p_range(i - (i > 0 ? 1 : 0)), above = p_range(next);
       kinks_.push_back({piece.is_rough ? piece.from + piece.length() / 2 : piece.from,
-                        max(below[1], above[1]) - min(below[0], above[0])});
+                        max(below[1], above[1]) - min(below[0], above[0]),
+                        i == 0 || next == profile.pieces.size() ||
+                            jump_between(profile.pieces[i - 1], profile.pieces[next])});
     }
     for (Element& e : elements) e.is_pinned = false;
     note_jumps(profile);
@@ -308,31 +311,37 @@ private:
   /// An element spans so few edges of the functions' pieces that it cannot miss a feature.
   static constexpr std::ptrdiff_t most_marks = 3;
   /// A kink is let go when a wall that moves is within this share of the mesh, and of the length in
-  /// which the drift beside it changes the potential by 2.
-  static constexpr double least_zone = 2e-3;
+  /// which the drift beside it changes the potential by 2. A jump costs more digits, so it is held
+  /// for longer.
+  static constexpr double kink_zone = 1.2e-2, jump_zone = 2e-3;
 
   struct Kink {
     double x;
     double strength; ///< the range of p on its two sides
+    bool is_jump;
   };
 
   [[nodiscard]] double zone_of(const Kink& kink) const {
-    return least_zone * min(length(), 2 / kink.strength);
+    return (kink.is_jump ? jump_zone : kink_zone) * min(length(), 2 / kink.strength);
   }
 
-  void note_jumps(const Profile& profile) {
-    constexpr double least_jump = 1e-3, least_move = 1e-6;
+  static bool jump_between(const ProfilePiece& low, const ProfilePiece& high) {
+    constexpr double least_jump = 1e-3;
     const auto jumps = [](const Spectral::Values& a, const Spectral::Values& b) {
       double jump = 0;
       for (std::size_t n = 0; n < Spectral::size; ++n) jump += (n % 2 == 0 ? b[n] : -b[n]) - a[n];
       return std::abs(jump) > least_jump * (std::abs(a[0]) + std::abs(b[0]));
     };
+    return jumps(low.p, high.p) || jumps(low.q, high.q);
+  }
+
+  void note_jumps(const Profile& profile) {
+    constexpr double least_move = 1e-6;
     const std::vector<double> before = std::exchange(jumps_, {});
     const ProfilePiece* last = nullptr;
     for (const ProfilePiece& piece : profile.pieces) {
       if (piece.is_rough) continue;
-      if (last != nullptr && (jumps(last->p, piece.p) || jumps(last->q, piece.q)))
-        jumps_.push_back(piece.from);
+      if (last != nullptr && jump_between(*last, piece)) jumps_.push_back(piece.from);
       last = &piece;
     }
     if (elements.empty()) return;

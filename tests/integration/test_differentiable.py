@@ -233,3 +233,18 @@ def test_a_change_of_method_does_not_reach_the_gradient(offset, x64):
     stepped = differentiable(lambda x, mean: normal(x, mean, 1) - 2e-5 * (mean > 0.4))
     slope = jax.grad(lambda mean: stepped(TIME, mean).sum())(0.4 + offset)
     assert slope == pytest.approx((TIME - 0.4 - offset).sum(), rel=1e-6)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(("jump", "calls"), [(0, [4]), (2e-5, [4, 5, 2])])
+def test_forward_differences_serve_unless_they_hold_a_jump(jump, calls):
+    points = []
+
+    def f(x, mean, sd):
+        points.append(len(mean))
+        return normal(x, mean, sd) + jump * (mean > 0.4)
+
+    p = jnp.array([0.4 - 1e-7, 1.3])
+    found = jax.grad(summed(differentiable(f), TIME))(p)
+    assert_allclose(found, jax.grad(summed(normal_in_jax, TIME))(p), rtol=1e-5)
+    assert points == calls

@@ -127,10 +127,7 @@ class _ByDifferences:
     rank: int
 
     def gradient(self, arrays: Arrays, by: By) -> Sequence[Floats]:
-        value, slopes, _ = _differences.differentiate(
-            self._values, arrays, by, _differences.FIRST_ORDER
-        )
-        return [x[0] for x in (value, *slopes)]
+        return [x[0] for x in _differences.gradient(self._values, arrays, by)]
 
     def hessian(self, arrays: Arrays, by: By, then_by: By) -> Sequence[Floats]:
         # A step that varied between the points would make its error into a slope.

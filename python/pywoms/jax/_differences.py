@@ -1,12 +1,14 @@
 """Finite differences of an element-wise log-likelihood, with a step for each argument's element.
 
-They are central, or one-sided and of the same order where a neighbour's value is not finite. A step
-starts as a share of its argument's size, or of 1. It is then rescaled until the log-likelihood
-changes by a sensible amount, so the units of an argument do not matter.
+A gradient first tries forward differences, which cost one value for each argument and one more to
+check them. If the check fails, the differences are central, or one-sided and of the same order
+where a neighbour's value is not finite. A step starts as a share of its argument's size, or of 1.
+It is then rescaled until the log-likelihood changes by a sensible amount, so the units of an
+argument do not matter.
 
-No difference uses the value at the point itself. A special point, such as no leak, has a method of
-its own, and the small gap between its error and its neighbours' would be magnified. A solver may
-also change its method between the two neighbours, and the difference then steps over that jump.
+No central difference uses the value at the point itself. A special point, such as no leak, has a
+method of its own, and the small gap between its error and its neighbours' would be magnified. A
+solver may also change its method between two neighbours, and the difference then steps over that.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,13 +33,43 @@ _MOST_CHANGE, _LEAST_CHANGE = 50.0, 1e-4
 _LEAST_FACTOR, _MOST_FACTOR, _MOST_ROUNDS = 1e-4, 1e3, 8
 #: A second difference may hide a jump if it is over these shares of the rise and of the value.
 _MOST_BEND, _LEAST_JUMP = 3e-3, 3e-8
+#: The share for forward differences, and how far their check may miss, as a share of their rises.
+_FORWARD, _MOST_MISS = 5e-7, 1e-4
+
+
+def gradient(evaluate: Evaluate, arrays: Arrays, by: Sequence[int]) -> list[Floats]:
+    """The result at `arrays`, and then its derivative by each of these arguments."""
+    if len(by) > 1 and (found := _forward(evaluate, arrays, by)):
+        return found
+    centre, slopes, _ = differentiate(evaluate, arrays, by, FIRST_ORDER)
+    return [centre, *slopes]
+
+
+def _forward(evaluate: Evaluate, arrays: Arrays, by: Sequence[int]) -> list[Floats] | None:
+    """A step back in every argument at once must undo the rises, or one of them holds a jump."""
+    steps = _first_steps(arrays, by, _FORWARD)
+    back = [np.asarray(x - steps[j]) if j in steps else x for j, x in enumerate(arrays)]
+    centre, *ahead, behind = evaluate([arrays, *(_shifted(arrays, j, steps[j]) for j in by), back])
+    is_valid = np.isfinite(centre[0])
+    rises = np.where(is_valid, np.array(ahead) - centre, 0)
+    miss = np.where(is_valid, abs(rises.sum(axis=0) + (behind - centre)), 0)
+    size = abs(rises).sum(axis=0)
+    if not (
+        miss.size and all_true(np.isfinite(miss) & (miss <= _MOST_MISS * (size + size.mean())))
+    ):
+        return None
+    for j, value, rise in zip(by, ahead, rises, strict=True):
+        factor = _rescaling(centre, (value, value), steps[j].shape, _FORWARD)
+        if any_true(factor != 1) or not rise.any():
+            return None
+    return [centre, *(rise / steps[j] for j, rise in zip(by, rises, strict=True))]
 
 
 def differentiate(
     evaluate: Evaluate, arrays: Arrays, by: Sequence[int], share: float
 ) -> tuple[Floats, list[Floats], Steps]:
     """The result at `arrays`, its derivative by each of these arguments, and the steps taken."""
-    steps = {j: _exact(arrays[j], share * np.maximum(abs(arrays[j]), 1)) for j in by}
+    steps = _first_steps(arrays, by, share)
     centre, *shifted = evaluate([arrays, *_neighbours(arrays, steps)])
     pairs = dict(zip(by, _in_pairs(shifted), strict=True))
     unsettled = steps
@@ -61,6 +93,10 @@ def differentiate_with(evaluate: Evaluate, arrays: Arrays, steps: Steps) -> list
     centre, *shifted = evaluate([arrays, *_neighbours(arrays, steps)])
     pairs = zip(steps.items(), _in_pairs(shifted), strict=True)
     return [centre, *(_slope(evaluate, arrays, j, h, centre, pair) for (j, h), pair in pairs)]
+
+
+def _first_steps(arrays: Arrays, by: Sequence[int], share: float) -> Steps:
+    return {j: _exact(arrays[j], share * np.maximum(abs(arrays[j]), 1)) for j in by}
 
 
 def _exact(x: Floats, step: Floats) -> Floats:

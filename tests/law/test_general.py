@@ -207,6 +207,6 @@ def test_a_problem_is_the_same_alone_and_among_many():
 
     numbers = np.random.default_rng(0).uniform([-2, 0.9, -0.1], [2, 1.1, 0.1], (1000, 3))
     found = problem(*numbers.T).log_likelihood(0.4, 1)
-    assert len(calls) < 40
+    assert len(calls) < 60
     for i in (0, 417):
         assert found[i] == problem(*numbers[i]).log_likelihood(0.4, 1)

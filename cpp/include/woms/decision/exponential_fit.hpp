@@ -129,18 +129,24 @@ private:
                                 load<V>(&rule.weights[k]));
     }
 
-    /// The log of the integral of its exponential. One Gauss rule nearly always does, or two.
+    /// The log of the integral over a part, by Gauss rules on at most so many halvings. It
+    /// declines if those are too few.
+    [[nodiscard]] Estimate log_part(double start, double end, int halvings, Simd simd) const {
+      Sample s{};
+      dispatch<Exponent>(simd, *this, start, end, s);
+      if (!(s.top - s.least > most_rise || s.bow > most_bow))
+        return {s.top + std::log(s.sum * (end - start)), 0};
+      if (halvings == 0) return Estimate::declined();
+      const double middle = (start + end) / 2;
+      const Estimate first = log_part(start, middle, halvings - 1, simd);
+      return first.is_declined() ? first : add(first, log_part(middle, end, halvings - 1, simd));
+    }
+
+    /// The log of the integral of its exponential. A few Gauss rules nearly always do.
     [[nodiscard]] double log_mean(Simd simd) const {
-      const auto on = [&](double start, double end) {
-        Sample s{};
-        dispatch<Exponent>(simd, *this, start, end, s);
-        const bool is_steep = s.top - s.least > most_rise || s.bow > most_bow;
-        return is_steep ? Estimate::declined()
-                        : Estimate{s.top + std::log(s.sum * (end - start)), 0};
-      };
-      Estimate found = on(0, 1);
-      if (found.is_declined()) found = add(on(0, 0.5), on(0.5, 1));
-      if (!is_nan(found.log)) return found.log;
+      constexpr int most_halvings = 3;
+      if (const Estimate found = log_part(0, 1, most_halvings, simd); !is_nan(found.log))
+        return found.log;
       const auto term = [this](double u) { return Term{at(u), 1}; };
       const double split = peak(), log_tolerance = log_mixture_tolerance - 2;
       return log_sum(log_integral(0, split, term, log_tolerance),

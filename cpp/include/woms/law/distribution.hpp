@@ -239,7 +239,7 @@ protected:
                              ? solver_->log_negligible_density(t, index(side))
                              : log_floor;
     if (e.is_declined()) e = solver_->log_of(Quantity::density, t, index(side), floor);
-    if (route_ == Route::transform && e.error >= 1 && e.log < floor) return 0; // it is only a bound
+    if (problem_.is_general() && e.error >= 1 && e.log < floor) return 0; // it is only a bound
     const double density = std::exp(e.log);
     // A density that is tiny on the scale of t needs no relative accuracy.
     if (e.error > solver_->log_accuracy() &&

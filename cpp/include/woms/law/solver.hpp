@@ -71,9 +71,11 @@ public:
     const Estimate by_last = log_of(Quantity::cdf, last, side, floor);
     if (by_last.log <= floor) return by_last;
     const Estimate early = difference(by_last, log_of(Quantity::cdf, first, side, floor));
-    return !early.is_declined() ? early
-                                : difference(log_of(Quantity::sf, first, side, floor),
-                                             log_of(Quantity::sf, last, side, floor));
+    if (!early.is_declined()) return early;
+    const Estimate after_first = log_of(Quantity::sf, first, side, floor);
+    return after_first.log <= floor
+               ? after_first
+               : difference(after_first, log_of(Quantity::sf, last, side, floor));
   }
 
   /// The log of the chance of never leaving.

@@ -88,13 +88,23 @@ public:
     });
   }
 
+  /// A mass that is lost in the noise is still an answer if that noise is below the floor.
   Estimate log_between(double first, double last, std::size_t side, double floor) override {
-    const Estimate found = solver(0).log_between(first, last, side, floor);
-    if (found.is_declined() || !(found.error <= trusted)) return Estimate::declined();
-    const double noise = noise_between(solver(0).march(), first, last, side);
-    if (noise <= trusted * std::exp(found.log)) return found;
-    return std::log(noise) < floor ? Estimate{log_sum(found.log, std::log(noise)), 1}
-                                   : Estimate::declined();
+    constexpr double log_margin = 2;
+    // Far enough down, no interpolation or mean over drifts needs a smooth value either.
+    constexpr double far_down = 60;
+    if (has_thinned_out(first, floor - log_margin, far_down)) return {floor - log_margin, 1};
+    MarchingSolver& m = solver(0);
+    const Estimate found = m.log_between(first, last, side, floor);
+    if (found.is_declined() && !m.march().reach(last, -infinity)) return found;
+    const Estimate exits =
+        found.is_declined() ? m.march().history.sides[side].log_between(first, last) : found;
+    const double mass = std::exp(exits.log), noise = noise_between(m.march(), first, last, side);
+    if (!found.is_declined() && found.error <= trusted && noise <= trusted * mass) return found;
+    const double doubt = noise + mass * exits.error;
+    if (!(std::log(doubt) + log_margin < floor)) return Estimate::declined();
+    if (mass <= doubt) return {std::log(mass + doubt), 1};
+    return found.is_declined() ? found : Estimate{found.log, doubt / mass};
   }
 
   std::vector<Spike> spikes(double first, double last, std::size_t side) override {
@@ -138,6 +148,27 @@ private:
       solvers_[level] = std::make_unique<MarchingSolver>(problem_, own, std::move(stepper), poll_);
     }
     return *solvers_[level];
+  }
+
+  /// Whether the survivors have fallen below a floor before t, and are either lost in their own
+  /// noise
+  /// or `depth` further down. To march on with those is slow.
+  bool has_thinned_out(double t, double floor, double depth) {
+    if (!(floor > log_floor)) return false;
+    March& march = solver(0).march();
+    const std::vector<Entry>& entries = march.history.entries;
+    const auto is_lost = [&](const Entry& e) {
+      return e.log_survival + e.survival_error < floor - (e.survival_error > trusted ? 0 : depth);
+    };
+    const auto thin = std::partition_point(
+        entries.begin(), entries.end(), [&](const Entry& e) { return !(e.log_survival < floor); });
+    for (auto i = static_cast<std::size_t>(thin - entries.begin());; ++i) {
+      if (i == entries.size() &&
+          ((i > 0 && entries.back().end >= t) || march.is_over(t) || !march.extend()))
+        return false;
+      if (i >= entries.size() || !(entries[i].end < t)) return false;
+      if (is_lost(entries[i])) return true;
+    }
   }
 
   /// The answer of the first march for which ask(solver, is_sound) sets that flag, or else the
@@ -243,6 +274,9 @@ private:
   }
 
   Estimate log_density(double t, std::size_t side, double floor) override {
+    constexpr double log_margin = 2, log_most_hazard = 10; // the second is times t
+    if (has_thinned_out(t, floor - log_margin - log_most_hazard + guess_log(t - t0_), infinity))
+      return {floor - log_margin, 1};
     std::optional<Range<double>> action;
     const double x = problem_.x0 + Domain::outward(side) * x0_range_ / 2;
     return deepened([&](MarchingSolver& m, bool& is_sound) {

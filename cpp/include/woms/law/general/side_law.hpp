@@ -49,6 +49,16 @@ public:
   }
 
   LogSlope at(Quantity quantity, double t, double floor, double tolerance) {
+    // Most densities of a long run of times come straight from the last one's contour.
+    const SharedContour* last = quantity == Quantity::density && first_.size() == 1
+                                    ? first_[0]->times().last_contour(t)
+                                    : nullptr;
+    if (last != nullptr) {
+      const Inverse found = last->at(quantity, t, 0);
+      if (found.error <= allowed(found, tolerance) * found.value) {
+        if (const LogSlope log = log_of(found); log.log > floor + 1) return log;
+      }
+    }
     whole();
     const double most = log_best_ + (quantity == Quantity::density ? log_peak - guess_log(t) : 0);
     if (most < floor) return {most, not_a_number, 1};
@@ -70,9 +80,7 @@ public:
           found_, [](const auto& each) { return each.second.log_error(); }, is_done,
           [&](std::size_t worst) { return split(worst, quantity, t, floor, tolerance); });
     if (total.log_scale == -infinity) return {};
-    if (total.value > 2 * total.error)
-      return {total.log_scale + std::log(total.value), total.slope / total.value,
-              total.error / total.value};
+    if (total.value > 2 * total.error) return log_of(total);
     // Lost in its error, it is only a bound.
     const double bound = total.log_scale + std::log(max(total.value, total.error));
     return {bound, not_a_number, bound < floor + 1 ? 1 : max(lost_error, -bound / lost_error)};
@@ -86,6 +94,11 @@ private:
   /// Far below any floor, shells are costly and rarely settle the matter.
   static constexpr int most_splits = 24, few_splits = 2;
   static constexpr double log_far_tail = -1e5;
+
+  static LogSlope log_of(const Inverse& total) {
+    return {total.log_scale + std::log(total.value), total.slope / total.value,
+            total.error / total.value};
+  }
 
   static double allowed(const Inverse& total, double tolerance) {
     return min(max(tolerance, least_tolerance) * (1 + max(-total.log_scale, 0.0) / 10), 0.1);

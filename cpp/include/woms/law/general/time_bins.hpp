@@ -52,10 +52,17 @@ public:
     return descend(root->second, quantity, t, floor);
   }
 
+  /// The contour that `at` would use for t, if that is the one that it last used.
+  [[nodiscard]] const SharedContour* last_contour(double t) const {
+    return last_ != nullptr && last_->low <= t && t < last_->high ? &*last_->contour : nullptr;
+  }
+
   /// A density from a contour of its own, for a transform that is asked only once.
   Inverse once(double t, double floor) {
     Bin bin{t, t};
-    return descend(bin, Quantity::density, t, floor);
+    const Inverse found = descend(bin, Quantity::density, t, floor);
+    last_ = nullptr;
+    return found;
   }
 
 private:
@@ -97,8 +104,10 @@ private:
       peak = bin->peak;
       if (const auto found = settle(quantity, t, saddle.tilt, peak, floor)) return *found;
       if (!bin->is_laid) lay(*bin, saddle);
-      if (bin->contour)
+      if (bin->contour) {
+        last_ = bin;
         return bin->contour->at(quantity, t, quantity == Quantity::density ? 0 : log_mass());
+      }
       if (bin->halves.empty()) return by_the_saddle(quantity, t, saddle, peak);
     }
   }
@@ -195,6 +204,7 @@ private:
   SaddleSearch search_;
   std::map<double, Bin> roots_;
   std::optional<double> log_mass_;
+  const Bin* last_ = nullptr;
 };
 
 } // namespace woms::detail

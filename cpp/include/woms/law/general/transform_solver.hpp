@@ -33,11 +33,17 @@ public:
   /// A density's peak is at least about its mass over its mean time. Only the early tail is costly
   /// to resolve, so the late one keeps its digits.
   double log_negligible_density(double t, std::size_t side) override {
-    constexpr double share_of_peak = 3e-9;
-    if (!profile_.exits(side) || profile_.ends[1 - side].finite_moments() == 0) return log_floor;
-    const Tilt& whole = *sides_[side].whole().times().search().rung(0);
-    if (!whole.is_sound() || !(t - t0_ < whole.time)) return log_floor;
-    return max(whole.log + guess_log(share_of_peak / whole.time), log_floor);
+    constexpr double share_of_peak = 1e-7;
+    if (!early_[side]) {
+      early_[side] = {0, log_floor};
+      if (profile_.exits(side) && profile_.ends[1 - side].finite_moments() > 0) {
+        const Tilt& whole = *sides_[side].whole().times().search().rung(0);
+        if (whole.is_sound())
+          early_[side] = {whole.time,
+                          max(whole.log + std::log(share_of_peak / whole.time), log_floor)};
+      }
+    }
+    return t - t0_ < early_[side]->first ? early_[side]->second : log_floor;
   }
 
   Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) override {
@@ -89,8 +95,11 @@ public:
 
   LogSlope log_at(Quantity quantity, double t, std::size_t side, double floor,
                   double tolerance) override {
+    // A bound may lie 1 above the floor that it was given, and has an error of 1 as well.
+    constexpr double margin = 2;
     if (quantity != Quantity::survival)
-      return profile_.exits(side) ? sides_[side].at(quantity, t, floor, tolerance) : LogSlope{};
+      return profile_.exits(side) ? sides_[side].at(quantity, t, floor - margin, tolerance)
+                                  : LogSlope{};
     Estimate sum = log_never();
     for (const std::size_t s : {0U, 1U}) {
       const LogSlope own =
@@ -133,6 +142,8 @@ private:
   std::array<double, 2> walls_;
   Starts starts_;
   std::array<SideLaw, 2> sides_;
+  /// Each side's mean time, and the log of a negligible density before it.
+  std::array<std::optional<std::pair<double, double>>, 2> early_;
   std::map<double, GreenFunction> survivors_;
 };
 

@@ -214,7 +214,9 @@ private:
     }
     AtStages times = Radau::get().nodes;
     for (double& t : times) t = offset + t * span;
-    if (const std::string fault = curves.evaluate(times, samples_); !fault.empty())
+    const bool is_fitted = domain.lasting_profile && samples_.x.size() == readings_[0] &&
+                           sample_profile(*domain.lasting_profile, samples_);
+    if (const std::string fault = is_fitted ? "" : curves.evaluate(times, samples_); !fault.empty())
       throw BadFunction(fault);
 
     const double *drifts = samples_.drift.data(), *spread = samples_.diffusivity.data();

@@ -17,6 +17,36 @@ struct Samples {
   std::vector<double> parameters; ///< room for the functions' parameters
 };
 
+/// Fills in samples from a profile, which spares a call of the functions. The places come in runs
+/// of Spectral::size. Returns false if one lies beyond the pieces.
+inline bool sample_profile(const Profile& profile, Samples& s) {
+  s.drift.resize(s.x.size());
+  s.diffusivity.resize(s.x.size());
+  for (std::size_t first = 0; first < s.x.size(); first += Spectral::size) {
+    Spectral::Values x;
+    std::copy_n(&s.x[first], x.size(), x.begin());
+    const auto [low, high] = span_of(x);
+    if (!(profile.pieces.front().from <= low && high < profile.pieces.back().to)) return false;
+    // Each piece under the run is summed at all its places, and a later piece overwrites its own.
+    const std::size_t lowest = std::min(profile.spot(low).piece, profile.pieces.size() - 1);
+    for (std::size_t i = lowest;
+         i == lowest || (i < profile.pieces.size() && profile.pieces[i].from <= high); ++i) {
+      const ProfilePiece& piece = profile.pieces[i];
+      Spectral::Values shares;
+      for (std::size_t k = 0; k < x.size(); ++k)
+        shares[k] = min(max((x[k] - piece.from) / piece.length(), 0.0), 1.0);
+      const Spectral::Values p = Spectral::sum_at(piece.p, shares),
+                             q = Spectral::sum_at(piece.q, shares);
+      for (std::size_t k = 0; k < x.size(); ++k) {
+        if (i > lowest && x[k] < piece.from) continue;
+        s.diffusivity[first + k] = 1 / q[k];
+        s.drift[first + k] = p[k] * s.diffusivity[first + k];
+      }
+    }
+  }
+  return true;
+}
+
 class Coefficients {
 public:
   explicit Coefficients(const ProblemView& problem) : functions_(problem.functions) {

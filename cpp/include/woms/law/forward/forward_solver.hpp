@@ -157,6 +157,8 @@ private:
     if (!(floor > log_floor)) return false;
     March& march = solver(0).march();
     const std::vector<Entry>& entries = march.history.entries;
+    if (!entries.empty() && entries.back().end >= t && entries.back().log_survival >= floor)
+      return false;
     const auto is_lost = [&](const Entry& e) {
       return e.log_survival + e.survival_error < floor - (e.survival_error > trusted ? 0 : depth);
     };

@@ -97,6 +97,7 @@ public:
                   double tolerance) override {
     // A bound may lie 1 above the floor that it was given, and has an error of 1 as well.
     constexpr double margin = 2;
+    if (quantity == Quantity::density) tolerance = max(tolerance, density_tolerance);
     if (quantity != Quantity::survival)
       return profile_.exits(side) ? sides_[side].at(quantity, t, floor - margin, tolerance)
                                   : LogSlope{};

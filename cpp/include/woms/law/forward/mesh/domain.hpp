@@ -52,6 +52,8 @@ public:
   using Reach = Border::Reach;
 
   std::array<Border, 2> borders;
+  /// The last fit of the drift and the noise, if only the walls change with time.
+  std::shared_ptr<const Profile> lasting_profile;
 
   static constexpr double outward(std::size_t side) { return side == 0 ? -1 : 1; }
   /// The distance from x to a wall.

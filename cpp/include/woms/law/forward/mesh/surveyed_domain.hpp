@@ -113,6 +113,8 @@ private:
     const Profile profile = fit_profile(
         classifies ? ProfileFit(view, t, reach) : ProfileFit::of_paths(view, t, reach), poll_);
     note_features(profile);
+    if (!view.between({0, 0}).has_curves())
+      lasting_profile = std::make_shared<const Profile>(profile);
     known_ = {profile.pieces.front().from, profile.pieces.back().to};
     for (const std::size_t side : {0U, 1U}) {
       Border& b = borders[side];

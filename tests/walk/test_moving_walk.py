@@ -272,3 +272,14 @@ def test_single_walks_have_the_law_and_keep_within_the_walls():
             assert np.all(edge <= problem.upper(path.time[:-1] + elapsed) + 1e-9)
     (shapes,) = (c for c in pywoms.plot.walk(paths[0]).collections if c.get_label() == "strip")
     assert len(shapes.get_paths()) == len(paths[0].size)
+
+
+def test_a_lone_problem_is_inverted_if_many_paths_would_meet_an_obstacle():
+    """Its first pilots leave before the pulse, and each later path would need its own inversion."""
+
+    def pace(t):
+        return 1 + 1e4 * np.where(abs(t - 3) < 2e-5, (t - 3) / 2e-5 + 1, 0)
+
+    process = pw.Diffusion(drift=lambda x, t: -0.2 * x, sigma=lambda t: 0.75 * np.sqrt(pace(t)))
+    problem = pw.ExitProblem(process, x0=0, lower=-1, upper=1, t0=1.3)
+    assert not problem.sample(20, rng=1, t_max=4.7).steps.any()

@@ -71,7 +71,7 @@ public:
     if (is_constant)
       return attempts < surely_short || pilots_end(lattice, time, pilots, long_alone, simd, poll);
     // A start after time 0 is likely one of a series, each of which would need its own inversion.
-    return problem.t0 > 0 ? pilots_end(lattice, time, 2, long_restart, simd, poll)
+    return problem.t0 > 0 ? pilots_end(lattice, time, pilots, long_restart, simd, poll)
                           : pilots_end(lattice, time, pilots, long_changing, simd, poll);
   }
 
@@ -87,7 +87,8 @@ private:
   static constexpr double hopeless = 30;
 
   /// Whether so many paths of a fixed seed all end, in at most this mean number of steps. Their
-  /// time is rounded down, so that nearby deadlines share them.
+  /// time is rounded down, so that nearby deadlines share them. Each sets out when the last has
+  /// left, so that together they meet a late obstacle that would stop many of a large sample.
   bool pilots_end(const Lattice& lattice, double time, int count, double steps, Simd simd,
                   const Poll& poll) {
     constexpr std::uint64_t last_bits = (std::uint64_t{1} << 47U) - 1; // all but 5 of a fraction's
@@ -96,10 +97,12 @@ private:
     const auto [entry, is_new] = verdicts_.try_emplace(rounded, false);
     if (!is_new) return entry->second;
     Stream<std::uint64_t> words = Streams(0)[std::uint64_t{0}];
-    LoneWalk walk(lattice, simd, poll);
+    Lattice relay = lattice;
+    LoneWalk walk(relay, simd, poll);
+    const double t0 = lattice.problem.t0;
     double left = count * steps;
     for (int i = 0; i < count; ++i) {
-      walk.start(lattice.problem.t0 + rounded);
+      walk.start(t0 + rounded);
       while (walk.state == Path::State::walks && left > 0) {
         if (!walk.attempt(words)) continue;
         const double before = walk.path.slab().window.to;
@@ -111,6 +114,11 @@ private:
         if (std::fmod(walk.path.at.steps, 4096) == 0) poll();
       }
       if (walk.state != Path::State::has_ended) return false;
+      const double end = relay.problem.t0 = walk.path.at.time;
+      const bool is_inside = relay.problem.wall(0).at(end) < relay.problem.x0 &&
+                             relay.problem.x0 < relay.problem.wall(1).at(end);
+      if (!(end < t0 + rounded && is_inside) || !Timeline::may_hide_features(relay.problem))
+        relay.problem.t0 = t0;
     }
     return entry->second = true;
   }

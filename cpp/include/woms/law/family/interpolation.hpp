@@ -46,8 +46,8 @@ Estimate interpolate(const Find& find, double x, const Demand& demand, const Log
       logs = errors = {infinity, -infinity};
       const auto first = std::lower_bound(demand.places.begin(), demand.places.end(), from);
       const auto end = std::upper_bound(first, demand.places.end(), from + span);
-      // A half must pay twice over, since it may be halved in vain as its whole was.
-      const std::size_t cost = demand.cost * (span < demand.span ? 2 : 1);
+      // A quarter must pay twice over, since it may be halved in vain as its parents were.
+      const std::size_t cost = demand.cost * (span < demand.span / 2 ? 2 : 1);
       return may_improve && span >= demand.least_span &&
              static_cast<std::size_t>(end - first) > cost;
     }

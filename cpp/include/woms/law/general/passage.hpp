@@ -220,8 +220,14 @@ public:
             return {{not_a_number, not_a_number}, {}, 0.0};
           }
           std::vector<ProfileCell>& halves = cell.halves(mesh_->simd);
-          stack[depth++] = &halves[is_upwards_ ? 1 : 0];
-          stack[depth++] = &halves[is_upwards_ ? 0 : 1];
+          ProfileCell& nearer = halves[is_upwards_ ? 1 : 0];
+          stack[depth++] = &nearer;
+          if (is_start && vertex > 0 && discount(nearer, vertex) > 2 * negligible) {
+            shot = {{}, {}, 1.0}; // all before that half is left out, as in first_needed
+            u = starts = 0.0;
+          } else {
+            stack[depth++] = &halves[is_upwards_ ? 0 : 1];
+          }
           continue;
         }
         if (is_whole) i += runs_[i] - 1;
@@ -245,6 +251,13 @@ public:
 
 private:
   static constexpr std::size_t most_depth = 200, most_halvings = 8000;
+  static constexpr double negligible = 36; ///< a discount
+
+  /// Minus the log of the transform of going back across a cell and returning, at a positive s.
+  static double discount(const ProfileCell& cell, double s) {
+    const double drift = cell.greatest_drift, load = 4 * s * cell.least_q;
+    return load / (drift + std::sqrt(drift * drift + load));
+  }
 
   template <class V> static WOMS_LONG_INLINE double greatest_lane(const V& wide) {
     std::array<double, width<V>> lanes;
@@ -273,17 +286,12 @@ private:
   }
 
   [[nodiscard]] WOMS_NOINLINE std::size_t first_needed(double vertex) const {
-    constexpr double negligible = 36;
     std::size_t i = first_ahead_;
     if (!(vertex > 0)) return 0;
-    // `discount` is minus the log of the transform of going back and returning. The furthest starts
-    // count only the way back.
-    for (double discount = 0, behind = 0; i > 0 && behind < negligible && discount < 2 * negligible;
-         --i) {
-      const double drift = cells_[i - 1]->greatest_drift,
-                   load = 4 * vertex * cells_[i - 1]->least_q;
-      const double own = load / (drift + std::sqrt(drift * drift + load));
-      discount += own;
+    // The furthest starts count only the way back.
+    for (double all = 0, behind = 0; i > 0 && behind < negligible && all < 2 * negligible; --i) {
+      const double own = discount(*cells_[i - 1], vertex);
+      all += own;
       if (i <= first_start_) behind += own;
     }
     return i;

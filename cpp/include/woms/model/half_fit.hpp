@@ -23,6 +23,7 @@ struct HalfLine {
   double origin, core;
   /// A stretch of time has no singular end, and a pole in it is for the solver to meet.
   Axis axis = Axis::position;
+  double horizon = infinity; ///< the distance beyond which an absent end is not followed
 };
 
 class HalfFit {
@@ -249,7 +250,9 @@ private:
       append(s.fit->piece, s.depth);
       if (s.far == line_.wall) return meet_wall();
       if (approach_.pass(s.fit->piece) && (is_absent() || is_singular_)) return close();
-      if (++passed_ > most_outside && is_absent()) return give_up();
+      if ((++passed_ > most_outside || std::abs(s.far - line_.anchor) > line_.horizon) &&
+          is_absent())
+        return give_up();
       if (passed_ > most_outside ? approach_.is_walled_in() : approach_.is_beyond_reason())
         return close(true);
     }

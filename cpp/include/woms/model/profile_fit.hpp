@@ -21,10 +21,12 @@ public:
   }
 
   /// Fits the functions at time t, for paths that have spread around x0, to at least `reach`
-  /// towards an absent wall.
-  static ProfileFit of_paths(const ProblemView& problem, double t, double reach) {
+  /// towards an absent wall, and not much beyond `horizon`.
+  static ProfileFit of_paths(const ProblemView& problem, double t, double reach, double horizon) {
     const auto half = [&](std::size_t side) {
-      return half_line(problem, t, is_finite(problem.wall(side).at(t)) ? 0 : reach, side);
+      HalfLine line = half_line(problem, t, is_finite(problem.wall(side).at(t)) ? 0 : reach, side);
+      line.horizon = horizon;
+      return line;
     };
     return {problem, t, {half(0), half(1)}};
   }

@@ -51,12 +51,14 @@ public:
       is_known = is_known && outward(side) * (needed[side] - known_[side]) <= 0;
     }
     if (is_known) return;
-    const double x = middle();
+    // This survey is repeated often, so it leaves the far side of an absent end to look_beyond.
+    constexpr double most_reaches = 4;
+    const double x = middle(), reach = elements.empty() ? 0 : 2 * length();
     // The functions need make sense only between the walls, and only where paths do go.
     for (const ProblemView* view : {&widest, &problem_}) {
       try {
-        return survey(*view, view == &widest ? t : from, x, elements.empty() ? 0 : 2 * length(),
-                      false);
+        return survey(*view, view == &widest ? t : from, x, reach, false,
+                      elements.empty() ? infinity : most_reaches * reach);
       } catch (const std::logic_error&) {
         known_ = needed;
       }
@@ -108,10 +110,12 @@ private:
   /// An outermost element with less than this share of the survivors may be left at its limit.
   static constexpr double thin = 1e-9;
 
-  void survey(ProblemView view, double t, double x, double reach, bool classifies) {
+  void survey(ProblemView view, double t, double x, double reach, bool classifies,
+              double horizon = infinity) {
     view.x0 = x;
-    const Profile profile = fit_profile(
-        classifies ? ProfileFit(view, t, reach) : ProfileFit::of_paths(view, t, reach), poll_);
+    const Profile profile = fit_profile(classifies ? ProfileFit(view, t, reach)
+                                                   : ProfileFit::of_paths(view, t, reach, horizon),
+                                        poll_);
     note_features(profile);
     if (!view.between({0, 0}).has_curves())
       lasting_profile = std::make_shared<const Profile>(profile);

@@ -11,6 +11,7 @@
 namespace bindings {
 namespace {
 
+using woms::detail::Asked;
 using woms::detail::BatchQuery;
 using woms::detail::BatchReport;
 using woms::detail::Question;
@@ -56,6 +57,29 @@ struct Laws {
     return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
       return question == Question::gradient ? differentiate_all(all, answers)
                                             : answer_any(all, question, answers);
+    });
+  }
+
+  py::tuple expect(const woms::detail::Functions& f, const py::list& asked, const Shape& shape,
+                   const py::object& out) {
+    auto* answers = buffer_of<double>(out, size_of(shape));
+    return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
+      return answer_each(all, Question::position_cdf, answers,
+                         [&](auto& law, auto&, auto& columns, std::size_t i) {
+                           return law.expect(woms::detail::Payoff(f), columns[Asked::argument][i]);
+                         });
+    });
+  }
+
+  py::tuple laplace_until(const py::list& asked, const Shape& shape, const py::object& out) {
+    auto* answers = buffer_of<double>(out, size_of(shape));
+    return run(problems.grid(asked, shape), 0, py::none(), [&](const BatchQuery& all) {
+      return answer_each(all, Question::cdf, answers,
+                         [](auto& law, auto& router, auto& columns, std::size_t i) {
+                           return law.laplace_until(router, columns[Asked::argument][i],
+                                                    static_cast<int>(columns[Asked::side][i]),
+                                                    columns[Asked::last_time][i]);
+                         });
     });
   }
 
@@ -159,6 +183,8 @@ void bind_law(py::module_& module) {
       .def_property_readonly("routes", &Laws::routes)
       .def("force", &Laws::force)
       .def("answer", &Laws::answer)
+      .def("expect", &Laws::expect)
+      .def("laplace_until", &Laws::laplace_until)
       .def("by_series", &Laws::by_series)
       .def("respond", &Laws::respond)
       .def("sample", &Laws::sample);

@@ -1,5 +1,6 @@
 """Checks a question about the exact law and hands it to the compiled core."""
 
+import contextvars
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from pywoms._base import checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape, compact, require, shape_of
 from pywoms._base.warnings import Shortfall, warn_if_inaccurate, warn_of_cut
 from pywoms._choices import check_sides
+from pywoms._functions.signatures import Function, Functions
 from pywoms._packed import OF_PROCESS, WALLS, Packed
 from pywoms._rounding import exit_times
 
@@ -117,6 +119,41 @@ def position(model: Packed, question: str, x: ArrayLike, t: ArrayLike) -> Answer
     warn_if_inaccurate(shortfall, question, shape, x=place, t=time)
     if model.cut and np.any(time > model.cut[0]):
         warn_of_cut(model.cut, question)
+    return out[()]
+
+
+def position_expect(model: Packed, f: Function, t: ArrayLike) -> Answer:
+    binding, time = model.bind(Functions.of_payoff(f)), checks.to_finite("t", t)
+    shape = checks.broadcast({**model.shapes, "t": shape_of(time)})
+    checks.require_memory(shape, 8)
+    payoff, caller = binding.bind(binding.watch())
+    caller.context = contextvars.copy_context()
+    out, asked = np.empty(shape), [exit_times(model, time, t), 0.0]
+    shortfall = model.run(lambda core: core.laws.expect(payoff, asked, shape, out))
+    warn_if_inaccurate(shortfall, "position_expect", shape, t=time)
+    if model.cut and np.any(time > model.cut[0]):
+        warn_of_cut(model.cut, "position_expect")
+    return out[()]
+
+
+def laplace(model: Packed, rate: ArrayLike, side: Numbers, t_max: ArrayLike) -> Answer:
+    last = checks.to_numbers("t_max", t_max)
+    if not shape_of(last) and last == math.inf:
+        return evaluate(model, "laplace", side, rate=rate)
+    r = checks.to_numbers("rate", rate)
+    own = {"rate": shape_of(r), "side": shape_of(side), "t_max": shape_of(last)}
+    shape = checks.broadcast(model.shapes | own)
+    checks.require_memory(shape, 8)
+    out, asked = np.empty(shape), [r, side, exit_times(model, last, t_max)]
+    shortfall = model.run(lambda core: core.laws.laplace_until(asked, shape, out))
+    warn_if_inaccurate(shortfall, "laplace", shape, rate=r, t_max=last)
+    is_later = model.cut and np.any(last > model.cut[0])
+    if (
+        model.cut
+        and is_later
+        and np.any(_depends_on_later(model, model.cut[0], "laplace", r, side, out))
+    ):
+        warn_of_cut(model.cut, "laplace")
     return out[()]
 
 

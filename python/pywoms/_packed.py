@@ -65,13 +65,17 @@ class Packed:
     @cached_property
     def _binding(self) -> Binding:
         assert self.functions is not None
+        return self.bind(self.functions)
+
+    def bind(self, functions: Functions) -> Binding:
+        """Joins functions to these problems, at a place inside the first of them."""
         lower, upper = first_of(self.initial("lower")), first_of(self.initial("upper"))
         x, t0 = first_of(self.parameters["x0"]), first_of(self.parameters["t0"])
         if not lower < x < upper:
             step = min((upper - lower) / 2, max(abs(x), 1.0))
             x = lower + step if x <= lower else upper - step
-        values = [self.parameters[f"parameters[{name!r}]"] for name in self.functions.names]
-        return Binding(self.functions, values, x, t0)
+        values = [self.parameters[f"parameters[{name!r}]"] for name in functions.names]
+        return Binding(functions, values, x, t0)
 
     @cached_property
     def curves(self) -> dict[str, Curve]:

@@ -14,6 +14,7 @@ from pywoms._base import advice, checks
 from pywoms._base.checks import Answer, Floats, Numbers, Shape
 from pywoms._base.value import Value
 from pywoms._curve import Curve, to_parameter
+from pywoms._functions.signatures import Function
 from pywoms._law import evaluate, to_level, to_side, to_side_or_any
 from pywoms._packed import WALLS, Packed
 from pywoms._process import Diffusion, OrnsteinUhlenbeck, Reflecting
@@ -147,12 +148,14 @@ class ExitProblem(Value):
         """The standard deviation of the exit time, given the side if there is one."""
         return evaluate(self._packed, "std", to_side_or_any(side))
 
-    def laplace(self, rate: ArrayLike, side: ArrayLike | None = None) -> Answer:
-        """``E[exp(-rate T); side]``: the value at time 0 of a payment of 1 at the exit.
+    def laplace(
+        self, rate: ArrayLike, side: ArrayLike | None = None, *, t_max: ArrayLike = math.inf
+    ) -> Answer:
+        """``E[exp(-rate T); side, and T <= t_max]``: the value at time 0 of 1 paid at the exit.
 
-        A negative rate may make it diverge, and it is then ``inf``.
+        With no ``t_max``, a negative rate may make it diverge, and it is then ``inf``.
         """
-        return evaluate(self._packed, "laplace", to_side_or_any(side), rate=rate)
+        return _law.laplace(self._packed, rate, to_side_or_any(side), t_max)
 
     def probability(self, side: ArrayLike) -> Answer:
         """The probability of leaving by ``side``; for ``Side.NONE``, of never leaving."""
@@ -184,6 +187,13 @@ class ExitProblem(Value):
     def position_cdf(self, x: ArrayLike, t: ArrayLike) -> Answer:
         """The probability of being inside at ``t``, and at or below ``x``."""
         return _law.position(self._packed, "position_cdf", x, t)
+
+    def position_expect(self, f: Function, t: ArrayLike) -> Answer:
+        """``E[f(X at t); still inside at t]``: the mean payoff of a knock-out, before discounting.
+
+        ``f`` is an element-wise function of the position, and may have kinks and jumps.
+        """
+        return _law.position_expect(self._packed, f, t)
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Answer:
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.

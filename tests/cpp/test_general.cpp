@@ -20,6 +20,10 @@ void exact_answers() {
   CHECK(near(law.mean(), 0.507764674176, 1e-9));
   CHECK(near(law.cdf(law.ppf(0.3, woms::Side::upper), woms::Side::upper), 0.3, 1e-8));
   CHECK(near(law.position_cdf(1, 0.4), law.sf(0.4), 1e-12));
+  CHECK(near(law.position_expect([](double x) { return x < 0.3; }, 0.4), law.position_cdf(0.3, 0.4),
+             1e-8));
+  CHECK(near(law.laplace(0.7, woms::Side::upper, 50), law.laplace(0.7, woms::Side::upper), 1e-8));
+  CHECK(law.laplace(0, {}, 0.4) == law.cdf(0.4));
   CHECK(law.doubts() == 0);
 
   const woms::Diffusion rate([](double x) { return 0.5 * (0.04 - x); },

@@ -184,3 +184,18 @@ def test_a_range_of_starts_under_a_strong_drift():
     expected = [weights @ [problem(0.6 + 0.7 * u).pdf(s, 1) for u in nodes] / 2 for s in t]
     found = decision.log_likelihood(problem(0.6), t, 1, x0_range=1.4)
     assert_allclose(found, np.log(expected), rtol=0, atol=1e-6)
+
+
+def test_the_first_instants_of_starts_that_touch_a_wall():
+    """Brownian paths from a density c up to a wall have left with the chance c sqrt(2 t / pi)."""
+    t = np.array([1e-14, 1e-9])
+    found = decision.log_likelihood(cubic(x0=0.75, bound=1.0), t, 1, x0_range=0.5)
+    assert_allclose(found, np.log(2 / np.sqrt(2 * np.pi * t)), rtol=0, atol=1e-4)
+
+
+def test_a_sample_does_not_depend_on_the_other_starts():
+    many = cubic(bound=1.0, x0=np.array([0.3, -0.5, 0.8]))
+    many.mean()
+    few = cubic(bound=1.0, x0=np.array([0.3, 0.1]))
+    first, second = (p.sample(rng=1, method="inverse").time[0] for p in (many, few))
+    assert first == second

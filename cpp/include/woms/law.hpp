@@ -4,6 +4,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "base/random/random_bits.hpp"
 #include "curve_table.hpp"
@@ -69,6 +70,9 @@ public:
     return ask(Question::laplace, checked_rate(rate), checked(side));
   }
 
+  /// The same for the exits up to `t_max` alone. With no side, either counts.
+  WOMS_HEAVY double laplace(double rate, std::optional<int> side, double t_max);
+
   double pdf(double t) { return ask(Question::pdf, checked_time(t)); }
   double pdf(double t, int side) { return ask(Question::pdf, checked_time(t), checked(side)); }
   double cdf(double t) { return ask(Question::cdf, checked_time(t)); }
@@ -91,6 +95,14 @@ public:
   /// The defective law of the position at a finite t, of the paths still inside.
   double position_pdf(double x, double t) { return locate(Question::position_pdf, x, t); }
   double position_cdf(double x, double t) { return locate(Question::position_cdf, x, t); }
+
+  /// E[f(X at t); still inside at t], for a finite t. The function may have kinks and jumps.
+  template <class F> double position_expect(const F& f, double t) {
+    return expect({[&f](std::size_t count, const double* x, const double*, double* out, double*) {
+                    for (std::size_t i = 0; i < count; ++i) out[i] = f(x[i]);
+                  }},
+                  t);
+  }
 
   /// The log-likelihood with its derivatives by every number, for a linear problem with no curves.
   WOMS_HEAVY Gradient log_likelihood_gradient(double t, int side);
@@ -118,6 +130,7 @@ private:
 
   WOMS_HEAVY double ask(Question question, double x, int side = detail::any_side);
   WOMS_HEAVY double locate(Question question, double x, double t);
+  WOMS_HEAVY double expect(const detail::Functions& f, double t);
   WOMS_HEAVY Exit invert(std::uint64_t side_word, std::uint64_t level_word, double t_max);
 
   static int checked(int side) {
@@ -167,6 +180,22 @@ WOMS_HEAVY double Law::locate(Question question, double x, double t) {
   detail::require(!detail::is_nan(x), "x must not be NaN", x);
   detail::require(detail::is_finite(t), "t must be finite", t);
   const double answer = law_->position(question, x, t);
+  note_doubt();
+  return answer;
+}
+
+WOMS_HEAVY double Law::expect(const detail::Functions& f, double t) {
+  detail::require(detail::is_finite(t), "t must be finite", t);
+  const double answer = law_->expect(detail::Payoff(f), t);
+  note_doubt();
+  return answer;
+}
+
+WOMS_HEAVY double Law::laplace(double rate, std::optional<int> side, double t_max) {
+  detail::require(!detail::is_nan(t_max), "t_max must not be NaN", t_max);
+  const double answer =
+      law_->laplace_until({1, true, {}, problem_.view().is_general()}, checked_rate(rate),
+                          side ? checked(*side) : detail::any_side, t_max);
   note_doubt();
   return answer;
 }

@@ -91,11 +91,9 @@ class Caller:
         named = _by_name(self._functions, [given[i] for i in range(len(given))])
         # The core looks beyond where a path goes, and judges what it finds.
         with np.errstate(all="ignore"):
-            for row, name in enumerate(("drift", "sigma")):
-                signature = self._functions.each.get(name)
-                found[row] = (
-                    row if signature is None else _checked(name, signature(named), named[X])
-                )
+            found[0], found[1] = 0, 1
+            for name, signature in self._functions.each.items():
+                found[int(name == "sigma")] = _checked(name, signature(named), named[X])
 
     def _require_elementwise(self, given: Floats, found: Floats) -> None:
         """Two of the places must get the same values when they are the only ones."""

@@ -38,7 +38,7 @@ class Signature:
 
 @dataclass(frozen=True)
 class Functions:
-    """Each of `drift` and `sigma` that is a function."""
+    """Each of `drift` and `sigma` that is a function, or else a payoff in place of the drift."""
 
     each: Mapping[str, Signature]
     #: All the parameters that they declare, in the core's order.
@@ -51,6 +51,12 @@ class Functions:
         each = {name: _signature(name, f, parameters) for name, f in functions.items()}
         used = {key for signature in each.values() for key in signature.inputs}
         return cls(each, tuple(key for key in parameters if key in used), T in used)
+
+    @classmethod
+    def of_payoff(cls, f: Function) -> "Functions":
+        if not callable(f):
+            raise TypeError(f"f must be a function of the position, got {f!r}")
+        return cls({"f": Signature(f, (X,), {})}, (), False)
 
 
 def _signature(name: str, f: Function, parameters: Collection[str]) -> Signature:

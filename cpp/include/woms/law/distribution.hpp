@@ -5,6 +5,7 @@
 
 #include "../exit.hpp"
 #include "../options.hpp"
+#include "payoff.hpp"
 #include "solvers.hpp"
 #include "tabulated/gradient_table.hpp"
 
@@ -73,6 +74,43 @@ public:
     const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
     if (is_density) return total == 0 ? 0 : or_nan(density);
     return x >= upper || total == 0 ? total : total * or_nan(share);
+  }
+
+  /// The integral of a payoff over the paths that are still inside at a finite time.
+  double expect(const Payoff& payoff, double t) {
+    const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+    if (!(total > 0)) return total;
+    if (t <= problem_.t0) return payoff.at(problem_.x0);
+    return or_nan([&] {
+      const Answer mean = payoff.mean(survivors(), t);
+      return checked({total * mean.value, total * mean.error});
+    });
+  }
+
+  /// The Laplace transform of the exits up to a time, as an integral against their cdf.
+  double laplace_until(const Router& router, double rate, int side, double t_max) {
+    if (t_max == infinity) return answer(Question::laplace, router, rate, side);
+    const double t0 = problem_.t0, total = answer(Question::cdf, router, t_max, side);
+    if (!(total > 0) || rate == 0) return total;
+    if (at_once_ != Side::none || !is_finite(rate))
+      return answer(Question::laplace, router, rate, side);
+    const double dearest = rate > 0 ? t0 : t_max; // the time of the greatest weight
+    const auto weights = [&](const auto& panels, auto& values) {
+      values.clear();
+      for (const auto& [from, to] : panels) {
+        for (double& t : values.emplace_back(Spectral::Rule::get().nodes_on(from, to)))
+          t = std::exp(-rate * (t - dearest));
+      }
+    };
+    return or_nan([&] {
+      const StieltjesSum sum =
+          integrate_stieltjes({t0, t_max}, [&](double t) { return cdf(t, side); }, weights);
+      // Under a negative rate, the weight magnifies the cdf's last digits.
+      const double doubt = sum.error + (rate < 0 ? stated::cdf * stated::tail_mass * total : 0);
+      const double scale = std::exp(-rate * dearest);
+      return checked(
+          {sum.value * scale, doubt > stated::cdf_with_curves * sum.value ? doubt * scale : 0});
+    });
   }
 
   /// The problem must be linear, with no curves.

@@ -52,9 +52,10 @@ struct Field {
 struct Asked {
   static constexpr std::size_t t_max = Field::count, eps = t_max + 1;        ///< by a walk
   static constexpr std::size_t argument = Field::count, side = argument + 1; ///< by the law
-  static constexpr std::size_t is_wanted = side;    ///< in its place, for a sample by inversion
-  static constexpr std::size_t position = side;     ///< in its place, for the survivors
-  static constexpr std::size_t settings = side + 1; ///< the members of Variability
+  static constexpr std::size_t is_wanted = side;     ///< in its place, for a sample by inversion
+  static constexpr std::size_t position = side;      ///< in its place, for the survivors
+  static constexpr std::size_t last_time = side + 1; ///< of a Laplace transform
+  static constexpr std::size_t settings = side + 1;  ///< the members of Variability
 };
 
 /// Checks the least and the greatest value of a parameter that is no wall.

@@ -20,8 +20,13 @@ class ThreadCache {
 public:
   static constexpr std::size_t capacity = 64;
 
-  /// Hands the cache to a thread.
-  void assign(Team::Member& member, Simd simd) {
+  /// Hands the cache to a thread. `starts` is as in Profiles, and no law is kept from other starts.
+  void assign(Team::Member& member, Simd simd, const Range<double>& starts) {
+    const Range<double> before = std::exchange(meshes.profiles.starts, starts);
+    if (before.low != starts.low || before.high != starts.high) {
+      laws_.clear();
+      last_ = laws_.end();
+    }
     member_ = &member;
     simd_ = simd;
   }

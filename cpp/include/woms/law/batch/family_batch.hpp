@@ -177,7 +177,7 @@ private:
     const std::size_t grain =
         is_solved ? std::min<std::size_t>(runs_.size() / groups + 1, 4096) : 1;
     report_.add(share_out(
-        query_, runs_.size(), grain,
+        query_, question_, runs_.size(), grain,
         [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
           const Workplace place = cache.workplace();
           Router router{0, false, query_.forced, query_.form.is_general()};

@@ -45,10 +45,11 @@ struct BatchQuery {
   std::optional<Route> forced{};
 };
 
-/// The range of the starts, if each general problem with no curves is asked about all of them.
-inline Range<double> shared_starts(const BatchQuery& query) {
+/// The range of the starts, if each general problem with no curves is asked about all of them. A
+/// sample's bits must not depend on the other problems, so sampling shares nothing.
+inline Range<double> shared_starts(const BatchQuery& query, Question question) {
   Range<double> starts{infinity, -infinity};
-  if (!query.form.is_general() || query.form.has_curves() ||
+  if (question == Question::sample || !query.form.is_general() || query.form.has_curves() ||
       !query.grid.varies_alone(Field::x0, Field::count))
     return starts;
   std::array<double, 1024> block;
@@ -62,11 +63,11 @@ inline Range<double> shared_starts(const BatchQuery& query) {
 
 /// The one driver: calls work(member, cache, report) on each thread that shares `size` items.
 template <class Work>
-BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t grain,
-                      const Work& work) {
+BatchReport share_out(const BatchQuery& query, Question question, std::size_t size,
+                      std::size_t grain, const Work& work) {
   BatchReport all;
   std::mutex mutex;
-  const Range<double> starts = shared_starts(query);
+  const Range<double> starts = shared_starts(query, question);
   Team(size, grain, query.threads, query.progress).run([&](Team::Member& member) {
     // A cache whose work throws may hold half a solution, so it is not put back.
     std::unique_lock<std::mutex> lock(mutex);
@@ -74,8 +75,7 @@ BatchReport share_out(const BatchQuery& query, std::size_t size, std::size_t gra
     auto cache = std::move(query.caches.back());
     query.caches.pop_back();
     lock.unlock();
-    cache->assign(member, query.simd);
-    cache->meshes.profiles.starts = starts;
+    cache->assign(member, query.simd, starts);
     BatchReport own;
     work(member, *cache, own);
     lock.lock();
@@ -234,7 +234,7 @@ inline BatchReport for_each_block(const BatchQuery& query, Question question,
   const std::size_t grain = !(router.is_one_problem && is_solved_once) ? least
                             : question == Question::sample             ? 1U << 19U
                                                                        : 1U << 13U;
-  return share_out(query, grid.size(), grain,
+  return share_out(query, question, grid.size(), grain,
                    [&](Team::Member& member, ThreadCache& cache, BatchReport& report) {
                      Block block(query, cache, report, is_solved_once || router.is_one_problem);
                      while ((block.count = member.take(Block::capacity, block.first)) > 0) {
@@ -275,6 +275,20 @@ inline BatchReport answer_all(const BatchQuery& query, Question question, double
       });
     }
     for (std::size_t i = 0; i < block.count; ++i) answers[block.places[i]] = found[i];
+  });
+}
+
+/// Writes ask(law, router, columns, i) for every element. The question is the one that sets the
+/// cost.
+template <class Ask>
+BatchReport answer_each(const BatchQuery& query, Question question, double* answers,
+                        const Ask& ask) {
+  return for_each_block(query, question, [&](Block& block, const Router& router) {
+    std::array<double, Block::capacity> pending;
+    pending.fill(not_a_number);
+    block.complete(pending.data(), [&](Distribution& law, std::size_t i) {
+      answers[block.places[i]] = ask(law, router, block.columns, i);
+    });
   });
 }
 

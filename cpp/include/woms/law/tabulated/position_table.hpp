@@ -20,7 +20,8 @@ public:
   using Density = std::function<double(std::size_t stretch, double share)>;
 
   /// The density is smooth between `edges`, and is sought outwards from the stretch `first`.
-  /// `beyond` holds the shares outside the first and last edges.
+  /// `beyond` holds the shares outside the first and last edges. A tail with none is followed until
+  /// it is thin, since a payoff may grow there.
   PositionTable(const Density& density, std::vector<double> edges, std::size_t first,
                 std::array<double, 2> beyond)
       : edges_(std::move(edges)) {
@@ -34,6 +35,11 @@ public:
                                           [](auto& a, auto& b) { return a.error < b.error; });
       auto chosen = worst;
       if (!(worst->error > tolerance)) {
+        const bool falls = low > 0 && beyond[0] == 0 && panels_.front().mass > thin,
+                   rises = high + 1 < edges_.size() && beyond[1] == 0 && panels_.back().mass > thin;
+        if (falls) panels_.insert(panels_.begin(), fit(density, --low, 0, 1));
+        if (rises) panels_.push_back(fit(density, high++, 0, 1));
+        if (falls || rises) continue;
         if (error < 10 * tolerance) break;
         // Mass is missing: where the logs point to a peak between two nodes, or else further out.
         chosen = std::max_element(panels_.begin(), panels_.end(),
@@ -86,7 +92,9 @@ public:
   }
 
 private:
-  static constexpr double tolerance = 2e-9;
+  static constexpr double tolerance = 2e-9, thin = 1e-12;
+  /// A panel's error counts for more if its mass is below the first, down to the second.
+  static constexpr double light = 1e-3, lightest = 1e-9;
   static constexpr std::size_t most_panels = 600;
 
   struct Panel {
@@ -121,7 +129,8 @@ private:
                 Spectral::times(all.to_series, masses),
                 masses.back()};
     if (!(to - from > 0x1p-45)) return panel;
-    panel.error = Spectral::Rule::misfit(panel.density) / 4;
+    panel.error = Spectral::Rule::misfit(panel.density) / 4 *
+                  (light / std::clamp(panel.mass, lightest, light));
     for (std::size_t k = 1; k + 1 < Spectral::size; ++k) {
       const double ratio = (u[k + 1] - u[k]) / (u[k] - u[k - 1]);
       for (const double peak :

@@ -21,15 +21,22 @@ class Model(NamedTuple):
     def truth(self):
         return {name: float(numbers[0]) for name, numbers in self.parameters.items()}
 
-    def simulate(self, size):
+    def simulate(self, size, rng=1):
         coherence = np.resize([-0.4, 0.1, 0.5, 1.0], size)
         problem, settings = self.build(coherence, **self.truth)
-        rt, choice, _ = decision.sample(problem, rng=1, **settings)
+        rt, choice, _ = decision.sample(problem, rng=rng, **settings)
         return rt, choice, coherence
 
     def log_likelihood(self, rt, choice, coherence, **parameters):
         problem, settings = self.build(coherence, **parameters)
         return decision.log_likelihood(problem, rt, choice, **settings)
+
+    def scores_of_fit(self, size, seed):
+        """How many of its standard errors each estimate is from the truth, on simulated trials."""
+        data = dict(zip(("rt", "choice", "coherence"), self.simulate(size, seed), strict=True))
+        limits = {name: numbers[1:] for name, numbers in self.parameters.items()}
+        found = pw.fit(self.log_likelihood, data, limits).to_pandas()
+        return ((found.value - list(self.truth.values())) / found.error).to_numpy()
 
 
 def between(bound, drift, theta=0.0):
@@ -58,6 +65,14 @@ def leak_and_collapse(coherence, gain, height, speed, theta, delay):
     return between(bound, gain * coherence, theta), {"non_decision": delay}
 
 
+def cubic_and_collapse(coherence, drift, speed, repulsion, delay):
+    """Every trial has the same drift, whatever its coherence."""
+    bound = 1.2 * pw.Curve(KNOTS[::2], np.exp(-speed * KNOTS[::2]), "cubic")
+    process = pw.Diffusion(drift=lambda x: drift + repulsion * x * (1 - x * x))
+    problem = pw.ExitProblem(process, x0=0 * coherence, lower=-bound, upper=bound)
+    return problem, {"non_decision": delay}
+
+
 COMMON = {"gain": (2.0, 0, 5), "height": (1.2, 0.5, 3), "delay": (0.3, 0.15, 0.45)}
 SPEED = {"speed": (0.4, 0, 1.2)}
 MODELS = {
@@ -70,3 +85,12 @@ MODELS = {
     ),
     "a leak with a collapse": Model(leak_and_collapse, COMMON | SPEED | {"theta": (1.0, -3, 5)}),
 }
+NONLINEAR = Model(
+    cubic_and_collapse,
+    {
+        "drift": (0.8, -3, 3),
+        "speed": (0.6, 0, 2),
+        "repulsion": (1.5, -4, 8),
+        "delay": COMMON["delay"],
+    },
+)

@@ -9,6 +9,7 @@ from pywoms._base.warnings import AccuracyWarning
 from pywoms._core import VERSION as __version__
 from pywoms._core import StepLimitError
 from pywoms._curve import Curve
+from pywoms._fit import Fit, fit
 from pywoms._problem import ExitProblem, Walk
 from pywoms._process import BrownianMotion, Diffusion, OrnsteinUhlenbeck, Reflecting
 from pywoms._results import Exits, Side
@@ -20,6 +21,7 @@ __all__ = [
     "Diffusion",
     "ExitProblem",
     "Exits",
+    "Fit",
     "InvalidParameter",
     "OrnsteinUhlenbeck",
     "Reflecting",
@@ -28,6 +30,7 @@ __all__ = [
     "Walk",
     "__version__",
     "build_info",
+    "fit",
     "get_cmake_dir",
     "get_include",
 ]

@@ -25,6 +25,7 @@ from pywoms._base.checks import (
 from pywoms._base.warnings import warn
 from pywoms._packed import Packed
 
+_NAMES = ("lower", "upper")
 #: Fewer trials than this show no pattern.
 _FEWEST_TRIALS = 10
 #: Censored times count as deadlines if they repeat this many times more than exit times do.
@@ -36,25 +37,28 @@ _SUBSAMPLE = 16
 
 
 def to_choices(choice: ArrayLike) -> Numbers:
-    """A missing one, be it NaN, None or pandas' NA, is NaN."""
-    if isinstance(choice, np.ndarray) and choice.dtype != object:
+    """A missing one, be it NaN, None or pandas' NA, is NaN. A boundary's name gives its code."""
+    if isinstance(choice, np.ndarray) and choice.dtype.kind not in "OUT":
         return to_floats("choice", choice, booleans=True)
     require_unmasked("choice", choice)
     try:
         items = np.asarray(choice)
     except ValueError:
         return to_floats("choice", choice)
-    if items.dtype == object:
-        numbers = [
-            math.nan
-            if x is None or type(x).__name__ == "NAType"
-            else int(x)
-            if isinstance(x, np.bool_)
-            else x
-            for x in items.flat
-        ]
-        choice = np.array(numbers, object).reshape(items.shape)
+    if items.dtype.kind in "OUT":
+        given = np.asarray(choice, object)  # which keeps a NaN among names as it is
+        choice = np.array(list(map(_to_code, given.flat)), object).reshape(given.shape)
     return to_floats("choice", choice, booleans=True)
+
+
+def _to_code(choice: object) -> object:
+    if isinstance(choice, str):
+        if choice.lower() not in _NAMES:
+            raise ValueError(f"choice must be 'upper' or 'lower' if it is a name, got {choice!r}")
+        return _NAMES.index(choice.lower())
+    if checks.is_missing(choice):
+        return math.nan
+    return int(choice) if isinstance(choice, np.bool_) else choice
 
 
 def to_sides(choice: Numbers, censored: Numbers) -> Numbers:

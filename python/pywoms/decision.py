@@ -55,8 +55,8 @@ def log_likelihood(
 ) -> Answer:
     """The log density of each response, or for a censored trial the log chance of none by ``rt``.
 
-    ``choice`` is upper for ``True`` or 1, and lower for ``False``, 0 or -1. That of a censored
-    trial may be missing. It is accurate to 1e-4, or warns.
+    ``choice`` is upper for ``True``, 1 or ``"upper"``, and lower for ``False``, 0, -1 or
+    ``"lower"``. That of a censored trial may be missing. It is accurate to 1e-4, or warns.
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)

@@ -53,6 +53,7 @@ def test_to_pandas():
         ("matplotlib", "pw.plot", "plot"),
         ("dask", "pw.dask", "dask"),
         ("jax", "pw.jax", "jax"),
+        ("iminuit", "pw.fit(max, {}, {})", "fit"),
         ("pandas", "cases.problem('brownian').sample().to_pandas()", "pandas"),
     ],
 )
@@ -72,4 +73,4 @@ def test_a_missing_extra_is_named(module, use, extra):
 
 def test_importing_loads_no_optional_package():
     loaded = run_python("import sys, pywoms; print(*sys.modules)").split()
-    assert not {"scipy", "matplotlib", "pandas", "dask", "jax", "tqdm"} & set(loaded)
+    assert not {"scipy", "matplotlib", "pandas", "dask", "jax", "tqdm", "iminuit"} & set(loaded)

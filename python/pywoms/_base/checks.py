@@ -124,6 +124,11 @@ def to_floats(name: str, value: object, *, copy: bool = True, booleans: bool = F
     return small if small.shape == array.shape else np.broadcast_to(small, array.shape)
 
 
+def is_missing(item: object) -> bool:
+    """Whether an item of a column is None, NaN or pandas' NA."""
+    return item is None or type(item).__name__ == "NAType" or bool(np.any(item != item))
+
+
 def require_unmasked(name: str, value: object) -> None:
     if type(value) is not np.ndarray and (masked := _first_masked(value)):
         index, hidden = masked

@@ -78,6 +78,7 @@ def differentiable(f: Callable[..., numpy.typing.ArrayLike]) -> Callable[..., ja
         broadcast({k: a.shape for k, a in zip(names, arrays, strict=True)})
         return _callback.evaluate(_ByDifferences(f, id(f), tuple(keywords), arrays[0].ndim), arrays)
 
+    vars(for_jax)["in_numpy"] = f  # which pywoms.fit calls in its place
     return for_jax
 
 

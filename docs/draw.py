@@ -20,9 +20,8 @@ PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n!\[[^\n]*\]\(([^)]*)\))?", re.M | re.S)
 
 
-def run(page: Path) -> Iterator[tuple[Path, Figure]]:
+def run(page: Path, names: dict[str, object]) -> Iterator[tuple[Path, Figure]]:
     """Runs a page's examples in order. Yields each figure, with the file that should show it."""
-    names: dict[str, object] = {}
     for source, image in EXAMPLE.findall(page.read_text()):
         with plt.rc_context({"figure.figsize": (6, 3.4), "figure.constrained_layout.use": True}):
             exec(compile(source, str(page), "exec"), names)
@@ -37,5 +36,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)  # for the files that examples write
         for page in pages:
-            for path, figure in run(page):
+            for path, figure in run(page, {}):
                 figure.savefig(path, dpi=110)

@@ -199,3 +199,15 @@ def test_a_sample_does_not_depend_on_the_other_starts():
     few = cubic(bound=1.0, x0=np.array([0.3, 0.1]))
     first, second = (p.sample(rng=1, method="inverse").time[0] for p in (many, few))
     assert first == second
+
+
+@pytest.mark.parametrize("count", [1, 100])
+def test_shared_solutions_keep_their_warnings(count):
+    """Doubles cannot follow the functions to this singular end."""
+    process = pw.Diffusion(
+        drift=lambda x, v: v + 0 * x,
+        sigma=lambda x: (1 - x) ** 0.9,
+        parameters={"v": np.linspace(0, 1e-9, count)},
+    )
+    with pytest.warns(pw.AccuracyWarning):
+        pw.ExitProblem(process, x0=0.5, lower=0, upper=1).cdf(0.3, 1)

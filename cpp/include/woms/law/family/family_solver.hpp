@@ -40,7 +40,11 @@ public:
       const Trial trial{family.problem, family.extent, spread, family.moves, quantity, 0};
       const double drift_sd = family.resolves(drift_, spread.drift_sd) ? spread.drift_sd : 0;
       const double floor = max(wanted.floor, family.lowest_floor());
-      const auto at = [&](double drift) { return ask(family.solver(drift), family, floor); };
+      const auto at = [&](double drift) {
+        Solver& law = family.solver(drift);
+        expect(law.doubt() == 0, law.doubt());
+        return ask(law, family, floor);
+      };
       if (router_.takes(Way::girsanov, trial)) {
         const double base = family.extent.drifts[family.extent.drifts.size() / 2];
         GirsanovSolver shifted(family.solver(base), family.problem, base, drift_, drift_sd);
@@ -68,7 +72,10 @@ public:
     const Estimate found = along(
         0, [&](double u) { return along(1, [&](double v) { return sheet_->ask({u, v}, from); }); });
     route = Route::interpolation;
-    return found.is_declined() ? from(family_) : found;
+    // An interpolation has judged its nodes' errors, and a sheet with no axis has not.
+    const bool is_doubtful = sheet.axes.empty() && found.error > wanted.inherited &&
+                             !(found.log + found.error < wanted.floor);
+    return found.is_declined() || is_doubtful ? from(family_) : found;
   }
 
   /// What the log of a likelihood, or of a mean over trials, may lose by interpolation.

@@ -25,9 +25,9 @@ public:
     if (is_affine) return axis.length();
     if (axis.slopes[numbering.t0()] != 0 && axis.lead != numbering.t0()) return 0;
     SheetScan scan(sheet, a, numbering);
-    std::size_t each = axis.places.size();
-    for (double span = axis.length(); each > sheet.cost() && span >= sheet.least_span(a);
-         span /= 2, each /= 2) {
+    for (std::size_t cells = 1; axis.places.size() > cells * sheet.cost(); cells *= 2) {
+      const double span = axis.length() / static_cast<double>(cells);
+      if (span < sheet.least_span(a)) break;
       if (scan.is_resolved(span)) return span;
     }
     return 0;

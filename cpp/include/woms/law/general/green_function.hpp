@@ -141,6 +141,7 @@ private:
     for (std::size_t i = low; i <= high; ++i) firsts.push_back(i);
     firsts.push_back(count);
     std::vector<double> edges;
+    edges.reserve(firsts.size());
     for (const std::size_t i : firsts) edges.push_back(profile_.place({i, 0}));
 
     const auto log_density = [&](std::size_t stretch, double share) {

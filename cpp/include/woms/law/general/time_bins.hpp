@@ -54,7 +54,9 @@ public:
 
   /// The contour that `at` would use for t, if that is the one that it last used.
   [[nodiscard]] const SharedContour* last_contour(double t) const {
-    return last_ != nullptr && last_->low <= t && t < last_->high ? &*last_->contour : nullptr;
+    return last_ != nullptr && last_->low <= t && t < last_->high && last_->contour
+               ? &*last_->contour
+               : nullptr;
   }
 
   /// A density from a contour of its own, for a transform that is asked only once.

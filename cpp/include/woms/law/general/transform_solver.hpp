@@ -34,7 +34,7 @@ public:
   /// to resolve, so the late one keeps its digits.
   double log_negligible_density(double t, std::size_t side) override {
     constexpr double share_of_peak = 1e-7;
-    if (!early_[side]) {
+    if (is_nan(early_[side].first)) {
       early_[side] = {0, log_floor};
       if (profile_.exits(side) && profile_.ends[1 - side].finite_moments() > 0) {
         const Tilt& whole = *sides_[side].whole().times().search().rung(0);
@@ -43,7 +43,7 @@ public:
                           max(whole.log + std::log(share_of_peak / whole.time), log_floor)};
       }
     }
-    return t - t0_ < early_[side]->first ? early_[side]->second : log_floor;
+    return t - t0_ < early_[side].first ? early_[side].second : log_floor;
   }
 
   Effort effort(Quantity /*quantity*/, double /*t*/, std::size_t /*side*/) override {
@@ -143,8 +143,9 @@ private:
   std::array<double, 2> walls_;
   Starts starts_;
   std::array<SideLaw, 2> sides_;
-  /// Each side's mean time, and the log of a negligible density before it.
-  std::array<std::optional<std::pair<double, double>>, 2> early_;
+  /// Each side's mean time, and the log of a negligible density before it; NaN until they are asked
+  /// for.
+  std::array<std::pair<double, double>, 2> early_{{{not_a_number, 0}, {not_a_number, 0}}};
   std::map<double, GreenFunction> survivors_;
 };
 

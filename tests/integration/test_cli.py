@@ -275,3 +275,19 @@ def test_a_heavy_tail_is_drawn_in_the_log_of_time():
     assert np.sum(heights > heights.max() / 4) > 20
     middles = np.sqrt(edges[1:] * edges[:-1])
     assert heights == pytest.approx(np.interp(middles, *ax.lines[0].get_data()), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("flag", "advice"),
+    [
+        ("--drift=x # + 100", "no #"),
+        ("--drift=2x", "2*x"),
+        ("--drift=ln(x)", "write log"),
+        ("--drift=x\N{SUPERSCRIPT TWO}", "x^2"),
+        ("--x0=--", "--x0: must have a value"),
+    ],
+)
+def test_a_slip_of_notation_is_explained(tmp_path, flag, advice):
+    result = run(tmp_path, flag)
+    assert result.returncode == 2
+    assert advice in result.stderr

@@ -41,7 +41,11 @@ def _stop(number: int, _frame: object) -> NoReturn:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _flags.make_parser()
-    args = parser.parse_args(_flags.attach_negatives(sys.argv[1:] if argv is None else argv))
+    words = sys.argv[1:] if argv is None else argv
+    for word in words:
+        if word.startswith("-") and word.endswith("=--"):  # argparse would drop that value unread
+            parser.error(f"argument {word.partition('=')[0]}: must have a value, got '--'")
+    args = parser.parse_args(_flags.attach_negatives(words))
     for name in ("SIGTERM", "SIGHUP"):  # as exceptions, so that partial files are removed
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _stop)

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from argparse import ArgumentTypeError
 from collections.abc import Callable
@@ -33,6 +34,13 @@ _FUNCTIONS: dict[str, np.ufunc] = {
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 #: In characters, and in nested operations. Python's parser and its stack have limits of their own.
 _LONGEST, _DEEPEST = 2000, 150
+#: Slips of notation, each with what to write instead. Python would take a # for a comment.
+_SLIPS = {
+    r"#": "it must have no #",
+    r"(?<![\w.])[\d.]+\s*(?!e[-+]?\d)[a-z(]": "write a product with *, as in 2*x",
+    r"\bln\b": "write log for the natural logarithm",
+    r"[²³⁴⁵⁶⁷⁸⁹⁰¹]": "write a power with ^, as in x^2",
+}
 
 
 def parse(text: str) -> Expression:
@@ -45,6 +53,9 @@ def parse(text: str) -> Expression:
     try:
         if len(text) > _LONGEST:
             raise ValueError("it is too long")
+        for slip, advice in _SLIPS.items():
+            if re.search(slip, text):
+                raise ValueError(advice)
         with warnings.catch_warnings(), np.errstate(all="raise", under="ignore"):
             warnings.simplefilter("error")
             return _build(ast.parse(text.strip().replace("^", "**"), mode="eval").body, 0)

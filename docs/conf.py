@@ -12,7 +12,7 @@ import pywoms
 
 project, release = "pywoms", pywoms.__version__
 copyright = "2026, The pywoms developers"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"

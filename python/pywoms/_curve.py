@@ -39,6 +39,12 @@ class Curve(Value):
     The last axis of ``times`` and ``values`` is time, and the others are ``shape``. A shorter row
     pads its times with ``inf``. A curve may be negated, scaled and shifted, by numbers or arrays,
     without copying its table.
+
+    Examples
+    --------
+    >>> bound = pw.Curve([0, 2], [1.0, 0.2])
+    >>> (-bound)([1, 3])
+    array([-0.6, -0.2])
     """
 
     _fields = ("times", "values", "kind", "periodic")

@@ -30,6 +30,12 @@ class ExitProblem(Value):
 
     Every number may be an array. They broadcast to ``shape``, one problem per element. The methods
     of the exact law broadcast their arguments against it, and return a float or an array.
+
+    Examples
+    --------
+    >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+    >>> print(f"{problem.mean():.3f}")
+    1.000
     """
 
     _fields = ("process", "x0", "lower", "upper", "t0")
@@ -109,6 +115,12 @@ class ExitProblem(Value):
         dtype
             With ``np.float32``, ``time`` and ``position`` are float32 and ``steps`` is int32. The
             walk is then faster where it can compute in single precision.
+
+        Examples
+        --------
+        >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+        >>> print(f"{problem.sample(100_000, rng=1).time.mean():.1f}")
+        1.0
         """
         request = _sampling.check_request(
             self._packed, size, rng, t_max, eps, method, threads, start, max_steps, dtype=dtype
@@ -154,6 +166,12 @@ class ExitProblem(Value):
         """``E[exp(-rate T); side, and T <= t_max]``: the value at time 0 of 1 paid at the exit.
 
         With no ``t_max``, a negative rate may make it diverge, and it is then ``inf``.
+
+        Examples
+        --------
+        >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+        >>> print(f"{problem.laplace(0.5):.4f}")  # 1 / cosh(1)
+        0.6481
         """
         return _law.laplace(self._packed, rate, to_side_or_any(side), t_max)
 
@@ -169,7 +187,14 @@ class ExitProblem(Value):
         return evaluate(self._packed, "pdf", to_side_or_any(side), t=t)
 
     def cdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
-        """The probability of having left by time ``t``, by ``side`` if given."""
+        """The probability of having left by time ``t``, by ``side`` if given.
+
+        Examples
+        --------
+        >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+        >>> problem.cdf([0.5, 1, 2], pw.Side.UPPER).round(3)
+        array([0.157, 0.315, 0.446])
+        """
         return evaluate(self._packed, "cdf", to_side_or_any(side), t=t)
 
     def sf(self, t: ArrayLike, side: ArrayLike | None = None) -> Answer:
@@ -192,6 +217,12 @@ class ExitProblem(Value):
         """``E[f(X at t); still inside at t]``: the mean payoff of a knock-out, before discounting.
 
         ``f`` is an element-wise function of the position, and may have kinks and jumps.
+
+        Examples
+        --------
+        >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0)
+        >>> print(f"{problem.position_expect(lambda x: np.maximum(x, 0), 1):.4f}")
+        0.3989
         """
         return _law.position_expect(self._packed, f, t)
 
@@ -199,6 +230,12 @@ class ExitProblem(Value):
         """``log pdf(time, side)`` per observation, or ``log sf(time)`` where ``side`` is 0.
 
         At exactly the time of a jump that overtakes paths, it is the log of their probability.
+
+        Examples
+        --------
+        >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+        >>> problem.log_likelihood(1, [pw.Side.UPPER, pw.Side.NONE]).round(3)
+        array([-1.475, -0.992])
         """
         return _law.log_likelihood(self._packed, time, to_side(side))
 

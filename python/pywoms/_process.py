@@ -60,6 +60,13 @@ class Diffusion(Value):
     ``t``, and by name those ``parameters`` that it declares, all as NumPy arrays. So ``(x, t)``,
     ``(t, x)``, ``(x)`` and ``(t)`` all serve. A parameter is a number, an array with a value for
     each problem, or a ``Curve``.
+
+    Examples
+    --------
+    >>> well = pw.Diffusion(drift=lambda x: x - x**3, sigma=0.7)
+    >>> escape = pw.ExitProblem(well, x0=-1, lower=pw.Reflecting(-2), upper=1)
+    >>> print(f"{escape.mean():.3f}")
+    14.639
     """
 
     _fields = ("drift", "sigma", "parameters")

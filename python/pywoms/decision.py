@@ -57,6 +57,12 @@ def log_likelihood(
 
     ``choice`` is upper for ``True``, 1 or ``"upper"``, and lower for ``False``, 0, -1 or
     ``"lower"``. That of a censored trial may be missing. It is accurate to 1e-4, or warns.
+
+    Examples
+    --------
+    >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+    >>> pw.decision.log_likelihood(problem, [1.3], ["upper"], non_decision=0.3).round(3)
+    array([-1.475])
     """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
@@ -172,7 +178,15 @@ def sample(
     lapse: ArrayLike = 0,
     lapse_max: ArrayLike | None = None,
 ) -> Responses:
-    """Draw ``rt, choice, censored`` from the model that ``log_likelihood`` describes."""
+    """Draw ``rt, choice, censored`` from the model that ``log_likelihood`` describes.
+
+    Examples
+    --------
+    >>> problem = pw.ExitProblem(pw.BrownianMotion(), x0=0, lower=-1, upper=1)
+    >>> rt, choice, censored = pw.decision.sample(problem, 10_000, rng=1, non_decision=0.3)
+    >>> print(f"{rt.mean():.1f}")
+    1.3
+    """
     given = (non_decision, non_decision_range, drift_sd, x0_range, lapse, lapse_max)
     settings, shapes = check_settings(problem, *given, non_decision_sd, non_decision_law)
     limit = checks.to_numbers("deadline", deadline)

@@ -151,8 +151,7 @@ private:
   }
 
   /// Whether the survivors have fallen below a floor before t, and are either lost in their own
-  /// noise
-  /// or `depth` further down. To march on with those is slow.
+  /// noise or `depth` further down. To march on with those is slow.
   bool has_thinned_out(double t, double floor, double depth) {
     if (!(floor > log_floor)) return false;
     March& march = solver(0).march();

@@ -73,8 +73,8 @@ public:
   }
 
   /// One iteration solves a steady cell exactly, so a brief iteration leaves alone those with
-  /// steady
-  /// neighbours, and acts through their faces. A whole iteration must follow if it returns true.
+  /// steady neighbours, and acts through their faces. A whole iteration must follow if it returns
+  /// true.
   bool iterate(bool is_brief) {
     bool has_idle = false;
     is_brief = is_brief &&

@@ -25,7 +25,7 @@ public:
 
   struct Shell {
     Starts starts;
-    double log_weight; ///< the share of all the starts that it has
+    double log_weight; ///< the log of its share of all the starts
     Spot edge, wall;
     Transform transform;
     std::optional<TimeBins> bins{};

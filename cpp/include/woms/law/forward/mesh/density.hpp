@@ -125,8 +125,8 @@ struct Element {
   static Element joined(const Element& low, const Element& high) {
     const ElementRule& rule = ElementRule::get();
     Element whole{low.from, high.to, {}, {}, low.is_pinned};
-    std::array<ElementValues, 2>
-        moments{}; // of the values and the noise, by Legendre's polynomials
+    // The values and the noise are projected on Legendre's polynomials.
+    std::array<ElementValues, 2> moments{};
     for (const Element* own : {&low, &high}) {
       const std::array<ElementValues, element_nodes> p = legendre_at_nodes(
           (own->from - low.from) / whole.length(), own->length() / whole.length());

@@ -67,6 +67,29 @@ def test_a_narrow_ridge_with_jitter():
     assert_allclose(found.covariance, 4 * np.linalg.inv(design @ design.T), rtol=0.02)
 
 
+@pytest.mark.parametrize("seed", [2, 5, 7])
+def test_a_curved_ridge_is_climbed_to_its_top(seed):
+    def ridge(a, b, c):
+        return [-0.5 * ((b - a * a) ** 2 + (c - np.sin(3 * a)) ** 2) / 25e-8 - 50 * (a - 1) ** 2]
+
+    found = pw.fit(ridge, {}, {"a": (-2, 2), "b": (-1, 4), "c": (-2, 2)}, rng=seed)
+    assert found.values["a"] == pytest.approx(1, abs=1e-3)
+    assert found.errors["a"] == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_level_with_no_error_is_not_printed_as_at_its_limit():
+    data = DATA | {"x": X + np.tile([0, 9], 250)}
+    with pytest.warns(RuntimeWarning, match="not converged"):
+        found = pw.fit(
+            lambda x, mean, u, v: normal(x, mean, u * v),
+            data,
+            {"mean": (-5, 5), "u": (1, 3), "v": (1, 3)},
+            by={"mean": "group"},
+        )
+    assert "mean" in found.at_limit
+    assert str(found).split("\n")[2].split()[::2] == ["mean[b]", "nan"]
+
+
 def test_the_better_of_two_optima():
     def mixture(x, mean):
         return np.logaddexp(normal(x, mean, 0.3), -8)

@@ -52,7 +52,9 @@ class Fit:
         width = max(map(len, ["parameter", *values]))
         lines = [f"{'parameter':{width}}  {'value':>10}  {'error':>9}"]
         for label, value in values.items():
-            is_held = math.isnan(errors[label]) and label.partition("[")[0] in self.at_limit
+            # Only its NaN tells which level is held, and with no convergence all errors are NaN.
+            name = label.partition("[")[0] if self.converged else label
+            is_held = math.isnan(errors[label]) and name in self.at_limit
             error = "at limit" if is_held else f"{errors[label]:#.2g}".rstrip(".")
             lines.append(f"{label:{width}}  {value:10.4g}  {error:>9}")
         lines.append(

@@ -97,9 +97,11 @@ class Search:
     def _refine(self, shares: Floats) -> Optimum:
         """Holds what belongs at a limit, and descends along the axes of the last covariance.
 
-        On those axes a narrow ridge is round, so the jitter does not swamp its curvature.
+        On those axes a narrow ridge is round, so the jitter does not swamp its curvature. A curved
+        ridge takes many rounds to climb, so the search gives up only after a few idle ones.
         """
-        most_rounds = 5
+        most_rounds, most_idle_rounds, least_gain = 20, 5, 0.01
+        idle_rounds = 0
         held, axes = np.zeros(shares.size, bool), _FIRST_AXES * np.eye(shares.size)
         covariance = np.full(axes.shape, np.nan)
         for _ in range(most_rounds):
@@ -114,6 +116,9 @@ class Search:
             if held.all() or converged:
                 covariance[np.ix_(~held, ~held)] = axes[~held] @ axes[~held].T
                 return Optimum(shares, covariance, held, True)
+            idle_rounds += self._cost(shares) > least - least_gain
+            if idle_rounds == most_idle_rounds:
+                break
         return Optimum(shares, covariance, held, False)
 
     def _descend_along(

@@ -76,6 +76,11 @@ def test_examples(page, tmp_path, monkeypatch):
         for check in CHECKS.get(path.stem, []):
             assert eval(check, names), check
     assert all(drawn)
+    if page.name == "python.md":
+        assert np.allclose(names["censored"], names["sweep"].sf(2.0), atol=0.02)
+        assert names["singles"].time.dtype == np.float32
+        assert (names["rest"].time == names["whole"].time[600:]).all()
+        assert (names["times"] == names["whole"].time).all()
     if page.name == "fitting.md":
         assert abs(names["bounds"].mean() - 1) < 0.1
     if page.parent.name == "recipes":

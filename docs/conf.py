@@ -2,9 +2,10 @@
 
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
+import ziamath
 from docutils import nodes
-from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
@@ -22,18 +23,21 @@ html_theme = "furo"
 html_title = f"pywoms {release}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
-html_math_renderer = "mathml"
+html_math_renderer = "outlines"
 html_show_sourcelink = html_copy_source = False
+ziamath.config.svg2, ziamath.config.precision = False, 2
 
 
-def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
-    """Browsers typeset MathML themselves, so the site needs no script from elsewhere."""
+def draw_formula(writer: HTML5Translator, node: nodes.Element) -> None:
+    """A formula is drawn as outlines, so the site needs no maths font and no outside script."""
     is_block = isinstance(node, nodes.math_block)
-    mathml = convert(node.astext(), display="block" if is_block else "inline")
-    # The converter leaves no space around a function's name, and too much around a bar.
-    mathml = mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
-    mathml = mathml.replace('<mo stretchy="false">&#x0007C;</mo>', "<mi>|</mi>")
-    writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
+    formula = ziamath.Latex(node.astext(), size=18, color="currentColor", inline=not is_block)
+    svg = formula.svgxml()
+    _, top, _, height = map(float, svg.attrib["viewBox"].split())
+    svg.attrib |= {"role": "img", "aria-label": node.astext()}
+    svg.attrib["style"] = f"vertical-align: {-(top + height):.1f}px"
+    drawn = ElementTree.tostring(svg, encoding="unicode")
+    writer.body.append(f'<div class="formula">{drawn}</div>' if is_block else drawn)
     raise nodes.SkipNode
 
 
@@ -59,6 +63,6 @@ def add_recipes(_app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.add_html_math_renderer("outlines", (draw_formula, None), (draw_formula, None))
     app.connect("source-read", add_gallery)
     app.connect("source-read", add_recipes)

@@ -57,7 +57,7 @@ CHECKS = {
 
 def recovers(found, *truth):
     table = found.to_pandas()
-    return (abs(table.value - truth) < 2.5 * table.error).all()
+    return (abs(table.value - np.array(truth)) < 2.5 * table.error).all()
 
 
 def rising(density):

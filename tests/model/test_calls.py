@@ -118,7 +118,13 @@ def test_a_changed_variable_is_noticed(upper, seen):
 @SEEN_OR_NOT
 def test_an_unchanged_function_keeps_its_solution(seen):
     calls = []
-    p = diffusion(lambda x: (calls.append(1), -seen(x))[1], lower=-1, upper=Curve([0, 1], [1, 0.7]))
+
+    def drift(x):
+        """A function that takes many calls to fit, so that a second fit would show."""
+        calls.append(1)
+        return np.sin(30 * seen(x))
+
+    p = diffusion(drift, lower=-1, upper=Curve([0, 1], [1, 0.7]))
     p.cdf(2)
     first = len(calls)
     p.cdf(1)

@@ -52,13 +52,13 @@ public:
     }
     if (is_known) return;
     // This survey is repeated often, so it leaves the far side of an absent end to look_beyond.
-    constexpr double most_reaches = 4;
+    constexpr double surveyed_reaches = 4;
     const double x = middle(), reach = elements.empty() ? 0 : 2 * length();
     // The functions need make sense only between the walls, and only where paths do go.
     for (const ProblemView* view : {&widest, &problem_}) {
       try {
         return survey(*view, view == &widest ? t : from, x, reach, false,
-                      elements.empty() ? infinity : most_reaches * reach);
+                      elements.empty() ? infinity : surveyed_reaches * reach);
       } catch (const std::logic_error&) {
         known_ = needed;
       }

@@ -18,6 +18,7 @@ public:
   ResponseLaw(double drift, const Variability& spread, Solutions& family, FamilySolver& shared,
               const Router& router)
       : mixture_(drift, spread, family, shared, router), spread_(spread),
+ log_negligible_(std::log(negligible_share * shared.log_accuracy())),
         lapse_(spread.lapse, spread.lapse_max,
                spread.lapse > 0 ? lapse_shares(problem_) : std::array{0.0, 0.0}) {
     if (spread.non_decision_sd > narrowest_delay * spread.non_decision)
@@ -38,7 +39,7 @@ public:
     const bool may_be_atom =
         quantity == Quantity::density && window.range == 0 && closes_in(side, time);
     // What lies far below the lapses needs no accuracy.
-    const double floor = max(may_be_atom ? -infinity : lapses + log_mixture_tolerance, least);
+    const double floor = max(may_be_atom ? -infinity : lapses + log_negligible_, least);
     const Estimate decision = mixture_.mean({quantity, side, window, time}, floor);
     // Exits at a jump have a probability, to which a lapse's density adds nothing.
     return lapse_.mix(decision, may_be_atom && decision.log > log_least_mass ? -infinity : lapses);
@@ -88,6 +89,8 @@ private:
   /// A delay whose deviation is below this share of the response time is lost in rounding, and
   /// counts as fixed.
   static constexpr double narrowest_delay = 1e-9;
+  /// The share of the stated accuracy that is spent on decisions far below the lapses.
+  static constexpr double negligible_share = 0.17;
 
   /// The window, and its middle on the curves' clock.
   [[nodiscard]] std::pair<TimeWindow, double> decision_times(double rt) const {
@@ -113,6 +116,7 @@ private:
   Mixture mixture_;
   const ProblemView& problem_ = mixture_.problem;
   const Variability& spread_;
+  double log_negligible_; ///< of a decision's error, as a share of the lapses
   Lapse lapse_;
   std::optional<Delay> delay_;
 };

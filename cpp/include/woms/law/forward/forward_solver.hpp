@@ -96,15 +96,18 @@ public:
     if (has_thinned_out(first, floor - log_margin, far_down)) return {floor - log_margin, 1};
     MarchingSolver& m = solver(0);
     const Estimate found = m.log_between(first, last, side, floor);
-    if (found.is_declined() && !m.march().reach(last, -infinity)) return found;
+    // A march that has ended early does not know when its last survivors leave.
+    const bool has_ended = found.is_declined() && !m.march().reach(last, -infinity);
+    const double pending = has_ended ? std::exp(m.march().log_pending()) : 0;
+    if (has_ended && (m.march().tail.is_settled() || m.march().is_stuck())) return found;
     const Estimate exits =
         found.is_declined() ? m.march().history.sides[side].log_between(first, last) : found;
     const double mass = std::exp(exits.log), noise = noise_between(m.march(), first, last, side);
     if (!found.is_declined() && found.error <= trusted && noise <= trusted * mass) return found;
-    const double doubt = noise + mass * exits.error;
+    const double doubt = noise + pending + mass * exits.error;
     if (!(std::log(doubt) + log_margin < floor)) return Estimate::declined();
     if (mass <= doubt) return {std::log(mass + doubt), 1};
-    return found.is_declined() ? found : Estimate{found.log, doubt / mass};
+    return found.is_declined() && !has_ended ? found : Estimate{exits.log, doubt / mass};
   }
 
   std::vector<Spike> spikes(double first, double last, std::size_t side) override {

@@ -55,12 +55,15 @@ public:
   }
 
   /// The values of a series at these shares of its interval, in loops that the compiler makes
-  /// vector code of.
+  /// vector code of. The last terms are left out if they are only rounding, as for a cubic.
   static Values sum_at(const Values& series, const Values& shares) {
     Values sums;
     for (std::size_t k = 0; k < size; ++k) sums[k] = 4 * shares[k] - 2;
+    const double rounding = 0x1p-48 * (std::abs(series[0]) + std::abs(series[1]));
+    std::size_t degree = size - 1;
+    while (degree > 0 && std::abs(series[degree]) <= rounding) --degree;
     Values last{}, before{};
-    for (std::size_t n = size - 1; n > 0; --n) {
+    for (std::size_t n = degree; n > 0; --n) {
       for (std::size_t k = 0; k < size; ++k) {
         const double next = sums[k] * last[k] + (series[n] - before[k]);
         before[k] = last[k];

@@ -71,6 +71,9 @@ private:
   /// A bin whose contour fails is halved so often. None is narrower than this share of its times.
   static constexpr int most_failures = 2;
   static constexpr double narrowest = 1e-14;
+  /// Where the potential falls by more than this across a range of starts, a shorter bin rarely
+  /// mends a contour. SideLaw then halves the range instead.
+  static constexpr double wide_fall = 300;
   /// A peak is narrow in a bin that is this many of its deviations long.
   static constexpr double narrow_peak = 30;
   /// A density may exceed its tilted mass over its deviation by this, in the log.
@@ -169,7 +172,8 @@ private:
       if (!contour.is_coarse() || spacing < usual) return;
     }
     bin.contour.reset();
-    halve(bin, can_halve && bin.failures < most_failures, 1);
+    const bool is_wide = transform_.first().fall_across_starts() > wide_fall;
+    halve(bin, can_halve && !is_wide && bin.failures < most_failures, 1);
   }
 
   static void halve(Bin& bin, bool does, int failure) {

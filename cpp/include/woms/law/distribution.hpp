@@ -71,14 +71,14 @@ public:
     const auto density = [&] { return checked(survivors().position_pdf(x, t)); };
     const auto share = [&] { return checked(survivors().position_share(x, t)); };
     if (is_density && !moves_) return or_nan(density);
-    const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+    const double total = survival(t);
     if (is_density) return total == 0 ? 0 : or_nan(density);
     return x >= upper || total == 0 ? total : total * or_nan(share);
   }
 
   /// The integral of a payoff over the paths that are still inside at a finite time.
   double expect(const Payoff& payoff, double t) {
-    const double total = answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+    const double total = survival(t);
     if (!(total > 0)) return total;
     if (t <= problem_.t0) return payoff.at(problem_.x0);
     return or_nan([&] {
@@ -206,6 +206,10 @@ protected:
     solver_ = route_ == Route::table ? table_.get() : pointwise_.get();
   }
 
+  double survival(double t) {
+    return answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
+  }
+
   /// Linear problems have no solver of their own for the position.
   Solver& survivors() {
     route_ = problem_.has_curves() ? Route::forward : Route::transform;
@@ -296,10 +300,10 @@ protected:
     if (side == Side::none) return probability(side);
     if (side != any_side) return checked(solver_->mass(Quantity::sf, t, index(side)));
     const Estimate e = solver_->log_of(Quantity::survival, t, 0, log_floor);
-    const double survival = std::exp(e.log);
-    if (survival * min(e.error, 1.0) > (moves_ ? stated::tail_mass : stated::cdf))
-      report_error(survival * e.error);
-    return survival;
+    const double inside = std::exp(e.log);
+    if (inside * min(e.error, 1.0) > (moves_ ? stated::tail_mass : stated::cdf))
+      report_error(inside * e.error);
+    return inside;
   }
 
   /// Given a side that no path takes, they are NaN.

@@ -69,6 +69,7 @@ struct Spot {
   bool operator<(const Spot& other) const {
     return piece < other.piece || (piece == other.piece && share < other.share);
   }
+  bool operator!=(const Spot& other) const { return piece != other.piece || share != other.share; }
 };
 
 struct Profile {

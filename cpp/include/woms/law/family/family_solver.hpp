@@ -107,16 +107,11 @@ public:
   }
 
   Answer position_pdf(double x, double t) override {
-    return value_of([&](Solver& law, const Solutions& own) {
-      const double time = own.as_old_as(t, t0_);
-      return is_between_walls(own, x, time) ? law.position_pdf(x, time) : Answer::failed();
-    });
+    return value_of(at_place(&Solver::position_pdf, x, t));
   }
+
   Answer position_share(double x, double t) override {
-    return mass_of([&](Solver& law, const Solutions& own) {
-      const double time = own.as_old_as(t, t0_);
-      return is_between_walls(own, x, time) ? law.position_share(x, time) : Answer::failed();
-    });
+    return mass_of(at_place(&Solver::position_share, x, t));
   }
 
   Answer ppf(double q, std::size_t side) override {
@@ -149,8 +144,14 @@ private:
     return family_.moves || !router_.is_general ? stated::cdf_with_curves : stated::cdf;
   }
 
-  static bool is_between_walls(const Solutions& own, double x, double t) {
-    return own.problem.wall(0).at(t) <= x && x <= own.problem.wall(1).at(t);
+  /// Asks a node about its survivors at x. It fails if the node's own walls leave x outside.
+  [[nodiscard]] std::function<Answer(Solver&, const Solutions&)>
+  at_place(Answer (Solver::*ask)(double, double), double x, double t) const {
+    return [ask, x, t, t0 = t0_](Solver& law, const Solutions& own) {
+      const double time = own.as_old_as(t, t0);
+      const bool is_inside = own.problem.wall(0).at(time) <= x && x <= own.problem.wall(1).at(time);
+      return is_inside ? (law.*ask)(x, time) : Answer::failed();
+    };
   }
 
   static constexpr Moments failed_moments{not_a_number, not_a_number, infinity};

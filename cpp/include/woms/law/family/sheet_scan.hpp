@@ -31,8 +31,8 @@ public:
       if (scan.is_resolved(span)) return span;
     }
     return 0;
-  } catch (
-      const std::logic_error&) { // the functions need make sense only for the trials' own numbers
+  } catch (const std::logic_error&) {
+    // The functions need make sense only for the trials' own numbers.
     return 0;
   }
 
@@ -77,6 +77,11 @@ private:
     }
     std::sort(places_.begin(), places_.end());
     samples_ = sample(places_);
+    ranges_.assign(samples_[0].size(), {infinity, -infinity});
+    for (const Sample& values : samples_) {
+      for (std::size_t m = 0; m < values.size(); ++m)
+        ranges_[m] = join(ranges_[m], {values[m], values[m]});
+    }
   }
 
   ProblemView problem_at(double x) {
@@ -130,10 +135,7 @@ private:
   /// nothing, and is left for the solvers to meet.
   bool is_resolved(double span) {
     const std::size_t count = samples_[0].size();
-    std::vector<Range<double>> ranges(count, {infinity, -infinity});
-    for (const Sample& own : samples_) {
-      for (std::size_t m = 0; m < count; ++m) ranges[m] = join(ranges[m], {own[m], own[m]});
-    }
+
     std::vector<Rule::Values> series(count);
     double start = -infinity;
     for (std::size_t i = 0; i < places_.size(); ++i) {
@@ -150,7 +152,7 @@ private:
         const double own = samples_[i][m],
                      miss = Rule::at(series[m], (places_[i] - start) / span) - own;
         if (std::abs(miss) >
-            tolerance * (ranges[m].high - ranges[m].low) + rounding * std::abs(own))
+            tolerance * (ranges_[m].high - ranges_[m].low) + rounding * std::abs(own))
           return false;
       }
     }
@@ -163,7 +165,8 @@ private:
   double from_, to_;
   Probe::Values x_{};
   std::vector<double> ages_{0}, places_;
-  std::vector<Sample> samples_; ///< at each of the places
+  std::vector<Sample> samples_;       ///< at each of the places
+  std::vector<Range<double>> ranges_; ///< of each entry of a Sample
 };
 
 } // namespace woms::detail

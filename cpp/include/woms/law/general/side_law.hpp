@@ -129,12 +129,12 @@ private:
   Shell& make(const Starts& starts, double log_weight, Spot edge, Spot wall) {
     const Profile& profile = mesh_.profile();
     const bool is_upwards = side_ == 1;
-    const auto differ = [](Spot a, Spot b) { return a < b || b < a; };
+
     const Spot target = profile.edge(side_);
     const End& behind =
-        differ(wall, profile.edge(1 - side_)) ? Passage::absorbing : profile.ends[1 - side_];
+        wall != profile.edge(1 - side_) ? Passage::absorbing : profile.ends[1 - side_];
     Shell& shell = shells_.emplace_back(Shell{starts, log_weight, edge, wall, Transform(mesh_)});
-    const bool goes_back = differ(edge, starts.towards(!is_upwards));
+    const bool goes_back = edge != starts.towards(!is_upwards);
     if (goes_back) shell.transform.then(!is_upwards, target, profile.ends[side_], starts, edge);
     const Passage& onward =
         shell.transform.then(is_upwards, wall, behind, goes_back ? Starts{edge, edge} : starts,
@@ -173,8 +173,7 @@ private:
     const Spot middle =
         profile.spot(profile.place(low) + (profile.place(high) - profile.place(low)) / 2);
     if (!(low < middle && middle < high)) return false;
-    const Spot furthest = shell.starts.towards(side_ == 0);
-    const bool goes_back = shell.edge < furthest || furthest < shell.edge;
+    const bool goes_back = shell.edge != shell.starts.towards(side_ == 0);
     for (const std::size_t i : {0U, 1U}) {
       const Starts half = i == 0 ? Starts{low, middle} : Starts{middle, high};
       shell.parts[i] = &make(half, shell.log_weight - ln2,

@@ -43,7 +43,7 @@ public:
       : has_mirrors_(has_mirrors), changes_(changes), limit_(limit), simd_(simd) {
     // Spare lanes hold sensible numbers.
     for (std::size_t k = 0; k < lanes; ++k) {
-      strips_.put<double>(k, {-1, 1, 0, 0, -1, 1, 0, 0, 1, 1, 0, 0});
+      strips_.put<double>(k, spare_strip);
       patches_.put<double>(k, {0, 1, {}});
       doubts_.put<double>(k, {});
       walkers_.put<double>(k, {0, 0, 0, infinity, nothing_held, 1});
@@ -125,7 +125,7 @@ public:
     count_ = count;
     // A spare lane must not stand at its deadline, where its numbers would be subnormal or NaN.
     for (std::size_t k = count; k < before; ++k) {
-      strips_.put<double>(k, {-1, 1, 0, 0, -1, 1, 0, 0, 1, 1, 0, 0});
+      strips_.put<double>(k, spare_strip);
       walkers_.put<double>(k, {0, 0, 0, infinity, nothing_held, 1});
     }
     while (count_ < lanes && next()) {
@@ -133,6 +133,9 @@ public:
   }
 
 private:
+  /// The strip of a lane that has no walker.
+  static constexpr Strip<double> spare_strip{-1, 1, 0, 0, -1, 1, 0, 0, 1, 1, 0, 0};
+
   template <class V> struct OwnStream {
     Stream<Word<V>> words;
   };

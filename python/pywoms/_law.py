@@ -114,25 +114,34 @@ def outlasts(model: Packed, t_end: float, weight: Numbers = 1.0) -> ArrayLike:
 
 def position(model: Packed, question: str, x: ArrayLike, t: ArrayLike) -> Answer:
     place, time = checks.to_numbers("x", x, copy=False), checks.to_finite("t", t)
-    shape = checks.broadcast({**model.shapes, "x": shape_of(place), "t": shape_of(time)})
-    out, shortfall = _ask(model, question, shape, exit_times(model, time, t), place)
-    warn_if_inaccurate(shortfall, question, shape, x=place, t=time)
-    if model.cut and np.any(time > model.cut[0]):
-        warn_of_cut(model.cut, question)
-    return out[()]
+    out = _allocate(model, x=place, t=time)
+    shortfall = _ask_into(model, question, out.shape, exit_times(model, time, t), place, out)
+    return _of_survivors(model, question, out, shortfall, x=place, t=time)
 
 
 def position_expect(model: Packed, f: Function, t: ArrayLike) -> Answer:
     binding, time = model.bind(Functions.of_payoff(f)), checks.to_finite("t", t)
-    shape = checks.broadcast({**model.shapes, "t": shape_of(time)})
-    checks.require_memory(shape, 8)
+    out, asked = _allocate(model, t=time), [exit_times(model, time, t), 0.0]
     payoff, caller = binding.bind(binding.watch())
     caller.context = contextvars.copy_context()
-    out, asked = np.empty(shape), [exit_times(model, time, t), 0.0]
-    shortfall = model.run(lambda core: core.laws.expect(payoff, asked, shape, out))
-    warn_if_inaccurate(shortfall, "position_expect", shape, t=time)
-    if model.cut and np.any(time > model.cut[0]):
-        warn_of_cut(model.cut, "position_expect")
+    shortfall = model.run(lambda core: core.laws.expect(payoff, asked, out.shape, out))
+    return _of_survivors(model, "position_expect", out, shortfall, t=time)
+
+
+def _allocate(model: Packed, **arguments: Numbers) -> Floats:
+    """An array for the answers, in the shape that the problems and the arguments broadcast to."""
+    shape = checks.broadcast(model.shapes | {k: shape_of(x) for k, x in arguments.items()})
+    checks.require_memory(shape, 8)
+    return np.empty(shape)
+
+
+def _of_survivors(
+    model: Packed, question: str, out: Floats, shortfall: Shortfall, **arguments: Numbers
+) -> Answer:
+    """Returns an answer about the paths that are inside at the argument `t`, after its warnings."""
+    warn_if_inaccurate(shortfall, question, out.shape, **arguments)
+    if model.cut and np.any(arguments["t"] > model.cut[0]):
+        warn_of_cut(model.cut, question)
     return out[()]
 
 
@@ -141,16 +150,13 @@ def laplace(model: Packed, rate: ArrayLike, side: Numbers, t_max: ArrayLike) -> 
     if not shape_of(last) and last == math.inf:
         return evaluate(model, "laplace", side, rate=rate)
     r = checks.to_numbers("rate", rate)
-    own = {"rate": shape_of(r), "side": shape_of(side), "t_max": shape_of(last)}
-    shape = checks.broadcast(model.shapes | own)
-    checks.require_memory(shape, 8)
-    out, asked = np.empty(shape), [r, side, exit_times(model, last, t_max)]
-    shortfall = model.run(lambda core: core.laws.laplace_until(asked, shape, out))
-    warn_if_inaccurate(shortfall, "laplace", shape, rate=r, t_max=last)
-    is_later = model.cut and np.any(last > model.cut[0])
+    out = _allocate(model, rate=r, side=side, t_max=last)
+    asked = [r, side, exit_times(model, last, t_max)]
+    shortfall = model.run(lambda core: core.laws.laplace_until(asked, out.shape, out))
+    warn_if_inaccurate(shortfall, "laplace", out.shape, rate=r, t_max=last)
     if (
         model.cut
-        and is_later
+        and np.any(last > model.cut[0])
         and np.any(_depends_on_later(model, model.cut[0], "laplace", r, side, out))
     ):
         warn_of_cut(model.cut, "laplace")

@@ -170,8 +170,7 @@ WOMS_HEAVY Law::Law(const Problem& problem)
                               [](detail::Invertible* own) { delete own; }) {}
 
 WOMS_HEAVY double Law::ask(Question question, double x, int side) {
-  const double answer =
-      law_->answer(question, {1, true, {}, problem_.view().is_general()}, x, side);
+  const double answer = law_->answer(question, detail::Router::alone(problem_.view()), x, side);
   note_doubt();
   return answer;
 }
@@ -194,7 +193,7 @@ WOMS_HEAVY double Law::expect(const detail::Functions& f, double t) {
 WOMS_HEAVY double Law::laplace(double rate, std::optional<int> side, double t_max) {
   detail::require(!detail::is_nan(t_max), "t_max must not be NaN", t_max);
   const double answer =
-      law_->laplace_until({1, true, {}, problem_.view().is_general()}, checked_rate(rate),
+      law_->laplace_until(detail::Router::alone(problem_.view()), checked_rate(rate),
                           side ? checked(*side) : detail::any_side, t_max);
   note_doubt();
   return answer;

@@ -206,9 +206,7 @@ protected:
     solver_ = route_ == Route::table ? table_.get() : pointwise_.get();
   }
 
-  double survival(double t) {
-    return answer(Question::sf, {1, true, {}, problem_.is_general()}, t, any_side);
-  }
+  double survival(double t) { return answer(Question::sf, Router::alone(problem_), t, any_side); }
 
   /// Linear problems have no solver of their own for the position.
   Solver& survivors() {

@@ -99,6 +99,9 @@ struct Router {
   std::optional<Route> forced{};
   bool is_general = false;
 
+  /// The router of one problem that is asked one thing.
+  static Router alone(const ProblemView& problem) { return {1, true, {}, problem.is_general()}; }
+
   [[nodiscard]] bool tries(Route route, bool is_worthwhile = true) const {
     return forced ? *forced == route : is_worthwhile;
   }

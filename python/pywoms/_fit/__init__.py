@@ -93,4 +93,5 @@ def fit(
         pointwise=pointwise,
         converged=optimum.converged and not impossible,
         at_limit=tuple(dict.fromkeys(held)),
+        _held=tuple(optimum.held.tolist()),
     )

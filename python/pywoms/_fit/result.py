@@ -29,6 +29,8 @@ class Fit:
     pointwise: Floats
     converged: bool
     at_limit: tuple[str, ...]
+    #: Whether each estimate is held at a limit, in the order of ``covariance``.
+    _held: tuple[bool, ...]
 
     @property
     def aic(self) -> float:
@@ -51,10 +53,7 @@ class Fit:
         values, errors = _flatten(self.values), _flatten(self.errors)
         width = max(map(len, ["parameter", *values]))
         lines = [f"{'parameter':{width}}  {'value':>10}  {'error':>9}"]
-        for label, value in values.items():
-            # Only its NaN tells which level is held, and with no convergence all errors are NaN.
-            name = label.partition("[")[0] if self.converged else label
-            is_held = math.isnan(errors[label]) and name in self.at_limit
+        for (label, value), is_held in zip(values.items(), self._held, strict=True):
             error = "at limit" if is_held else f"{errors[label]:#.2g}".rstrip(".")
             lines.append(f"{label:{width}}  {value:10.4g}  {error:>9}")
         lines.append(

@@ -49,14 +49,36 @@ void an_interpolation_halves_its_cell_or_declines() {
   std::vector<double> places(2000);
   for (std::size_t i = 0; i < places.size(); ++i) places[i] = static_cast<double>(i) / 2000;
   const Demand demand{0, 1, places, interpolation_nodes};
+  Front front;
   const LogTolerance wanted{1e-9, 1e-9, -infinity};
   const auto kinked = [](double x) { return Estimate{std::sin(9 * x) + std::abs(x - 0.7), 0}; };
-  CHECK(is_near(interpolate(kinked, 0.6, demand, wanted).log, kinked(0.6).log, 1e-9));
-  CHECK(interpolate(kinked, 0.7001, demand, wanted).is_declined());
+  CHECK(is_near(interpolate(kinked, 0.6, demand, wanted, front).log, kinked(0.6).log, 1e-9));
+  CHECK(interpolate(kinked, 0.7001, demand, wanted, front).is_declined());
   const auto failing = [](double x) {
     return (x > 0.9 ? Estimate::failed() : Estimate{x, 0}).or_throw();
   };
-  CHECK(interpolate(failing, 0.2, demand, wanted).is_declined());
+  CHECK(interpolate(failing, 0.2, demand, wanted, front).is_declined());
+}
+
+void an_interpolation_bears_rough_nodes_and_finds_a_peak_between_them() {
+  std::vector<double> places(4000);
+  for (std::size_t i = 0; i < places.size(); ++i) places[i] = static_cast<double>(i) / 4000;
+  const LogTolerance wanted{1e-4, 1e-4, -9};
+  std::size_t solutions = 0;
+  // The log of a Gaussian peak at 0.43 is only a ragged bound once it is below -20.
+  const auto at = [&](double x, double width) {
+    Front front;
+    const auto peak = [&](double node) {
+      ++solutions;
+      const double z = (node - 0.43) / width;
+      front.survival = std::erfc(z / std::sqrt(2.0)) / 2;
+      return z * z < 40 ? Estimate{-z * z / 2, 0} : Estimate{-45 + 25 * std::sin(1e3 * node), 1};
+    };
+    return interpolate(peak, x, {0, 1, places, interpolation_nodes}, wanted, front);
+  };
+  const Estimate tail = at(0.75, 0.05);
+  CHECK(!tail.is_declined() && tail.log < wanted.floor && solutions <= 3 * interpolation_nodes);
+  for (const double width : {0.05, 0.004}) CHECK(is_near(at(0.43, width).log, 0, wanted.misfit));
 }
 
 void the_bromwich_sum_inverts_a_first_passage() {
@@ -126,7 +148,8 @@ int main() {
   return check::run(
       {a_log_integral_finds_a_narrow_peak_far_below_underflow,
        an_open_integral_moves_out_to_its_mass, a_spent_budget_gives_up_only_a_hopeless_integral,
-       an_interpolation_halves_its_cell_or_declines, the_bromwich_sum_inverts_a_first_passage,
-       each_solver_has_the_passage_to_an_equilibrium, a_table_shows_each_spike,
-       a_failure_is_thrown});
+       an_interpolation_halves_its_cell_or_declines,
+       an_interpolation_bears_rough_nodes_and_finds_a_peak_between_them,
+       the_bromwich_sum_inverts_a_first_passage, each_solver_has_the_passage_to_an_equilibrium,
+       a_table_shows_each_spike, a_failure_is_thrown});
 }

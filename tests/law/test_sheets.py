@@ -211,3 +211,51 @@ def test_shared_solutions_keep_their_warnings(count):
     )
     with pytest.warns(pw.AccuracyWarning):
         pw.ExitProblem(process, x0=0.5, lower=0, upper=1).cdf(0.3, 1)
+
+
+@pytest.mark.parametrize(("gain", "height", "start"), [(2.4, 1.6, -0.9), (6.9, 1.6, -0.8)])
+def test_trials_far_below_their_lapses_do_not_stop_the_sharing(gain, height, start):
+    """With little noise, most nodes know only a bound for most trials."""
+    knots = np.linspace(0, 3, 13)
+    bound = height * pw.Curve(knots, np.exp(-knots), "cubic")
+
+    def build(z, *_):
+        return general(lambda x, z: gain * (x - z) * (height**2 - x * x), 0.3, start, bound, z=z)
+
+    def ask(problem, _, rt, choice):
+        delay = {"non_decision": 0.3, "non_decision_range": 0.15}
+        return decision.log_likelihood(
+            problem, rt, choice, x0_range=0.4, lapse=0.03, lapse_max=3, **delay
+        )
+
+    columns = [np.linspace(-1.1, 0.3, 500), 0.3 + TIMES / 3, FIRST > 0.5]
+    check(build, ask, columns, 2e-4, shared=0.95, chosen=range(3, 500, 21))
+
+
+@pytest.mark.parametrize("varies", ["gain", "start"])
+@pytest.mark.parametrize(
+    ("sigma", "bound"),
+    [(0.01, 1.0), (0.002, 1.0), pytest.param(0.01, BOUND, marks=pytest.mark.slow)],
+)
+def test_no_narrow_peak_is_lost_between_nodes(varies, sigma, bound):
+    """Each trial is asked about at its own median, where most nodes have no exits at all."""
+
+    def build(u):
+        own = {"v": 1 + 5 * u} if varies == "gain" else {"v": 1.0, "x0": 1.6 * u - 0.8}
+        return general(lambda x, v: v + 0.2 * x * x, sigma, bound=bound, **own)
+
+    shares = np.random.default_rng(0).uniform(size=40)
+    medians = np.array([build(u).ppf(0.5) for u in shares])
+    window = {"non_decision": 1e-3, "non_decision_range": 2e-3, "lapse": 0.05, "lapse_max": 3}
+    for ask in (
+        lambda p, t: p.pdf(t, 1),
+        lambda p, t: np.exp(decision.log_likelihood(p, t, 1, **window)),
+    ):
+        alone = [ask(build(u), t) for u, t in zip(shares, medians, strict=True)]
+        assert_allclose(ask(build(shares), medians), alone, rtol=1e-3)
+
+
+def test_no_narrow_packet_of_survivors_is_lost_between_nodes():
+    drifts = np.random.default_rng(0).uniform(-8, 8, 40)
+    problem = general(lambda x, v: v + 0 * x, 0.01, v=drifts)
+    assert_allclose(problem.position_pdf(0.1 * drifts, 0.1), (2e-5 * np.pi) ** -0.5, rtol=1e-4)

@@ -105,8 +105,8 @@ private:
       return DriftMean::of(family, asked_of(family),
                            {problem[Field::drift].offset, spread_.drift_sd}, own_floor);
     };
-    const Estimate found =
-        shared_.log_from(ask, average, question.quantity, spread_, shared_.of_likelihoods(floor));
+    const Estimate found = shared_.log_from(ask, average, question.quantity, question.time, spread_,
+                                            shared_.of_likelihoods(floor));
     route = shared_.route.value_or(route);
     return found;
   }

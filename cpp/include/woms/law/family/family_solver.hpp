@@ -32,20 +32,34 @@ public:
 
   /// The log of anything that follows from the law, such as a mean over delays. `ask(solver,
   /// solutions, floor)` finds that log from one of the solutions. If the drift varies across
-  /// trials, `average(solutions, floor)` finds its mean.
+  /// trials, `average(solutions, floor)` finds its mean. The question is about the exits near
+  /// `time`, unless that is infinite.
   template <class Ask, class Average>
-  Estimate log_from(const Ask& ask, const Average& average, Quantity quantity,
+  Estimate log_from(const Ask& ask, const Average& average, Quantity quantity, double time,
                     const Variability& spread, const LogTolerance& wanted) {
+    Front front;
+    bool follows_front = false;
+    const auto note_survival = [&](Solutions& family, double drift) {
+      constexpr double log_least_survival = -10;
+      if (!follows_front) return;
+      const double own = family.as_old_as(time, t0_);
+      front.survival =
+          std::exp(family.solver(drift).log_of(Quantity::survival, own, 0, log_least_survival).log);
+    };
     const auto from = [&](Solutions& family) {
       const Trial trial{family.problem, family.extent, spread, family.moves, quantity, 0};
       const double drift_sd = family.resolves(drift_, spread.drift_sd) ? spread.drift_sd : 0;
       const double floor = max(wanted.floor, family.lowest_floor());
+      const bool is_node = &family != &family_;
       const auto at = [&](double drift) {
+        note_survival(family, drift);
         Solver& law = family.solver(drift);
         expect(law.doubt() == 0, law.doubt());
         return ask(law, family, floor);
       };
-      if (router_.takes(Way::girsanov, trial)) {
+      const bool shifts = router_.takes(Way::girsanov, trial);
+      if (is_node && (shifts || drift_sd > 0)) note_survival(family, drift_);
+      if (shifts) {
         const double base = family.extent.drifts[family.extent.drifts.size() / 2];
         GirsanovSolver shifted(family.solver(base), family.problem, base, drift_, drift_sd);
         const Estimate found = unless_unsolved([&] { return ask(shifted, family, floor); });
@@ -56,26 +70,19 @@ public:
       if (drift_sd > 0) return average(family, wanted.floor);
       if (router_.takes(Way::over_drifts, trial)) {
         const Estimate found = interpolate(at, drift_, family.demand_at(drift_),
-                                           {wanted.misfit, wanted.inherited, floor});
+                                           {wanted.misfit, wanted.inherited, floor}, front);
         if (!found.is_declined()) return found;
       }
       route =
           router_.is_general ? router_.solver_for(Question::mean, family.moves) : Route::volterra;
       return at(drift_);
     };
-    if (sheet_ == nullptr) return from(family_);
-    const Sheet& sheet = sheet_->sheet();
-    const auto along = [&](std::size_t a, const auto& at) {
-      return a < sheet.axes.size() ? interpolate(at, place_[a], sheet.demand(a, place_[a]), wanted)
-                                   : at(0.0);
-    };
-    const Estimate found = along(
-        0, [&](double u) { return along(1, [&](double v) { return sheet_->ask({u, v}, from); }); });
-    route = Route::interpolation;
-    // An interpolation has judged its nodes' errors, and a sheet with no axis has not.
-    const bool is_doubtful = sheet.axes.empty() && found.error > wanted.inherited &&
-                             !(found.log + found.error < wanted.floor);
-    return found.is_declined() || is_doubtful ? from(family_) : found;
+    // Few trials are in doubt, so the survival is followed only on a second pass.
+    while (true) {
+      const Estimate found = sheet_ == nullptr ? from(family_) : along_sheet(from, wanted, front);
+      if (follows_front || !front.is_in_doubt || time == infinity) return found;
+      follows_front = true;
+    }
   }
 
   /// What the log of a likelihood, or of a mean over trials, may lose by interpolation.
@@ -107,7 +114,9 @@ public:
   }
 
   Answer position_pdf(double x, double t) override {
-    return value_of(at_place(&Solver::position_pdf, x, t));
+    const Answer found = value_of(at_place(&Solver::position_pdf, x, t));
+    // A narrow packet of survivors may miss x at every node.
+    return found.value == 0 ? family_.solver(drift_).position_pdf(x, t) : found;
   }
 
   Answer position_share(double x, double t) override {
@@ -135,6 +144,24 @@ public:
   }
 
 private:
+  /// Interpolates `from(solutions)` along the sheet, or else asks the trial's own family.
+  template <class From>
+  Estimate along_sheet(const From& from, const LogTolerance& wanted, Front& front) {
+    const Sheet& sheet = sheet_->sheet();
+    const auto along = [&](std::size_t a, const auto& at) {
+      return a < sheet.axes.size()
+                 ? interpolate(at, place_[a], sheet.demand(a, place_[a]), wanted, front)
+                 : at(0.0);
+    };
+    const Estimate found = along(
+        0, [&](double u) { return along(1, [&](double v) { return sheet_->ask({u, v}, from); }); });
+    route = Route::interpolation;
+    // An interpolation has judged its nodes' errors, and a sheet with no axis has not.
+    const bool is_doubtful = sheet.axes.empty() && found.error > wanted.inherited &&
+                             !(found.log + found.error < wanted.floor);
+    return found.is_declined() || is_doubtful ? from(family_) : found;
+  }
+
   /// What the log of a mass, a moment or a time may lose. A node that would warn is not used.
   [[nodiscard]] LogTolerance of_values() const {
     constexpr double share = 0.1;
@@ -157,12 +184,13 @@ private:
   static constexpr Moments failed_moments{not_a_number, not_a_number, infinity};
 
   template <class Find>
-  Estimate log_of_each(Quantity quantity, const LogTolerance& wanted, const Find& find) {
+  Estimate log_of_each(Quantity quantity, const LogTolerance& wanted, const Find& find,
+                       double time = infinity) {
     const auto ask = [&](Solver& law, const Solutions& own, double floor) {
       return find(law, own, floor).or_throw();
     };
     const auto no_average = [](Solutions&, double) { return Estimate::declined(); };
-    return log_from(ask, no_average, quantity, {}, wanted);
+    return log_from(ask, no_average, quantity, time, {}, wanted);
   }
 
   /// Interpolates the log of an Answer that is not negative.
@@ -195,9 +223,12 @@ private:
     // A pdf or an sf passes a floor, and is owed more digits than a log-likelihood.
     LogTolerance wanted = of_likelihoods(floor);
     if (floor > -infinity) wanted.misfit = of_values().misfit;
-    return log_of_each(quantity, wanted, [&](Solver& law, const Solutions& own, double own_floor) {
-      return law.log_of(quantity, own.as_old_as(t, t0_), side, own_floor);
-    });
+    return log_of_each(
+        quantity, wanted,
+        [&](Solver& law, const Solutions& own, double own_floor) {
+          return law.log_of(quantity, own.as_old_as(t, t0_), side, own_floor);
+        },
+        t);
   }
 
   Estimate log_escape() override { return log_at(Quantity::survival, infinity, 0, log_floor); }

@@ -90,9 +90,6 @@ public:
 
   /// A mass that is lost in the noise is still an answer if that noise is below the floor.
   Estimate log_between(double first, double last, std::size_t side, double floor) override {
-    constexpr double log_margin = 2;
-    // Far enough down, no interpolation or mean over drifts needs a smooth value either.
-    constexpr double far_down = 60;
     if (has_thinned_out(first, floor - log_margin, far_down)) return {floor - log_margin, 1};
     MarchingSolver& m = solver(0);
     const Estimate found = m.log_between(first, last, side, floor);
@@ -136,6 +133,10 @@ private:
   /// Below this share of its peak, a density that has yet to rise is estimated. That leaves room
   /// for a mean over delays to be accurate down to 1e-12 of its own peak.
   static constexpr double early_share = 1e-17;
+  /// A bound lies this far below its floor, in the log.
+  static constexpr double log_margin = 2;
+  /// This far below a floor, no interpolation or mean over drifts needs a smooth log either.
+  static constexpr double far_down = 60;
 
   ForwardSolver(const ProblemView& problem, const GeneralLongRun& long_run, Simd simd, Poll poll,
                 double x0_range)
@@ -244,6 +245,7 @@ private:
     return trusted_log(log_floor, [](MarchingSolver& m) { return m.log_escape(); });
   }
   Estimate log_survival(double t, double floor) override {
+    if (has_thinned_out(t, floor - log_margin, far_down)) return {floor - log_margin, 1};
     return trusted_log(floor, [&](MarchingSolver& m) { return m.log_survival(t, floor); });
   }
   Estimate log_atom(double t, std::size_t side) override {
@@ -278,7 +280,7 @@ private:
   }
 
   Estimate log_density(double t, std::size_t side, double floor) override {
-    constexpr double log_margin = 2, log_most_hazard = 10; // the second is times t
+    constexpr double log_most_hazard = 10; // times t
     if (has_thinned_out(t, floor - log_margin - log_most_hazard + guess_log(t - t0_), infinity))
       return {floor - log_margin, 1};
     std::optional<Range<double>> action;

@@ -87,6 +87,7 @@ def test_a_level_with_no_error_is_not_printed_as_at_its_limit():
             by={"mean": "group"},
         )
     assert "mean" in found.at_limit
+    assert str(found).split("\n")[1].endswith("at limit")
     assert str(found).split("\n")[2].split()[::2] == ["mean[b]", "nan"]
 
 

@@ -22,7 +22,10 @@ PRIORS = {
     "t": {"name": "Uniform", "lower": 0.0, "upper": 3.0},
 }
 DRIFT_PRIOR = {name: {"name": "Normal", "mu": 0.0, "sigma": 3.0} for name in ("Intercept", "x")}
-TRUTH = {"v_Intercept": 0.5, "v_x": 0.4, "a": 1.0, "z": 0.45, "g": 2.0, "t": 0.3}
+# A leak can pass for wider bounds. Drifts that range from none to very strong tell the two apart.
+TRUTH = {"v_Intercept": 0.5, "v_x": 3.0, "a": 1.2, "z": 0.45, "g": 2.0, "t": 0.3}
+# HSSM's default lapses have the density 0.05 / 20 on [0, 20] for each of the two choices.
+LAPSES = {"lapse": 0.1 / 1.05, "lapse_max": 20.0}
 
 
 def problem(v: Floats, a: Floats, z: Floats, g: Floats) -> pw.ExitProblem:
@@ -44,13 +47,13 @@ def one_trial(data: jax.Array, *parameters: jax.Array) -> jax.Array:
 
 
 if __name__ == "__main__":
-    x = np.random.default_rng(1).normal(size=1000)
+    x = np.random.default_rng(1).normal(size=3000)
     x -= x.mean()  # as Bambi centres a regressor
 
     def trials(point: dict[str, float]) -> pw.ExitProblem:
         return problem(point["v_Intercept"] + point["v_x"] * x, *(point[k] for k in "azg"))
 
-    rt, choice, _ = decision.sample(trials(TRUTH), rng=2, non_decision=TRUTH["t"])
+    rt, choice, _ = decision.sample(trials(TRUTH), rng=2, non_decision=TRUTH["t"], **LAPSES)
     model = hssm.HSSM(
         pd.DataFrame({"rt": rt, "response": 2 * choice - 1, "x": x}),
         model="ornstein",
@@ -61,14 +64,13 @@ if __name__ == "__main__":
             {"name": "v", "formula": "v ~ 1 + x", "prior": DRIFT_PRIOR},
             *({"name": name, "prior": prior} for name, prior in PRIORS.items()),
         ],
-        p_outlier=0.05,  # HSSM's default, which is uniform on [0, 20]
+        p_outlier=0.05,
     )
 
-    # This point is outside HSSM's own box. Its lapses have the density 1 / 20 for each choice,
-    # which is twice ours.
+    # This point is outside HSSM's own box. HSSM adds 1e-29 to each likelihood.
     point = {"v_Intercept": 3.0, "v_x": 0.3, "a": 1.1, "z": 0.5, "g": 2.5, "t": 0.25}
     decisions = decision.log_likelihood(trials(point), rt, choice, non_decision=point["t"])
-    ours = np.log(0.95 * np.exp(decisions) + 0.05 / 20).sum()
+    ours = np.log(0.95 * np.exp(decisions) + 0.05 / 20 * (rt <= 20) + 1e-29).sum()
     plain = remove_value_transforms(model.pymc_model)
     theirs = plain.compile_logp()(point) - plain.compile_logp(plain.free_RVs)(point)
     print(f"The log-posterior less the priors: {theirs:.6f} in HSSM, and {ours:.6f} in pywoms")
@@ -79,3 +81,4 @@ if __name__ == "__main__":
         mean, deviation = float(trace.posterior[name].mean()), float(trace.posterior[name].std())
         print(f"{name}: {mean:.3f} ± {deviation:.3f}, and truly {true}")
         assert abs(mean - true) < 4.5 * deviation
+    assert trace.posterior["g"].std() < TRUTH["g"] / 5

@@ -75,9 +75,10 @@ public:
   }
 
   /// The exits through a wall over a panel that has just ended.
-  Source(std::size_t side, const Span& span, const Flux& flux, const TimeChange& time_change)
+  Source(std::size_t side, const Span& span, const Flux& flux, const TimeChange& time_change,
+         Simd simd)
       : origin(side), exits_(Exits{span, flux, time_change.clock, time_change.paths[side],
-                                   1 / time_change.growth}),
+                                   1 / time_change.growth, simd}),
         roots_(1) {
     blocks_.reserve(9);
     blocks_.push_back(make(0, 0, 1));
@@ -113,19 +114,34 @@ private:
     Flux flux;
     PowerSeries clock, path;
     double decay;
+    Simd simd;
   };
 
-  /// The parameter of exits runs back from the panel's end, where it needs its finest resolution.
+  /// Fills in a block of exits, whose parameter runs back from the panel's end, where it needs its
+  /// finest resolution.
+  struct PlaceExits {
+    template <class V> static WOMS_INLINE void run(const Exits& exits, QuadratureBlock& c) {
+      for (std::size_t k = 0; k < order; k += width<V>) {
+        const V back = fma(load<V>(&Gauss<order>::get().nodes[k]), c.to - c.from, c.from);
+        const V end = 1.0, lag = exits.span.share(end, back);
+        V log;
+        V weight;
+        exits.flux.mass(exits.span, end - back, log, weight);
+        unload(log, &c.log[k]);
+        unload(weight, &c.weight[k]);
+        unload(exits.path.chord(end, end - lag) * lag * -exits.decay, &c.shift[k]);
+        unload(exits.clock.chord(end, end - lag) * lag * (exits.decay * exits.decay), &c.age[k]);
+      }
+    }
+  };
+
   [[nodiscard]] QuadratureBlock make(std::size_t part, double from, double to) const {
     const auto& rule = Gauss<order>::get();
     QuadratureBlock c{{}, {}, {}, {}, exits_ ? 0 : direction_ * from, 0, from, to, part, 0};
-    Nodes lag;
+    if (exits_) dispatch<PlaceExits, order>(exits_->simd, *exits_, c);
     for (std::size_t k = 0; k < order; ++k) {
-      const double along = (to - from) * rule.nodes[k];
-      if (exits_) {
-        exits_->flux.mass(exits_->span, 1 - (from + along), c.log[k], c.weight[k]);
-        lag[k] = exits_->span.share(1.0, from + along);
-      } else {
+      if (!exits_) {
+        const double along = (to - from) * rule.nodes[k];
         const Term term = panels_[part].at(from + along);
         c.shift[k] = direction_ * along;
         c.log[k] = term.log;
@@ -133,24 +149,8 @@ private:
       }
       c.weight[k] *= (to - from) * rule.weights[k];
     }
-    if (exits_) {
-      c.shift = changes(exits_->path, lag, -exits_->decay);
-      c.age = changes(exits_->clock, lag, exits_->decay * exits_->decay);
-    }
     c.log_size = guess_log(20 * max(c.weight[0], c.weight[order - 1]));
     return c;
-  }
-
-  /// A series' change over each of these last shares of its stretch, times a factor.
-  static Nodes changes(const PowerSeries& series, const Nodes& lag, double factor) {
-    Nodes slope{};
-    double partial = 0;
-    for (std::size_t n = series.count; n-- > 0;) {
-      partial += series.terms[n];
-      for (std::size_t k = 0; k < order; ++k) slope[k] = slope[k] * (1 - lag[k]) + partial;
-    }
-    for (std::size_t k = 0; k < order; ++k) slope[k] *= lag[k] * factor;
-    return slope;
   }
 
   std::optional<Exits> exits_;

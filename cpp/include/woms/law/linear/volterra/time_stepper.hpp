@@ -292,7 +292,8 @@ private:
       entry.log_mass[side] = flux.log_mass(panel.span, 0, 1);
       entry.error[side] = panel.error[side];
       log_last_[side] = flux.is_active ? flux.log_density(panel.span, 1) : -infinity;
-      if (flux.is_active) sources_.all.emplace_back(side, panel.span, flux, panel.time_change);
+      if (flux.is_active)
+        sources_.all.emplace_back(side, panel.span, flux, panel.time_change, sources_.simd());
     }
     ++panels_;
     levels_ = panel.level;

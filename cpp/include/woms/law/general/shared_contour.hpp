@@ -39,7 +39,8 @@ public:
   /// The saddle is in units of `time`, and so is the earliest time that it serves.
   SharedContour(const Transform& transform, const Saddle& saddle, double time, double earliest,
                 double spacing)
-      : time_(time), spacing_(spacing), log_scale_(saddle.tilt.log), simd_(transform.mesh().simd) {
+      : time_(time), rate_(1 / time), spacing_(spacing), log_scale_(saddle.tilt.log),
+        simd_(transform.mesh().simd) {
     // The contour bends as the path of steepest descent does, and no more than the poles allow. A
     // Gaussian part grows again far to the left, so it must have died out before the contour gets
     // there.
@@ -64,7 +65,7 @@ public:
       is_whole_ = !wants_more && !early.is_lost() && !centre.is_lost();
     }
     nodes_ = blocks_.size() * BromwichSum::block;
-    if (blocks_.back().re.back() == 0) nodes_ -= Transform::half_block;
+    if (blocks_.back()[1].re.back() == 0) nodes_ -= Transform::half_block;
     const double exponents =
         std::abs(log_scale_) + std::abs(saddle.vertex) + contour_.scale * last_place();
     quadrature_ =
@@ -78,16 +79,16 @@ public:
 
   /// `log_mass` is the log of the transform at 0, whose residue a cdf or sf may need.
   [[nodiscard]] Inverse at(Quantity quantity, double t, double log_mass) const {
-    const double u = t / time_, later = (t - time_) / time_;
+    const double u = t * rate_, later = (t - time_) * rate_;
     const bool is_density = quantity == Quantity::density;
     std::array<double, 2> sums{};
     dispatch_long<Sum, 8>(simd_, *this, later, is_density, sums);
     const double log_scale = log_scale_ + contour_.vertex * u;
-    if (is_density) return {log_scale, sums[0] / time_, sums[1] / time_ / time_, error_ / time_};
+    if (is_density) return {log_scale, sums[0] * rate_, sums[1] * rate_ * rate_, error_ * rate_};
 
     const double sign = quantity == Quantity::cdf ? 1 : -1;
     const double nearest = max(std::abs(contour_.vertex), contour_.scale * spacing_);
-    Inverse found{log_scale, sign * sums[0], sign * sums[1] / time_, error_ / nearest};
+    Inverse found{log_scale, sign * sums[0], sign * sums[1] * rate_, error_ / nearest};
     // The pole of 1 / s is on one side of the contour, or so near that the rule takes a share of
     // it.
     constexpr double far = 3;
@@ -109,10 +110,12 @@ private:
   /// The log of a term, over the first, after which the rest of its block is left out.
   static constexpr double log_least_term = -33;
 
-  /// Each node's term at the contour's own time, over exp(log_scale_ + vertex).
-  struct Block {
+  /// Each node's term at the contour's own time, over exp(log_scale_ + vertex). The rows are that
+  /// term over s, itself and times s, which give the inverse's integral, value and derivative.
+  struct Row {
     Transform::Block re, im;
   };
+  using Block = std::array<Row, 3>;
 
   [[nodiscard]] double last_place() const {
     return static_cast<double>(blocks_.size() * BromwichSum::block) * spacing_;
@@ -137,8 +140,11 @@ private:
                                 exponential(Complex<V>{load<V>(&values.log[k]) - self.log_scale_ +
                                                            (s.re - self.contour_.vertex),
                                                        load<V>(&values.phase[k]) + s.im});
-        unload(term.re, &out.re[k]);
-        unload(term.im, &out.im[k]);
+        const std::array<Complex<V>, 3> rows{term * reciprocal(s), term, term * s};
+        for (std::size_t r = 0; r < rows.size(); ++r) {
+          unload(rows[r].re, &out[r].re[k]);
+          unload(rows[r].im, &out[r].im[k]);
+        }
         centre.add<V>(k, s, term * self.growth(s, middle - 1), 1.0, 0.0);
         early.add<V>(k, s, term * self.growth(s, earliest - 1), 1.0, 0.0);
       }
@@ -157,24 +163,23 @@ private:
       Complex<V> growth = self.growth(c.at(first), u);
       Complex<V> ratio =
           exponential(Complex<V>{(first + stride / 2) * (-c.bend * stride), c.scale * stride} * u);
-      const double shrink = exponential(-c.bend * stride * stride * u);
+      const V shrink = exponential(V(-c.bend * stride * stride * u));
       V value = 0.0, slope = 0.0;
       for (std::size_t n = 0; n < self.nodes_; n += width<V>) {
-        const Block& block = self.blocks_[n / BromwichSum::block];
+        const Row* rows = &self.blocks_[n / BromwichSum::block][is_density ? 1 : 0];
         const std::size_t k = n % BromwichSum::block;
-        const Complex<V> s = self.contour_.at(BromwichSum::places<V>(n) * self.spacing_);
-        const Complex<V> term = Complex<V>{load<V>(&block.re[k]), load<V>(&block.im[k])} * growth;
+        value = value + (Complex<V>{load<V>(&rows[0].re[k]), load<V>(&rows[0].im[k])} * growth).re;
+        slope = slope + (Complex<V>{load<V>(&rows[1].re[k]), load<V>(&rows[1].im[k])} * growth).re;
         growth = growth * ratio;
-        ratio = ratio * shrink;
-        value = value + (is_density ? term.re : (term * reciprocal(s)).re);
-        slope = slope + (is_density ? (term * s).re : term.re);
+        ratio = {ratio.re * shrink, ratio.im * shrink};
       }
       out = {sum_of_lanes(value), sum_of_lanes(slope)};
     }
   };
 
   Parabola contour_{};
-  double time_, spacing_, log_scale_;
+  double time_, rate_; ///< the unit of time, and its inverse
+  double spacing_, log_scale_;
   Simd simd_;
   std::vector<Block> blocks_;
   std::size_t nodes_ = 0; ///< those that have not been left out

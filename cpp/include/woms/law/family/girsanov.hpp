@@ -15,10 +15,11 @@ namespace woms::detail {
 /// the wall is from where the old drift leads.
 template <class V>
 WOMS_INLINE V log_girsanov_mean(const V& miss, const V& t, double change, double variance) {
+  const V log_factor = fma(t, -change / 2, miss) * change;
+  if (variance == 0) return log_factor;
   const V spread = fma(t, variance, 1.0);
   const V rest = fma(t, -change, miss);
-  return fma(t, -change / 2, miss) * change +
-         0.5 * (variance * rest * rest / spread - logarithm(spread));
+  return log_factor + 0.5 * (variance * rest * rest / spread - logarithm(spread));
 }
 
 class GirsanovSolver final : public PartialSolver {

@@ -17,6 +17,10 @@ namespace woms::detail {
 /// A safe size against a wall that recedes on this clock, as the sides of a well do. It grows by
 /// exp(|pull| reach), where reach is the gap or the wall's distance from the equilibrium, whichever
 /// is less. Any smaller size is as exact, so it is rounded down cheaply.
+///
+/// With the gap D and the pull p < 0, the wall is not met while W < D - p g, where the clock is
+/// s = g + theta g^2 / 2. Then (D - p g)^2 / s >= D^2 / s - 2 p reach, and log(s) + D^2 / s >=
+/// 1 + log(D^2). So the spheroid W^2 < s log(d^2 / s) fits if d <= D exp(1/2 - p reach).
 template <class V> WOMS_INLINE V well_size(const V& gap, const V& pull, const V& inverse_theta) {
   const V growth = min(-pull * min(gap, -pull * inverse_theta), largest_exponent - 10);
   return gap * rough_exp2(growth * (1 / ln2)) * ((1 - 2 * rough_error) * std::sqrt(euler));

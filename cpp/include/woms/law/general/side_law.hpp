@@ -166,7 +166,7 @@ private:
 
   /// Halves a shell's range of starts if the drift is strong across it, and returns whether it has.
   bool split_starts(Shell& shell) {
-    constexpr double least_fall = 30; // of the potential
+    constexpr double least_fall = 60; // of the potential
     const auto [low, high] = shell.starts;
     if (shell.transform.first().fall_across_starts() < least_fall) return false;
     const Profile& profile = mesh_.profile();

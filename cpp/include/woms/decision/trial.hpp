@@ -39,10 +39,7 @@ inline Estimate mean_between_jumps(Solver& law, const ProblemView& problem,
   const double log_most = quantity == Quantity::density ? window.delay->log_highest() : 0;
   Estimate sum{-infinity, 0};
   for (double from = t0; from < end;) {
-    double to = end;
-    for (const std::size_t wall : {0U, 1U}) {
-      if (problem.wall(wall).is_step()) to = min(problem.wall(wall).from(from).end, to);
-    }
+    const double to = min(problem.next_jump(from), end);
     const double own_floor = max(floor, sum.log + log_mixture_tolerance - 3);
     const double earliest = just_after(from), latest = just_before(to);
     const auto at = [&](const WideNodes& times, const WideNodes& floors, WideLogs& found) {
@@ -118,6 +115,10 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
       sum = add(sum, integral_over_window(at, part, gap, floor + log_range, budget));
     }
     sum = add(sum, integral_over_window(at, rest, gap, floor + log_range, budget));
+    // The exits at a wall's jump have no density.
+    for (double t = problem.next_jump(t0 + window.first()); t <= t0 + window.last;
+         t = problem.next_jump(t))
+      sum = add(sum, law.log_at_jump(t, side));
     return {sum.log - log_range, sum.error};
   }
   // A mass is monotonic. With little noise, most windows lie wholly before or after the exits.

@@ -88,6 +88,12 @@ struct ProblemView {
     return does(wall(0)) || does(wall(1));
   }
 
+  /// The first time after t at which a wall may jump, or infinity.
+  [[nodiscard]] double next_jump(double t) const {
+    const auto next = [t](const CurveView& c) { return c.is_step() ? c.from(t).end : infinity; };
+    return min(next(wall(0)), next(wall(1)));
+  }
+
   /// The Side of the absorbing wall that the start lies on, or 0.
   [[nodiscard]] int side_at_once() const {
     const double below = reflects(0) ? infinity : x0 - wall(0).at(t0);

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import pywoms as pw
 from pywoms import decision
@@ -123,3 +124,53 @@ def test_plots_dask_and_jax_take_curves(x64):
     found = slopes(lambda v: pw.Diffusion(drift=lambda x, v: v + x, parameters={"v": v}))
     exact = slopes(lambda v: pw.OrnsteinUhlenbeck(theta=-1, sigma=1, drift=v))
     assert_allclose(found, exact, rtol=1e-3, atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_strong_drift_carries_a_wide_range_of_starts(seed):
+    gap, width, sigma, fall = 10 ** np.random.default_rng(seed).uniform(
+        [-2, -1, -1, 2], [0, 0.3, 0, 3.5]
+    )
+    drift = fall * sigma**2 / (2 * width)
+    t = np.geomspace(gap, gap + width, 300) / drift
+    # This is the inverse Gaussian density, integrated over the gaps.
+    near, far = ((a - drift * t) / (sigma * np.sqrt(t)) for a in (gap, gap + width))
+    exact = drift * (norm.cdf(far) - norm.cdf(near))
+    exact += sigma / np.sqrt(t) * (norm.pdf(near) - norm.pdf(far))
+    process = pw.Diffusion(drift=lambda x: drift + 0 * x, sigma=sigma)
+    problem = pw.ExitProblem(process, x0=-gap - width / 2, lower=-9, upper=0)
+    found = decision.log_likelihood(problem, t, 1, x0_range=width)
+    assert_allclose(found, np.log(exact / width), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("theta", "sigma", "drift", "x0", "x0_range", "choice", "delay_range"),
+    [
+        (-4.4712, 0.09555, -0.0921, 0.0907, 1.3164, 1, 0),
+        (-3.3306, 0.08249, 0.1288, 0.1935, 1.0982, 1, 0.1),
+        (5.4832, 0.21713, -0.9878, -0.1826, 0.6475, 0, 0.1),
+        (3.9332, 0.24058, -0.4408, 0.3664, 0.9425, 1, 0.1),
+    ],
+    ids=["repeller", "repeller with a delay", "deep well", "plateau in a well"],
+)
+def test_starts_across_a_repeller_or_a_well(theta, sigma, drift, x0, x0_range, choice, delay_range):
+    process = pw.Diffusion(drift=lambda x: drift - theta * x, sigma=sigma)
+    general = pw.ExitProblem(process, x0=x0, lower=-1, upper=1)
+    linear = build(theta, sigma, drift=drift, x0=x0, lower=-1, upper=1)
+    settings = {"x0_range": x0_range, "non_decision": 0.2, "non_decision_range": delay_range}
+    rt = np.append(0.2 + np.geomspace(0.1, 1, 40), 0.7068)
+    found, exact = (decision.log_likelihood(p, rt, choice, **settings) for p in (general, linear))
+    assert_allclose(found, exact, rtol=0, atol=1e-4)
+    found, exact = (decision.cdf(p, rt, choice, **settings) for p in (general, linear))
+    assert_allclose(found, exact, rtol=1e-4)
+
+
+def test_a_range_of_delays_counts_the_rare_exits_at_a_jump():
+    place = {"x0": 0.2966, "upper": pw.Curve([0, 0.1722], [1, 0.75], "step")}
+    general = pw.ExitProblem(pw.Diffusion(drift=lambda x: 1.3 - 7.46 * x, sigma=0.309), **place)
+    linear = build(7.46, 0.309, drift=1.3, **place)
+    settings = {"x0_range": 0.588, "non_decision": 0.3, "non_decision_range": 0.194}
+    found, exact = (
+        decision.log_likelihood(p, [0.38, 0.4, 0.5], 1, **settings) for p in (general, linear)
+    )
+    assert_allclose(found, exact, rtol=0, atol=1e-3)

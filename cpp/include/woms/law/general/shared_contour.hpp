@@ -53,6 +53,7 @@ public:
     contour_ = {saddle.vertex, 1 / std::sqrt(saddle.variance), std::sqrt(focal_square),
                 1 / (saddle.variance * focal_square)};
     BromwichSum centre, early;
+    double regrowth = 0;
     for (bool wants_more = true; wants_more && blocks_.size() < most_blocks;) {
       Transform::Values values;
       transform.at(contour_, spacing, time, centre.first, {earliest, log_scale_ + log_least_term},
@@ -61,8 +62,10 @@ public:
                               earliest, early);
       wants_more = early.wants_more(truncation);
       wants_more = centre.wants_more(truncation) || wants_more;
-      wants_more = wants_more && !early.is_lost();
-      is_whole_ = !wants_more && !early.is_lost() && !centre.is_lost();
+      if (transform.has_wide_starts()) regrowth = early.regrowth();
+      const bool is_lost = early.is_lost() || regrowth > most_regrowth;
+      wants_more = wants_more && !is_lost;
+      is_whole_ = !wants_more && !is_lost && !centre.is_lost();
     }
     nodes_ = blocks_.size() * BromwichSum::block;
     if (blocks_.back()[1].re.back() == 0) nodes_ -= Transform::half_block;
@@ -70,7 +73,7 @@ public:
         std::abs(log_scale_) + std::abs(saddle.vertex) + contour_.scale * last_place();
     quadrature_ =
         (off_centre * (centre.quadrature_error() - centre.rest()) + early.rest()) / centre.gross;
-    error_ = early.gross * (quadrature_ + node_error + 2e-16 * exponents);
+    error_ = early.gross * (quadrature_ + regrowth + node_error + 2e-16 * exponents);
   }
 
   /// Whether its terms died out, and whether more nodes would make it better.
@@ -91,11 +94,14 @@ public:
     Inverse found{log_scale, sign * sums[0], sign * sums[1] * rate_, error_ / nearest};
     // The pole of 1 / s is on one side of the contour, or so near that the rule takes a share of
     // it.
-    constexpr double far = 3;
+    constexpr double far = 3, log_screened = 12;
     const double distance = sign * contour_.distance_to(2 * contour_.vertex);
-    const double share = distance > far    ? 0
-                         : distance < -far ? 1
-                                           : missed_share(distance, spacing_);
+    // In a deep well the transform's first pole lies next to that one, and their shares cancel. The
+    // mass then dwarfs all that the contour sees.
+    const bool is_screened = distance > 0 && log_mass > log_scale_ + contour_.vertex + log_screened;
+    const double share = distance > far || is_screened ? 0
+                         : distance < -far             ? 1
+                                                       : missed_share(distance, spacing_);
     if (share > 0) found.add({log_mass, share, 0, share * node_error});
     return found;
   }
@@ -103,6 +109,8 @@ public:
 private:
   /// The transform's relative error, and what may be left of the sum.
   static constexpr double node_error = 3e-13, truncation = 1e-13;
+  /// Terms that have grown again count as error, and a sum is given up at this share of them.
+  static constexpr double most_regrowth = 1e-4;
   /// How much more the rule may alias at the ends of its range than in the middle.
   static constexpr double off_centre = 100;
   static constexpr double gaussian_reach = 9.5; ///< in deviations

@@ -71,9 +71,6 @@ private:
   /// A bin whose contour fails is halved so often. None is narrower than this share of its times.
   static constexpr int most_failures = 2;
   static constexpr double narrowest = 1e-14;
-  /// Where the potential falls by more than this across a range of starts, a shorter bin rarely
-  /// mends a contour. SideLaw then halves the range instead.
-  static constexpr double wide_fall = 300;
   /// A peak is narrow in a bin that is this many of its deviations long.
   static constexpr double narrow_peak = 30;
   /// A density may exceed its tilted mass over its deviation by this, in the log.
@@ -165,14 +162,16 @@ private:
         (max(early, late) > SharedContour::reach * std::sqrt(saddle.variance) || early > slack))
       return halve(bin, true, 0);
     const double usual = SharedContour::spacing_for(max(early, late) / std::sqrt(saddle.variance));
-    for (const double spacing : {usual, usual / 2}) {
+    // With wide starts, the finer spacing aliases only terms that grow enough to be seen. A shorter
+    // bin rarely mends such a contour, and SideLaw halves the starts instead.
+    const bool is_wide = transform_.has_wide_starts();
+    for (const double spacing : {is_wide ? usual / 2 : usual, usual / 2}) {
       const SharedContour& contour =
           bin.contour.emplace(transform_, saddle, t, bin.low / t, spacing);
       if (!contour.is_whole()) break;
       if (!contour.is_coarse() || spacing < usual) return;
     }
     bin.contour.reset();
-    const bool is_wide = transform_.first().fall_across_starts() > wide_fall;
     halve(bin, can_halve && !is_wide && bin.failures < most_failures, 1);
   }
 

@@ -44,6 +44,12 @@ public:
 
   [[nodiscard]] const Passage& first() const { return passages_.front(); }
   [[nodiscard]] Mesh& mesh() const { return *mesh_; }
+  /// Whether the drift takes far longer to carry some starts than others. Where a contour bends
+  /// left, the terms of the late ones grow, and may turn so fast that the rule aliases them.
+  [[nodiscard]] bool has_wide_starts() const {
+    constexpr double wide_fall = 100; // of the potential
+    return first().fall_across_starts() > wide_fall;
+  }
   [[nodiscard]] double gap() const {
     double sum = 0;
     for (const Passage& passage : passages_) sum += passage.gap();

@@ -4,6 +4,8 @@
 // block at a time, and the sum estimates its own error.
 #pragma once
 
+#include <utility>
+
 #include "../../base/numeric/complex.hpp"
 
 #include "../../base/config/enter.hpp"
@@ -73,6 +75,16 @@ public:
 
   /// Whether the terms have grown again, as where the contour bends for waiting that few paths do.
   [[nodiscard]] bool is_lost() const { return !(gross <= most_growth * first_size_); }
+  /// The share of the gross sum that is in terms well above an earlier dip. It must be asked after
+  /// every block. A dip of one node is only two parts that cancel there.
+  double regrowth() {
+    constexpr double least_growth = 2;
+    for (const double size : sizes_) {
+      dip_ = min(max(size, std::exchange(previous_, size)), dip_);
+      if (size > least_growth * dip_) regrown_ += size;
+    }
+    return regrown_ / gross;
+  }
   /// About what the nodes after the last would add.
   [[nodiscard]] double rest() const { return rest_; }
   /// What the sum is then below, if its first terms were sound.
@@ -124,6 +136,7 @@ private:
 
   std::array<double, block> sizes_;
   double first_size_ = 0, rest_ = 0;
+  double previous_ = 0, dip_ = infinity, regrown_ = 0; ///< sizes that `regrowth` follows
   // The members from here on describe the terms without their factor. These two hold the last term
   // of one vector, and then the next vector.
   std::array<double, block + 1> real_{}, imaginary_{};

@@ -1,6 +1,7 @@
 """The time for a gradient in JAX, inside a compiled loop, on one thread.
 
-H is the time that hddm-wfpt takes for a trial with no leak and no variability.
+H is the time that hddm-wfpt takes for a trial with no leak and no variability. The run fails if a
+gradient by differences takes as long as more than 8 values of its likelihood.
 """
 
 import os
@@ -15,6 +16,8 @@ from bench.speed.likelihood import hddm
 from bench.support.box import Box
 from bench.support.timing import Runner, describe_machine, duration, interleave, table
 from validation.decision_models import MODELS, Model
+
+MOST_VALUES = 8
 
 
 def in_a_loop(name: str, total: Callable[[Any], jax.Array], start: Any) -> Runner:
@@ -42,13 +45,22 @@ def exact(trials: int, theta: float) -> Runner:
     return in_a_loop(name, total, np.array([0.5, 1, 0.1, 1, 0.3, theta]))
 
 
-def by_differences(trials: int, name: str, model: Model) -> Runner:
+def by_differences(trials: int, name: str, model: Model) -> tuple[Runner, Runner]:
+    """The gradient, and the value alone."""
     data, each = model.simulate(trials), pw.jax.differentiable(model.log_likelihood)
     name = f"`differentiable`, {name}, {len(model.truth)} parameters"
-    return in_a_loop(name, lambda p: each(*data, **p).sum(), model.truth)
+
+    def values(n: int, _: int) -> object:
+        return [model.log_likelihood(*data, **model.truth) for _ in range(n)][-1]
+
+    return in_a_loop(name, lambda p: each(*data, **p).sum(), model.truth), Runner("", values)
 
 
-def main() -> None:
+def in_values(gradient: Runner, value: Runner | None) -> str:
+    return f"{value.speed_over(gradient):.1f}" if value else ""
+
+
+def main() -> int:
     # A callback runs on a thread of JAX's, which threadpoolctl would not limit.
     if os.environ.get("OMP_NUM_THREADS") != "1":
         raise SystemExit("Set OMP_NUM_THREADS=1")
@@ -57,12 +69,17 @@ def main() -> None:
     box = Box.draw(10**5, leak=False)
     exits = box.problem().sample(rng=1)
     peer = Runner("hddm-wfpt", lambda *_: hddm(box, exits.time, exits.side), 10**5)
-    field = [(4000, exact(4000, 0)), (4000, exact(4000, 1))]
-    field += [(1000, by_differences(1000, *named)) for named in MODELS.items()]
-    interleave([peer, *(runner for _, runner in field)], rounds=7, slot=0.3)
-    rows = [(r.name, n, duration(r.cost), f"{peer.speed_over(r) / n:.3g}") for n, r in field]
-    table(f"A gradient; H is {duration(peer.cost)}", ["", "trials", "time", "H a trial"], rows)
+    pairs = [by_differences(1000, *named) for named in MODELS.items()]
+    field = [(4000, exact(4000, theta), None) for theta in (0, 1)] + [(1000, *p) for p in pairs]
+    interleave([peer, *(r for _, *own in field for r in own if r)], rounds=7, slot=0.3)
+    rows = [
+        (r.name, n, duration(r.cost), f"{peer.speed_over(r) / n:.3g}", in_values(r, value))
+        for n, r, value in field
+    ]
+    header = ["", "trials", "time", "H a trial", "values"]
+    table(f"A gradient; H is {duration(peer.cost)}", header, rows)
+    return int(any(value.speed_over(gradient) > MOST_VALUES for gradient, value in pairs))
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -135,6 +135,36 @@ def test_the_late_tail(name):
     assert_allclose(found, exact, atol=1e-3)
 
 
+def by_both_solvers(process, x0, lower):
+    """A wall that holds still until long after every question selects the forward equation."""
+    walls = (1, Curve([0, 50, 51], [1, 1, 0.9]))
+    return (pw.ExitProblem(process, x0=x0, lower=lower, upper=upper) for upper in walls)
+
+
+@pytest.mark.parametrize(
+    ("drift", "sigma"),
+    [
+        (lambda x: 9.1 * (x + 0.043) * (1 - x * x) + 2, lambda x: 0.25 + 0.124 * x),
+        (lambda x: 8.9 * np.tanh(8 * (x + 0.63)), lambda x: 0.46 + 0.2 * x),
+    ],
+    ids=["in a second well", "on a hill"],
+)
+def test_a_late_tail_of_paths_that_linger_below_the_floor(drift, sigma):
+    constant, changing = by_both_solvers(pw.Diffusion(drift=drift, sigma=sigma), 0.3, -1)
+    t, sides = [0.5, 1, 1.5, 2], [[0], [1]]
+    found, exact = (p.log_likelihood(t, sides) for p in (changing, constant))
+    assert_allclose(found, exact, rtol=0, atol=1e-3)
+
+
+def test_the_survivors_as_they_reach_a_reflecting_wall():
+    process = pw.Diffusion(
+        drift=lambda x: 3.01 * np.tanh(8 * (x + 0.3785)), sigma=lambda x: 0.4169 + 0.017 * x
+    )
+    constant, changing = by_both_solvers(process, -0.4307, Reflecting(-1))
+    x, t = np.linspace(-0.95, 0.95, 9), [[0.05], [0.1016], [0.2]]
+    assert_allclose(changing.position_cdf(x, t), constant.position_cdf(x, t), rtol=0, atol=1e-6)
+
+
 def test_a_tail_that_falls_as_a_power_keeps_its_mean():
     """Bessel's process of dimension -0.6 reaches 0 after a mean time x0^2 / 0.6."""
     process = pw.Diffusion(drift=lambda x, k: -k / x, parameters={"k": 0.8 + FLAT})

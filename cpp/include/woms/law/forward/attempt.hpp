@@ -165,6 +165,21 @@ public:
     }
   }
 
+  /// The least rate at which the drift sweeps paths out of an element whose mass is below the
+  /// floor. A drift b does so at b^2 / (2 sigma^2), and so not at all in a well or on a hill.
+  [[nodiscard]] double slowest_faint_sweep(double floor) const {
+    double least = infinity;
+    for (std::size_t i = 0; i < step_.cells.size(); ++i) {
+      if (sizes(step_.cells[i].values).back() > floor) continue;
+      for (std::size_t j = i == 0 ? 1 : 0; j < element_nodes; ++j) {
+        const std::size_t end = (i * element_nodes + j + 1) * Radau::stages - 1;
+        const double square = samples_.drift[end] * samples_.drift[end - Radau::stages];
+        least = min(max(square, 0.0) / (4 * samples_.diffusivity[end]), least);
+      }
+    }
+    return least;
+  }
+
 private:
   static constexpr double most_stretch = 1.7;
   static constexpr int most_iterations = 16;

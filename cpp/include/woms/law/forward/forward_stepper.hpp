@@ -18,11 +18,11 @@ namespace woms::detail {
 class ForwardStepper final : public Marcher {
 public:
   /// The start is uniform on a range of this width around x0. The density keeps its digits down to
-  /// exp(-depth) of the survivors.
+  /// exp(-depth) of the survivors. `fineness` scales the errors allowed in its bulk.
   ForwardStepper(const ProblemView& problem, double x0_range, double depth, const Escapes& escapes,
-                 Simd simd, Poll poll)
+                 Simd simd, Poll poll, double fineness = 1)
       : problem_(problem), curves_(problem), attempt_(std::make_shared<Attempt>(simd)),
-        poll_(std::move(poll)), escapes_(escapes), depth_(depth),
+        poll_(std::move(poll)), escapes_(escapes), depth_(depth), fineness_(fineness),
         paths_(problem, x0_range, escapes.outflow_share, poll_) {
     problem.for_each_curve([this](const CurveView& curve) {
       if (curve.table != nullptr)
@@ -41,6 +41,9 @@ public:
   [[nodiscard]] double time() const { return time_; }
   /// The survivors' density, scaled to a total of 1.
   [[nodiscard]] const Density& density() const { return paths_; }
+
+  /// The share of the survivors that may be in error.
+  [[nodiscard]] double noise() const { return paths_.total().noise + hidden_; }
 
   /// The square of the survivors' spread with unit noise, which is twice the time to relax in a
   /// harmonic well.
@@ -157,7 +160,8 @@ private:
   [[nodiscard]] LocalTolerance tolerance(double depth) const {
     const bool is_fine = 2 * opening_depth < depth_ && depth_ < 5 * opening_depth;
     constexpr double of_bulk = 1e-5, of_tails = 2e-4, of_fine_tails = 4e-5;
-    return {of_bulk, is_fine ? of_fine_tails : of_tails, std::exp(-depth), std::exp(-depth_)};
+    return {of_bulk * fineness_, is_fine ? of_fine_tails : of_tails, std::exp(-depth),
+            std::exp(-depth_)};
   }
 
   /// Deep tails need the time to grow from an opening's.
@@ -318,6 +322,7 @@ private:
         max((attempt.outflows[0].rate.back() + attempt.outflows[1].rate.back()) / (total * span),
             1e-300);
     decay_ = attempt.decay;
+    note_hidden(span, decay_ - std::log(total), wanted.floor);
     next_span_ = was_cut_short && gain > 1 ? max(next_span_, span * gain) : span * gain;
     paths_.clear_outskirts(wanted.allowed(0));
     paths_.coarsen(wanted);
@@ -325,11 +330,28 @@ private:
     paths_.refine(split_excess);
   }
 
+  /// Paths below the floor are cleared from the mesh, but where the drift is weak they could
+  /// outlive the survivors. This follows a bound on their share, after a step in which the
+  /// survivors' log has fallen by `decay`.
+  void note_hidden(double span, double decay, double floor) {
+    constexpr double times_cleared = 10, sweep_margin = 2, highest_power = 10;
+    constexpr double most_doubt =
+        0.01; // enough to ask a deeper march, and to keep this if it fails
+    if (const double sweep = attempt_->slowest_faint_sweep(floor); sweep < infinity)
+      hidden_growth_ = max(hidden_growth_ + decay - sweep_margin * sweep * span, 0.0);
+    // A tail that falls only as a power of the time is made of the slowest paths itself.
+    if (hazard_ * elapsed_ > highest_power)
+      hidden_ =
+          min(times_cleared * tolerance(depth_).allowed(0) * std::exp(hidden_growth_), most_doubt);
+  }
+
   void record(double start, std::vector<Entry>& entries) {
-    const Mass total = paths_.total();
+    Mass total = paths_.total();
+    total.noise += hidden_ * total.value;
     const double factor = std::exp(-std::exchange(decay_, 0));
     double gone_for_good = 0;
     for (const std::size_t side : {0U, 1U}) {
+      panels_[side].error += hidden_;
       if (!attempt_->outflows[side].is_escape) continue;
       gone_for_good += outflows_[side];
       panels_[side] = ExitPanel::none();
@@ -354,7 +376,7 @@ private:
   std::shared_ptr<Attempt> attempt_;
   Poll poll_;
   Escapes escapes_;
-  double depth_;
+  double depth_, fineness_;
   State state_ = State::going;
   double work_left_ = most_work;
 
@@ -367,7 +389,8 @@ private:
   double elapsed_ = 0, first_span_ = 0, next_span_ = infinity, span_after_kink_ = infinity;
   bool is_after_kink_ = false;
   double hazard_ = 0, diffusivity_ = 0, drift_ = 0;
-  Cubic<double> course_{}; ///< of the paths, as in MeshMotion
+  double hidden_ = 0, hidden_growth_ = 0; ///< the share of note_hidden, and the log of its growth
+  Cubic<double> course_{};                ///< of the paths, as in MeshMotion
 
   // The step in hand.
   Span span_{};

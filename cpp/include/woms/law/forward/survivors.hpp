@@ -15,7 +15,8 @@ namespace woms::detail {
 class Survivors {
 public:
   Survivors(const ProblemView& problem, double depth, Simd simd, const Poll& poll)
-      : periodicity_(problem), front_(problem, 0, depth, {}, simd, poll), copies_{front_} {}
+      : periodicity_(problem), front_(problem, 0, depth, {}, simd, poll, fineness),
+        copies_{front_} {}
 
   struct Snapshot {
     Density density; ///< scaled to a total of 1
@@ -39,10 +40,12 @@ public:
     const Density& density = own.density();
     const bool is_sound = own.state() == Marcher::State::going && !density.elements.empty();
     return snapshots_[t] = {density, own.time(), own.log_pending(),
-                            is_sound ? density.total().noise : infinity};
+                            is_sound ? own.noise() : infinity};
   }
 
 private:
+  /// An element's error reaches the exits only as its square, but a position's answers whole.
+  static constexpr double fineness = 0.01;
   static constexpr std::size_t spacing = 4, most_snapshots = 256;
   /// A density has settled once the problem has not changed for this many times its memory.
   static constexpr double settled = 1e9;

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
 
-#: A block of Python, and the image that comes straight after it, if one does.
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n!\[[^\n]*\]\(([^)]*)\))?", re.M | re.S)
+#: A block of Python, and the image that comes straight after it, if one does. A block that only
+#: draws a diagram is hidden in a comment.
+EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:-->\n)?(?:\n!\[[^\n]*\]\(([^)]*)\))?", re.M | re.S)
 
 
 def run(page: Path, names: dict[str, object]) -> Iterator[tuple[Path, Figure]]:

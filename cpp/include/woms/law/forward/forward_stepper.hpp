@@ -335,8 +335,8 @@ private:
   /// survivors' log has fallen by `decay`.
   void note_hidden(double span, double decay, double floor) {
     constexpr double times_cleared = 10, sweep_margin = 2, highest_power = 10;
-    constexpr double most_doubt =
-        0.01; // enough to ask a deeper march, and to keep this if it fails
+    // This much doubt asks a deeper march, and still leaves an answer if that fails.
+    constexpr double most_doubt = 0.01;
     if (const double sweep = attempt_->slowest_faint_sweep(floor); sweep < infinity)
       hidden_growth_ = max(hidden_growth_ + decay - sweep_margin * sweep * span, 0.0);
     // A tail that falls only as a power of the time is made of the slowest paths itself.

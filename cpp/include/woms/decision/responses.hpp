@@ -18,7 +18,7 @@ public:
   ResponseLaw(double drift, const Variability& spread, Solutions& family, FamilySolver& shared,
               const Router& router)
       : mixture_(drift, spread, family, shared, router), spread_(spread),
- log_negligible_(std::log(negligible_share * shared.log_accuracy())),
+        log_negligible_(std::log(negligible_share * shared.log_accuracy())),
         lapse_(spread.lapse, spread.lapse_max,
                spread.lapse > 0 ? lapse_shares(problem_) : std::array{0.0, 0.0}) {
     if (spread.non_decision_sd > narrowest_delay * spread.non_decision)

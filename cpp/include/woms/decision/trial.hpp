@@ -116,9 +116,11 @@ inline Estimate mean_over_delay(Solver& law, const ProblemView& problem,
     }
     sum = add(sum, integral_over_window(at, rest, gap, floor + log_range, budget));
     // The exits at a wall's jump have no density.
-    for (double t = problem.next_jump(t0 + window.first()); t <= t0 + window.last;
-         t = problem.next_jump(t))
-      sum = add(sum, law.log_at_jump(t, side));
+    double jump = problem.next_jump(t0 + window.first());
+    while (jump <= t0 + window.last) {
+      sum = add(sum, law.log_at_jump(jump, side));
+      jump = problem.next_jump(jump);
+    }
     return {sum.log - log_range, sum.error};
   }
   // A mass is monotonic. With little noise, most windows lie wholly before or after the exits.
